@@ -1,0 +1,1 @@
+"""DendroPy, Biopython and ete3, with the workarounds that each needs."""

@@ -1,0 +1,1 @@
+"""Tree builders: arrays in, a routing tree out."""

@@ -1,0 +1,61 @@
+"""How much more the number of losses varies than it would if probes were independent."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.model import bits
+from tomophylo.model.base import Bits, Floats, Ints
+
+_FEWEST_BLOCKS, _MOST_BLOCKS = 4, 256
+# A link's own estimate is trusted as much as the pooled one when it has this many degrees of freedom.
+_POOLED_WEIGHT = 15
+
+
+class Dispersion(NamedTuple):
+    """Variance ratios, 1 for independent loss: for the whole tree, and for each link."""
+
+    pooled: float
+    links: Floats
+
+
+def block_size(count: int) -> int:
+    """Return the number of consecutive probes in a block: about the root of their number."""
+    size = max(np.sqrt(count), count / _MOST_BLOCKS)
+    unit = 64 if size >= 64 else 8
+    return unit * int(np.ceil(size / unit))
+
+
+def dispersion(parents: Ints, rows: Bits, count: int) -> Dispersion:
+    """Compare, block by block, the probes that a node missed although its parent saw them."""
+    seen = bits.block_ones(rows, count, block_size(count)).astype(float)
+    blocks = seen.shape[1]
+    offered = seen[np.maximum(parents, 0)]
+    total = np.maximum(offered.sum(axis=1), 1)
+    share = seen.sum(axis=1) / total
+    expected = total * share * (1 - share)
+    informed = expected > 0
+    if blocks < _FEWEST_BLOCKS or not informed.any():
+        return Dispersion(1.0, np.ones(len(rows)))
+    residuals = seen - share[:, None] * offered
+    squares = (residuals**2).sum(axis=1)
+    ratios = squares / np.where(informed, expected, 1) * blocks / (blocks - 1)
+    weights = 2 * expected / (2 * expected / (blocks - 1) + 1)
+
+    # One receiver's long outage must not make the whole tree look bursty.
+    order = np.argsort(ratios)
+    median = ratios[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]
+    pooled = float(np.average(np.minimum(ratios, 5 * median), weights=weights))
+    if pooled < 1 + 2.5 * np.sqrt(2 / weights.sum()):  # no more than chance would give
+        pooled = 1.0
+    # Bursts that straddle two blocks show up as correlation between neighbours.
+    lagged = (residuals[:, 1:] * residuals[:, :-1]).sum(axis=1) / np.maximum(squares, 1e-12)
+    straddle = 1.0
+    if pooled > 1.5:
+        straddle += 2 * max(float(np.average(lagged, weights=weights)) + 1 / blocks, 0)
+    # Bursty losses come in fewer events, and so say less about their own spread.
+    weights = 2 * expected / (2 * expected / (blocks - 1) + max(pooled, 1) ** 1.5)
+    shrunk = (weights * ratios + _POOLED_WEIGHT * pooled) / (weights + _POOLED_WEIGHT)
+    if pooled == 1:
+        shrunk[(ratios - 1) * np.sqrt(weights / 2) < 3] = 1
+    return Dispersion(pooled * straddle, np.maximum(shrunk * straddle, 1))

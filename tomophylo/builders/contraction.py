@@ -1,0 +1,105 @@
+"""Turns a binary tree into a general one by contracting the links that the data do not support.
+
+A link stays if its evidence, a chi-square statistic, passes a cut-off with three terms. The first
+grows with the logarithm of the sample, which makes the choice consistent. The second counts the
+ways in which the link could have split its family, since one of many looks good by chance. The
+third is the prior odds of one large family against two small ones, learnt from the rest of the
+tree: where all other nodes are binary, a doubtful node is likely to be so too.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.model.base import Bools, Floats, Ints
+from tomophylo.model.tree import RoutingTree
+
+# Given each node's parent (-1 once it is gone) and some links, returns the evidence for each:
+# a chi-square statistic with one degree of freedom, negative for a negative length.
+Evidence = Callable[[Ints, Ints], Floats]
+
+# Chosen by simulation, on other seeds than those of benchmarks/accuracy.py.
+_LOG_SLOPE, _INTERCEPT = 1.5, -3.4
+_FEWEST_SAMPLES = 256  # below this the cut-off stops falling
+# Before the tree is seen, fan-outs 2, 3 and 4 are equally likely and the rest share this chance.
+_WIDE_CHANCE = 0.15
+_PRIOR_FAMILIES = 8  # that belief counts as much as so many families of the tree
+
+
+class Verdict(NamedTuple):
+    """The nodes to remove, the fan-outs left, and the cut-off that each inner link last faced."""
+
+    gone: Bools
+    fan_out: Ints
+    cutoffs: Floats
+
+
+def typical_cutoff(samples: int) -> float:
+    """Return the cut-off for a link that sets two of three siblings apart."""
+    one, two = np.array([1]), np.array([2])
+    return _base_cutoff(samples) + 2 * (np.log(1.5) + _log_odds_of_one_family(one, two, two, None)[0])
+
+
+def _base_cutoff(samples: int) -> float:
+    return _LOG_SLOPE * float(np.log(max(samples, _FEWEST_SAMPLES))) + _INTERCEPT
+
+
+def unsupported(tree: RoutingTree, evidence: Evidence, samples: int) -> Verdict:
+    """Contract once to learn the tree's fan-outs, and then again in their light."""
+    first = _contracted(tree, evidence, samples, None)
+    return _contracted(tree, evidence, samples, first)
+
+
+def _contracted(
+    tree: RoutingTree, evidence: Evidence, samples: int, earlier: Verdict | None
+) -> Verdict:
+    """In each round, remove the links that fall short and are weaker than those next to them."""
+    parents = tree.parents.copy()
+    inner = tree._inner_links()
+    gone = np.zeros(len(parents), dtype=bool)
+    cutoffs = np.full(len(parents), np.nan)
+    log_factorial = np.cumsum(np.log(np.maximum(np.arange(len(parents) + 1), 1)))
+    while True:
+        fan_out = np.bincount(parents[parents >= 0], minlength=len(parents))
+        if not len(links := np.flatnonzero(inner & ~gone)):
+            break
+        below, above = fan_out[links], fan_out[parents[links]]
+        ways = log_factorial[below + above - 1] - log_factorial[below] - log_factorial[above]
+        odds = _log_odds_of_one_family(links, below, above, earlier)
+        cutoffs[links] = _base_cutoff(samples) + 2 * ways + 2 * odds
+        margin = evidence(parents, links) - cutoffs[links]
+        if not len(weak := links[margin < 0]):
+            break
+        # Scrambled ties let about every third link of a hopeless chain go in one round.
+        order = np.lexsort((weak * 2654435761 % 2**32, np.floor(margin[margin < 0])))
+        place, weakest_child = np.full((2, len(parents)), len(weak))
+        place[weak[order]] = np.arange(len(weak))
+        np.minimum.at(weakest_child, parents[weak], place[weak])
+        going = weak[place[weak] < np.minimum(place[parents[weak]], weakest_child[weak])]
+        gone[going] = True
+        moved = np.flatnonzero((parents >= 0) & gone[parents])
+        parents[moved] = parents[parents[moved]]
+        parents[going] = -1
+    return Verdict(gone, fan_out, cutoffs)
+
+
+def _log_odds_of_one_family(
+    links: Ints, below: Ints, above: Ints, earlier: Verdict | None
+) -> Floats:
+    merged = below + above - 1
+
+    def chance(fan_out: Ints, own: Ints) -> Floats:
+        wide = 4 * _WIDE_CHANCE / (fan_out * (fan_out - 1.0))
+        prior = np.where(fan_out <= 4, (1 - _WIDE_CHANCE) / 3, wide)
+        if earlier is None:
+            return prior
+        families = earlier.fan_out[earlier.fan_out > 1]
+        alike = np.bincount(families, minlength=fan_out.max() + 1)[fan_out]
+        others = max(len(families) - 1, 0)
+        return (np.maximum(alike - own, 0) + _PRIOR_FAMILIES * prior) / (others + _PRIOR_FAMILIES)
+
+    # A link's own families are no evidence about itself.
+    was_gone = np.zeros(len(links), dtype=int) if earlier is None else earlier.gone[links] * 1
+    own = (1 - was_gone) * (1 + (below == above))
+    return np.log(chance(merged, was_gone) / (chance(below, own) * chance(above, own)))

@@ -1,0 +1,91 @@
+"""The likelihood of multicast loss on a tree.
+
+Give each node the OR of its receivers' outcomes, and let ``seen`` count the probes for which it
+is 1. The log-likelihood is then a sum with one term for each family, a node and its children,
+that depends on their counts alone (Caceres, Duffield, Horowitz and Towsley, 1999).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.model import bits
+from tomophylo.model.base import Bits, Floats, Ints
+from tomophylo.model.tree import RoutingTree
+
+_ALMOST_ONE = 1 - 1e-13
+
+
+class FamilyFit(NamedTuple):
+    """For each family, the number of probes that reached its head, and its log-likelihood."""
+
+    reached: Floats
+    log_likelihood: Floats
+
+
+def or_rows(tree: RoutingTree, heard: Bits, count: int) -> Bits:
+    """Return each node's OR-ed outcomes, from rows in the order of the tree's receivers."""
+    rows = np.zeros((len(tree.names), heard.shape[1]), dtype=np.uint64)
+    rows[tree._is_leaf] = heard
+    for node in range(len(rows) - 1, 0, -1):
+        rows[tree.parents[node]] |= rows[node]
+    rows[0] = bits.pack(np.ones(count, dtype=bool))  # the source has every probe
+    return rows
+
+
+def fit_families(seen: Ints, child_seen: Ints, family: Ints, sent: int) -> FamilyFit:
+    """Solve 1 - seen / a = prod(1 - child_seen / a) for the number ``a`` reaching each head.
+
+    ``family`` says which head each child belongs to. No more than ``sent`` can have arrived.
+    """
+    heads = len(seen)
+    share = child_seen / np.maximum(seen, 1)[family]
+    lowest = np.maximum(seen, 1) / sent * _ALMOST_ONE
+    # In x = seen / a the equation is convex, so Newton's steps from 1 fall straight to the root.
+    x = np.full(heads, _ALMOST_ONE)
+    for _ in range(100):
+        missed = 1 - share * x[family]
+        all_missed = np.exp(np.bincount(family, np.log(missed), heads))
+        slope = 1 - all_missed * np.bincount(family, share / missed, heads)
+        step = (all_missed - 1 + x) / np.maximum(slope, 1e-300)
+        previous, x = x, np.clip(x - step, lowest, x)
+        if (previous - x).max(initial=0) < 1e-11:
+            break
+    heard = share * x[family]
+    log_missed = np.log1p(-heard)
+    terms = child_seen * np.log(np.maximum(heard, 1e-300)) + (seen[family] - child_seen) * log_missed
+    any_heard = -np.expm1(np.bincount(family, log_missed, heads))
+    total = np.bincount(family, terms, heads) - seen * np.log(np.maximum(any_heard, 1e-300))
+    return FamilyFit(seen / x * _ALMOST_ONE, total)
+
+
+def reach_counts(tree: RoutingTree, seen: Ints) -> Floats:
+    """Return the likeliest number of probes that reached each node, the source's count first."""
+    reached = fit_families(seen, seen[1:], tree.parents[1:], int(seen[0])).reached
+    reached[tree._is_leaf] = seen[tree._is_leaf]
+    reached[0] = seen[0]
+    return reached
+
+
+def link_statistics(parents: Ints, seen: Ints, links: Ints, sent: int) -> Floats:
+    """Return twice the log-likelihood lost by contracting each of the given links alone.
+
+    It is negative where the link's estimated loss is. Nodes with parent -1 are out of the tree.
+    """
+    children = np.argsort(parents, kind="stable")[(parents < 0).sum() :]
+    sizes = np.bincount(parents[children], minlength=len(parents))
+    starts = np.cumsum(sizes) - sizes
+    apart = fit_families(seen, seen[children], parents[children], sent)
+    merged = np.empty(len(links))
+    for band in bits.bands(len(links), max(1, 2**21 // int(sizes.max()))):
+        lower = links[band]
+        heads = np.concatenate([lower, parents[lower]])
+        counts = sizes[heads]
+        within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        members = children[np.repeat(starts[heads], counts) + within]
+        family = np.repeat(np.tile(np.arange(len(lower)), 2), counts)
+        stays = members != lower[family]
+        fit = fit_families(seen[parents[lower]], seen[members[stays]], family[stays], sent)
+        merged[band] = fit.log_likelihood
+    gain = apart.log_likelihood[links] + apart.log_likelihood[parents[links]] - merged
+    return 2 * np.abs(gain) * np.sign(apart.reached[parents[links]] - apart.reached[links])

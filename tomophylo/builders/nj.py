@@ -1,0 +1,96 @@
+"""Neighbor Joining: Algorithm 1 of Ni and Tatikonda, and Saitou and Nei's unrooted original.
+
+Both join the pair with the smallest d(i, j) - u(i) - u(j), where u(i) is the sum of i's
+distances over the number of nodes less two. That is the paper's largest Q. Each row keeps a
+lower bound on its minimum, loosened by the most that any u rose in a step, and only rows whose
+bound could win are scanned.
+"""
+
+import numpy as np
+
+from tomophylo.model.base import Floats
+from tomophylo.model.bits import bands
+from tomophylo.model.distances import Distances
+from tomophylo.model.reshape import collapsed
+from tomophylo.model.tree import RoutingTree
+
+# Scores this close, as a share of the largest distance, are a tie and need no second look.
+_TIE = 1e-13
+
+
+def nj(distances: Distances, source: str | None, delta: float | None = None) -> RoutingTree:
+    """Build a tree that joins the source last or, with no source, an unrooted one.
+
+    With ``delta``, a node is one more sibling of a joined pair when the link that NJ puts between
+    them is at most ``delta / 2``: the threshold criterion, on NJ's own estimate of that link.
+    """
+    labels = sorted(distances.labels, key=lambda label: (label != source, label))
+    matrix = distances._ordered(labels)
+    barred = int(source is not None)  # the source stays in row 0 and out of every pair
+    size = len(labels)
+    parents, lengths = [-1] * size, [np.nan] * size
+    node_in = list(range(size))
+    tie = _TIE * matrix.max()
+    sums = matrix.sum(axis=1)
+    np.fill_diagonal(matrix, np.inf)
+    floors = np.full(size, -np.inf)
+    while size > 2:
+        live = matrix[:size, :size]
+        u = sums[:size] / (size - 2)
+        i, j = _closest(live, u, floors[:size], barred, tie)
+        span = live.item(i, j)
+        lengths[node_in[i]] = (span + u[i] - u[j]) / 2
+        lengths[node_in[j]] = (span + u[j] - u[i]) / 2
+        parents[node_in[i]] = parents[node_in[j]] = len(parents)
+        node_in[i] = len(parents)
+        parents.append(-1)
+        lengths.append(np.nan)
+
+        joined = (live[i] + live[j] - span) / 2
+        joined[i] = joined[j] = 0
+        sums[:size] -= joined + span
+        sums[i] = joined.sum()
+        joined[i] = np.inf
+        live[i] = live[:, i] = joined
+        size -= 1  # the last row moves into row j
+        live[j] = live[:, j] = live[size]
+        live[j, j] = np.inf
+        for array in (sums, floors, u, node_in):
+            array[j] = array[size]
+        if size > 2:
+            rise = sums[:size] / (size - 2) - u[:size]
+            rise[i] = -np.inf
+            floors[:size] -= rise[barred:].max()
+            floors[i] = -np.inf  # pairs with the new node are found in its own row
+    if size == 2:
+        top, below = sorted((0, 1), key=lambda row: -node_in[row]) if source is None else (0, 1)
+        parents[node_in[below]], lengths[node_in[below]] = node_in[top], matrix[0, 1]
+        if source is None and len(labels) == 2:
+            parents, lengths = [2, 2, -1], [matrix[0, 1] / 2] * 2 + [np.nan]
+    names = [*labels, *[None] * (len(parents) - len(labels))]
+    tree = RoutingTree(parents, names, lengths, rooted=source is not None)
+    return tree if delta is None else collapsed(tree, delta / 2)
+
+
+def _closest(live: Floats, u: Floats, floors: Floats, barred: int, tie: float) -> tuple[int, int]:
+    """Return the best pair, lower row first, and tighten ``floors`` for the rows scanned."""
+    bounds = floors - u
+    bounds[:barred] = np.inf
+    best, pair = np.inf, (0, 0)
+    # First the new rows and the likeliest old one, which give a score for the rest to beat.
+    rows = np.flatnonzero(bounds == -np.inf)
+    bounds[rows] = np.inf
+    rows = np.append(rows, barred + bounds[barred:].argmin())
+    while len(rows):
+        for band in bands(len(rows), 32):
+            some = rows[band]
+            scores = live[some, barred:]
+            scores -= u[barred:]
+            columns = scores.argmin(axis=1)
+            floors[some] = lowest = scores[np.arange(len(some)), columns]
+            lowest -= u[some]
+            if lowest[winner := lowest.argmin()] < best - tie:
+                best, pair = lowest[winner], (int(some[winner]), barred + int(columns[winner]))
+        bounds[rows] = np.inf
+        rows = np.flatnonzero(bounds < best - tie)
+    return min(pair), max(pair)

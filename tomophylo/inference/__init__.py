@@ -1,0 +1,1 @@
+"""Choice of method, thresholds, link rates, intervals, support and the model check."""

@@ -1,0 +1,60 @@
+"""Fits any additive metric on a given tree: a node lies as deep as the paths parting there share."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.metrics import jackknife
+from tomophylo.model.base import Floats
+from tomophylo.model.bits import bands
+from tomophylo.model.distances import Distances
+from tomophylo.model.reshape import parting_blocks
+from tomophylo.model.tree import RoutingTree
+
+
+class Partings(NamedTuple):
+    """For each node, the summed shared length of the pairs that part there, and their number."""
+
+    total: Floats
+    pairs: Floats
+
+    @property
+    def heights(self) -> Floats:
+        """Each node's distance from the source."""
+        return self.total / self.pairs
+
+
+def shared_matrix(tree: RoutingTree, distances: Distances) -> Floats:
+    """Return the shared lengths, in the order of the tree's receivers."""
+    return _shared(distances._ordered([tree.names[0], *tree.receivers]))
+
+
+def shared_replicates(tree: RoutingTree, distances: Distances) -> Iterator[Floats]:
+    """Yield the jackknife replicates of ``shared_matrix``."""
+    return map(_shared, jackknife.replicates(distances, [tree.names[0], *tree.receivers]))
+
+
+def partings(tree: RoutingTree, shared: Floats) -> Partings:
+    """Sum the shared lengths node by node."""
+    total, pairs = np.zeros((2, len(tree.names)))
+    for node, rows, columns in parting_blocks(tree):
+        block = shared[rows, columns]
+        total[node] += block.sum()
+        pairs[node] += block.size
+    total[tree._is_leaf] = shared.diagonal()
+    return Partings(total, np.maximum(pairs, 1))
+
+
+def link_lengths(tree: RoutingTree, heights: Floats) -> Floats:
+    """Return the length above each node, along the last axis."""
+    lengths = heights - heights[..., tree.parents]
+    lengths[..., 0] = np.nan
+    return lengths
+
+
+def _shared(matrix: Floats) -> Floats:
+    whole, shared = matrix[0, 1:], matrix[1:, 1:]
+    for band in bands(len(shared)):
+        shared[band] = (whole[band, None] + whole - shared[band]) / 2
+    return shared

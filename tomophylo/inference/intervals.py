@@ -1,0 +1,24 @@
+"""Intervals on a rate that stay honest when few events were seen."""
+
+import numpy as np
+
+from tomophylo.model.base import Floats
+
+TAIL = 0.025
+
+
+def score_interval(
+    rate: Floats, trials: Floats, variance: Floats, critical: float | Floats
+) -> tuple[Floats, Floats]:
+    """Return Wilson's interval for ``trials`` independent probes, widened to the given variance.
+
+    The binomial part of the variance moves with the true rate. The rest, which comes from not
+    knowing where a probe was lost, does not.
+    """
+    rate = np.clip(rate, 0, 1)
+    trials = np.maximum(trials, 1e-9)
+    rest = np.maximum(variance - rate * (1 - rate) / trials, 0)
+    pull = critical**2 / trials
+    middle = (rate + pull / 2) / (1 + pull)
+    half = np.sqrt(np.maximum(middle**2 - (rate**2 - critical**2 * rest) / (1 + pull), 0))
+    return np.clip(middle - half, 0, rate), np.clip(middle + half, rate, 1)

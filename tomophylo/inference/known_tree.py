@@ -1,0 +1,27 @@
+"""Matches a tree that the user already knows to the receivers that were measured."""
+
+from collections.abc import Sequence
+
+from tomophylo.model import hooks
+from tomophylo.model.errors import TomophyloError, doubt, listing
+from tomophylo.model.reshape import logical, under_source
+from tomophylo.model.tree import RoutingTree
+
+
+def known_tree(topology: object, source: str, receivers: Sequence[str]) -> RoutingTree:
+    """Return the logical tree from the source to these receivers, without its old values."""
+    given = under_source(hooks.load("as_tree")(topology), source)
+    if missing := sorted(set(receivers) - set(given.receivers)):
+        raise TomophyloError(
+            f"the topology lacks the receivers {listing(missing)}; "
+            f"its leaves are {listing(given.receivers)}"
+        )
+    if unused := sorted(set(given.receivers) - set(receivers)):
+        doubt(f"left out leaves of the topology that have no data: {listing(unused, most=100)}")
+    tree = logical(given, receivers)
+    taken = set(tree.receivers)
+    names: list[str | None] = []
+    for name, is_leaf in zip(tree.names, tree._is_leaf, strict=True):
+        names.append(name if is_leaf or name not in taken else None)  # the link table needs one each
+        taken.add(name)
+    return RoutingTree(tree.parents, names)

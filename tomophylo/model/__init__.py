@@ -1,0 +1,1 @@
+"""Probes, paths, distances and trees: validated when built, immutable, arrays inside."""

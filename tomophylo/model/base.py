@@ -1,0 +1,84 @@
+"""What the model classes share: array types, immutability and the rules for names."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tomophylo.model.errors import TomophyloError, listing, quoted
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+Bits = NDArray[np.uint64]
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+
+
+class Frozen:
+    """An object whose attributes, arrays included, never change once it is built."""
+
+    def _fill(self, **fields: object) -> Self:
+        for value in fields.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        vars(self).update(fields)
+        return self
+
+    def _replace(self, **fields: object) -> Self:
+        """Return a copy with other fields, which the caller vouches for."""
+        return object.__new__(type(self))._fill(**{**vars(self), **fields})
+
+    def __setstate__(self, fields: dict[str, object]) -> None:
+        self._fill(**fields)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable")
+
+
+def checked_names(names: Iterable[object], what: str) -> tuple[str, ...]:
+    """Return the names as text, refusing blank, repeated and unprintable ones."""
+    if isinstance(names, str):
+        raise TomophyloError(f"{what} names must be a list, not the one text {quoted(names)}")
+    texts = tuple(map(str, names))
+    if not all(map(str.strip, texts)):
+        raise TomophyloError(f"a {what} has no name")
+    check_printable(texts)
+    if len(set(texts)) < len(texts):
+        repeated = (quoted(name) for name, count in Counter(texts).items() if count > 1)
+        raise TomophyloError(f"more than one {what} is called {listing(repeated)}")
+    return texts
+
+
+def check_printable(names: Iterable[str]) -> None:
+    """Refuse control characters, which no file format and no terminal would keep as text."""
+    for name in filter(_UNPRINTABLE.search, names):
+        raise TomophyloError(f"the name {quoted(name)} holds a control character")
+
+
+def checked_ends(receivers: Iterable[object], source: object) -> tuple[tuple[str, ...], str]:
+    """Return valid names for the receivers and the source of a measurement."""
+    names = checked_names(receivers, "receiver")
+    (root,) = checked_names([source], "source")
+    if not names:
+        raise TomophyloError("there are no receivers")
+    if root in names:
+        raise TomophyloError(
+            f"{quoted(root)} names both the source and a receiver: "
+            "give the source another name with --source"
+        )
+    return names, root
+
+
+def as_floats(values: ArrayLike, what: str) -> Floats:
+    """Return a float copy of the values."""
+    try:
+        return np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise TomophyloError(f"{what} must be a rectangular array of numbers: {error}") from None

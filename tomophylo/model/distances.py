@@ -1,0 +1,206 @@
+"""Distances between the source and the receivers."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tomophylo.model import hooks
+from tomophylo.model.base import Floats, Frozen, as_floats, checked_ends, checked_names
+from tomophylo.model.bits import bands
+from tomophylo.model.errors import TomophyloError, check_choice, counted, doubt, listing, quoted
+from tomophylo.model.paths import Paths
+from tomophylo.model.probes import Probes
+from tomophylo.model.vocabulary import DEFAULT_SOURCE, DIRECTIONS, METRICS, check_size
+
+# Two halves of a matrix may differ by rounding: this share of the value, or of the largest value.
+_ROUNDING, _ROUNDING_FLOOR = 1e-3, 1e-5
+# Sums of distances must not overflow.
+_LARGEST = 1e100
+
+
+class Origin(NamedTuple):
+    """One measurement behind a matrix, kept so that its sampling error can be found later."""
+
+    data: "Probes | Paths | Distances"
+    metric: str | None
+    tolerance: float | None = None
+    weight: float = 1.0  # its share in a fusion
+    unit: float = 1.0  # the length that counts as 1 in a fusion
+
+
+class Distances(Frozen):
+    """A labelled, symmetric matrix of distances.
+
+    Args:
+        matrix: Finite, non-negative distances with a zero diagonal. Halves that differ by
+            rounding are averaged.
+        labels: The names of the rows and columns, the source included.
+        source: The label of the root. Without one, only an unrooted tree can be built.
+        metric: What the distances measure, if known. With ``loss``, links get loss rates.
+        direction: ``forward``, or ``reverse`` when packets flow towards ``source``.
+
+    >>> Distances([[0, 2, 3], [2, 0, 3], [3, 3, 0]], ["s", "a", "b"], source="s")["a", "b"]
+    3.0
+    """
+
+    matrix: Floats
+    labels: tuple[str, ...]
+    source: str | None
+    metric: str | None
+    direction: str
+    _origins: tuple[Origin, ...]
+    _doubts: tuple[str, ...]
+
+    def __init__(
+        self,
+        matrix: ArrayLike,
+        labels: Iterable[str],
+        source: str | None = None,
+        *,
+        metric: str | None = None,
+        direction: str = "forward",
+    ) -> None:
+        names = checked_names(labels, "row")
+        check_size(len(names) - 1)
+        values = _symmetric(matrix, names)
+        for row in np.flatnonzero(values.diagonal() > _ROUNDING_FLOOR * values.max()):
+            raise TomophyloError(
+                f"the distance from {quoted(names[row])} to itself is {values[row, row]:g}, not 0. "
+                "If these are shared-path lengths, use --matrix shared"
+            )
+        np.fill_diagonal(values, 0)
+        if values.min() < -1e-12 * values.max():
+            row, column = np.unravel_index(values.argmin(), values.shape)
+            pair = _pair(names, int(row), int(column))
+            raise TomophyloError(f"the distance between {pair} is negative: {values.min():g}")
+        if metric is not None:
+            check_choice("metric", metric, METRICS)
+        check_choice("direction", direction, DIRECTIONS)
+        self._fill(matrix=np.maximum(values, 0, out=values), labels=names, metric=metric)
+        self._fill(direction=direction, _origins=(), _doubts=())
+        self._fill(source=None if source is None else self._checked_source(source))
+
+    @classmethod
+    def from_shared(
+        cls, shared: ArrayLike, receivers: Iterable[str], source: str = DEFAULT_SOURCE
+    ) -> Self:
+        """Build distances from the length that each two paths share.
+
+        The diagonal holds each receiver's whole path from the source.
+        """
+        names, source = checked_ends(receivers, source)
+        values = _symmetric(shared, names)
+        whole = values.diagonal()
+        if not whole.any():
+            raise TomophyloError(
+                "the diagonal is 0, so these are distances: in a matrix of shared lengths it holds "
+                "each receiver's whole path. Leave out --matrix shared"
+            )
+        excess = np.argwhere(np.triu(2 * values > whole + whole[:, None], 1))
+        if len(excess):
+            pairs = listing(f"({_pair(names, row, column)})" for row, column in excess[:20])
+            doubt(f"these pairs share more than their whole paths, and count as 0 apart: {pairs}")
+        return cls(distances_from_shared(values), (source, *names), source)
+
+    @classmethod
+    def _estimated(
+        cls, matrix: Floats, labels: Sequence[str], source: str | None, origin: Origin
+    ) -> Self:
+        """Wrap a matrix that is valid by construction, without copying it."""
+        return object.__new__(cls)._fill(
+            matrix=matrix,
+            labels=tuple(labels),
+            source=source,
+            metric=origin.metric,
+            direction=origin.data.direction,
+            _origins=(origin,),
+            _doubts=origin.data._doubts,
+        )
+
+    @property
+    def receivers(self) -> tuple[str, ...]:
+        """The labels without the source."""
+        return tuple(label for label in self.labels if label != self.source)
+
+    def to_dendropy(self, taxon_namespace: Any = None) -> Any:
+        """Return a ``dendropy.PhylogeneticDistanceMatrix``, reusing the namespace's taxa."""
+        return hooks.load("distances_to_dendropy")(self, taxon_namespace)
+
+    def to_biopython(self) -> Any:
+        """Return a ``Bio.Phylo.TreeConstruction.DistanceMatrix``."""
+        return hooks.load("distances_to_biopython")(self)
+
+    def __getitem__(self, pair: tuple[str, str]) -> float:
+        return float(self._ordered(pair)[0, 1])
+
+    def __repr__(self) -> str:
+        root = "no source" if self.source is None else f"source {self.source!r}"
+        metric = f", {self.metric}" if self.metric else ""
+        return f"<Distances: {counted(len(self.receivers), 'receiver')}, {root}{metric}>"
+
+    def _rows(self, labels: Sequence[str]) -> list[int]:
+        position = {label: row for row, label in enumerate(self.labels)}
+        if missing := [label for label in labels if label not in position]:
+            raise TomophyloError(f"the distances do not cover {listing(missing)}")
+        return [position[label] for label in labels]
+
+    def _ordered(self, labels: Sequence[str]) -> Floats:
+        """Return a copy of the matrix with the given rows and columns."""
+        rows = self._rows(labels)
+        return self.matrix[np.ix_(rows, rows)]
+
+    def _checked_source(self, source: str) -> str:
+        if str(source) not in self.labels:
+            raise TomophyloError(
+                f"the source {quoted(str(source))} is not in the matrix, "
+                f"whose labels are {listing(self.labels)}"
+            )
+        if len(self.labels) == 1:
+            raise TomophyloError("there are no receivers: the matrix holds only the source")
+        return str(source)
+
+
+def distances_from_shared(shared: Floats) -> Floats:
+    """Turn shared lengths into distances, with the source as a new first row and column."""
+    whole = np.maximum(shared.diagonal(), 0)
+    matrix = np.zeros((len(whole) + 1, len(whole) + 1))
+    matrix[0, 1:] = matrix[1:, 0] = whole
+    for band in bands(len(whole)):
+        np.maximum(whole[band, None] + whole - 2 * shared[band], 0, out=matrix[1:, 1:][band])
+    np.fill_diagonal(matrix, 0)
+    return matrix
+
+
+def _pair(names: Sequence[str], row: int, column: int) -> str:
+    return f"{quoted(names[row])} and {quoted(names[column])}"
+
+
+def _symmetric(matrix: ArrayLike, names: Sequence[str]) -> Floats:
+    if not names:
+        raise TomophyloError("there are no receivers: the matrix is empty")
+    values = as_floats(matrix, "the matrix")
+    if values.shape != (len(names), len(names)):
+        raise TomophyloError(
+            f"the matrix has shape {values.shape}, but {len(names)} labels need a square one"
+        )
+    largest = np.maximum(values.max(), -values.min())
+    if not largest < _LARGEST:
+        row, column = np.argwhere(~(np.abs(values) < _LARGEST))[0]
+        value = values[row, column]
+        fault = "missing" if np.isnan(value) else "infinite" if np.isinf(value) else "too large"
+        raise TomophyloError(f"the distance between {_pair(names, row, column)} is {fault}")
+    for band in bands(len(names)):
+        upper, lower = values[band, band.start :], values[band.start :, band].T
+        if np.array_equal(upper, lower):
+            continue
+        mean = (upper + lower) / 2
+        allowed = _ROUNDING * np.abs(mean) + _ROUNDING_FLOOR * largest
+        for row, column in np.argwhere(np.abs(upper - lower) > allowed)[:1] + band.start:
+            raise TomophyloError(
+                f"the matrix is not symmetric: {_pair(names, row, column)} are "
+                f"{values[row, column]:g} apart one way and {values[column, row]:g} the other"
+            )
+        upper[:] = lower[:] = mean
+    return values

@@ -1,0 +1,62 @@
+"""Routes as traceroute reports them."""
+
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+
+from tomophylo.model.base import Frozen, check_printable, checked_ends
+from tomophylo.model.errors import TomophyloError, check_choice, counted
+from tomophylo.model.vocabulary import DEFAULT_SOURCE, DIRECTIONS, MAX_HOPS, check_size
+
+Hop = frozenset[str]
+Route = tuple[Hop, ...]
+
+
+class Paths(Frozen):
+    """The routers between one source and each receiver.
+
+    Args:
+        routes: For each receiver, the routers on the way, starting next to ``source`` and
+            leaving out both ends. A router is an address, several addresses, or None if silent.
+        source: The name of the root: the source of the traces or, in reverse, their one target.
+        direction: ``forward``, or ``reverse`` when the "receivers" traced one target.
+
+    >>> Paths({"a": ["10.0.0.1", None], "b": ["10.0.0.1"]})
+    <Paths: 2 receivers, forward>
+    """
+
+    receivers: tuple[str, ...]
+    source: str
+    direction: str
+    _routes: tuple[Route, ...]
+    _doubts: tuple[str, ...]
+
+    def __init__(
+        self,
+        routes: Mapping[str, Iterable[str | Iterable[str] | None]],
+        source: str = DEFAULT_SOURCE,
+        *,
+        direction: str = "forward",
+    ) -> None:
+        receivers, source = checked_ends(routes, source)
+        check_size(len(receivers))
+        check_choice("direction", direction, DIRECTIONS)
+        hops = tuple(tuple(map(_hop, route)) for route in routes.values())
+        for name, route in zip(receivers, hops, strict=True):
+            if len(route) > MAX_HOPS:
+                raise TomophyloError(f"the route to {name} is past the limit of {MAX_HOPS} hops")
+            check_printable(address for hop in route for address in hop)
+        self._fill(
+            receivers=receivers, source=source, direction=direction, _routes=hops, _doubts=()
+        )
+
+    @property
+    def routes(self) -> Mapping[str, Route]:
+        """Each receiver's routers, as sets of addresses. A silent router is an empty set."""
+        return MappingProxyType(dict(zip(self.receivers, self._routes, strict=True)))
+
+    def __repr__(self) -> str:
+        return f"<Paths: {counted(len(self.receivers), 'receiver')}, {self.direction}>"
+
+
+def _hop(addresses: str | Iterable[str] | None) -> Hop:
+    return frozenset([addresses] if isinstance(addresses, str) else map(str, addresses or ()))

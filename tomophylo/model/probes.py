@@ -1,0 +1,238 @@
+"""The outcomes of probes at each receiver."""
+
+from collections.abc import Iterable
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tomophylo.model import bits
+from tomophylo.model.base import Bits, Bools, Floats, Frozen, Ints, as_floats, checked_ends
+from tomophylo.model.errors import TomophyloError, check_choice, counted
+from tomophylo.model.vocabulary import DEFAULT_SOURCE, DIRECTIONS, MAX_STATES, PROBINGS, check_size
+
+
+class Probes(Frozen):
+    """Which receiver got which probe and, optionally, how late or in what state.
+
+    Every array has a row per probe, in sending order, and a column per receiver.
+
+    Args:
+        received: True, or 1, where the probe arrived.
+        receivers: The columns' names; ``r1``, ``r2``, ... by default.
+        source: The name of the root: the sender or, in reverse, the sink.
+        probed: False where a probe was not meant for a receiver. Such a cell is no loss.
+        delays: One-way delays in seconds, NaN where unknown. A column may be off by a constant
+            and may drift.
+        times: When each probe was sent, in seconds. Without it drift is fitted on row numbers.
+        states: Discrete outcomes for the log-det metric, as whole numbers from 0.
+        source_states: The state in which the source sent each probe.
+        probing: ``multicast``, or ``unicast`` for packet pairs: two probed columns in each row.
+        first: For packet pairs, the column of the packet that was sent first.
+        direction: ``forward``, or ``reverse`` when the "receivers" send to one sink.
+
+    >>> Probes([[1, 1], [1, 0], [0, 0]], receivers=["a", "b"])
+    <Probes: 3 probes, 2 receivers, multicast>
+    """
+
+    receivers: tuple[str, ...]
+    source: str
+    probing: str
+    direction: str
+    delays: Floats | None
+    times: Floats | None
+    states: Ints | None
+    source_states: Ints | None
+    first: Ints | None
+    _count: int
+    _heard: Bits  # a row per receiver
+    _probed: Bits | None  # None when every probe went to every receiver
+    _doubts: tuple[str, ...]
+
+    def __init__(
+        self,
+        received: ArrayLike,
+        receivers: Iterable[str] | None = None,
+        source: str = DEFAULT_SOURCE,
+        *,
+        probed: ArrayLike | None = None,
+        delays: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+        states: ArrayLike | None = None,
+        source_states: ArrayLike | None = None,
+        probing: str = "multicast",
+        first: ArrayLike | None = None,
+        direction: str = "forward",
+    ) -> None:
+        heard = _flags(received, "received")
+        count, width = heard.shape
+        if receivers is None:
+            receivers = [f"r{column + 1}" for column in range(width)]
+        meant = None
+        if probed is not None:
+            meant = bits.pack(_flags(_shaped(probed, "probed", heard.shape), "probed").T)
+        if source_states is not None and states is None:
+            raise TomophyloError("source_states needs the receivers' states too")
+        self._assemble(
+            bits.pack(heard.T),
+            count,
+            receivers,
+            source,
+            probed=meant,
+            delays=_measured(delays, "delays", heard.shape),
+            times=_measured(times, "times", (count,)),
+            states=_indices(states, "states", heard.shape, MAX_STATES),
+            source_states=_indices(source_states, "source_states", (count,), MAX_STATES),
+            first=_indices(first, "first", (count,), width),
+            probing=probing,
+            direction=direction,
+        )
+
+    @classmethod
+    def _blank(cls) -> Self:
+        """Return an object for ``_assemble`` to fill, when the outcomes are packed already."""
+        return object.__new__(cls)
+
+    def _assemble(
+        self,
+        heard: Bits,
+        count: int,
+        receivers: Iterable[str],
+        source: str,
+        *,
+        probed: Bits | None = None,
+        probing: str = "multicast",
+        direction: str = "forward",
+        **arrays: Floats | Ints | None,
+    ) -> Self:
+        names, source = checked_ends(receivers, source)
+        if len(names) != len(heard):
+            raise TomophyloError(f"there are {len(names)} names for {len(heard)} receivers")
+        if not count:
+            raise TomophyloError("there are no probes")
+        check_size(len(names), count)
+        check_choice("probing", probing, PROBINGS)
+        check_choice("direction", direction, DIRECTIONS)
+        if probed is not None:
+            heard = heard & probed
+            if (bits.ones(probed) == count).all():
+                probed = None
+        absent = dict.fromkeys(("delays", "times", "states", "source_states", "first"))
+        self._fill(**(absent | arrays), _heard=heard, _probed=probed, _count=count, _doubts=())
+        self._fill(receivers=names, source=source, probing=probing, direction=direction)
+        if probing == "unicast" and self._widest_probe() > 2:
+            raise TomophyloError(
+                "unicast probing needs packet pairs, but some probes went to more than two "
+                "receivers. A log of pairs must list the lost packets too"
+            )
+        return self
+
+    @property
+    def received(self) -> Bools:
+        """Where a probe arrived, unpacked to a byte for each outcome."""
+        return bits.unpack(self._heard, self._count).T
+
+    @property
+    def probed(self) -> Bools:
+        """Where a probe was meant to arrive."""
+        return bits.unpack(self._meant(), self._count).T
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __repr__(self) -> str:
+        sizes = f"{counted(len(self), 'probe')}, {counted(len(self.receivers), 'receiver')}"
+        return f"<Probes: {sizes}, {self.probing}{', reverse' * (self.direction == 'reverse')}>"
+
+    def _meant(self) -> Bits:
+        if self._probed is not None:
+            return self._probed
+        return np.broadcast_to(bits.pack(np.ones(self._count, dtype=bool)), self._heard.shape)
+
+    def _widest_probe(self) -> int:
+        """Return the most receivers that any one probe went to, counting no further than 3."""
+        once, twice, thrice = np.zeros((3, self._heard.shape[1]), dtype=np.uint64)
+        for row in self._meant():
+            thrice |= twice & row
+            twice |= once & row
+            once |= row
+        return int(once.any()) + int(twice.any()) + int(thrice.any())
+
+    def _take(self, rows: Ints) -> Self:
+        """Return the given probes, which keep their sending times."""
+        fields: dict[str, object] = {
+            name: array[rows]
+            for name in ("delays", "times", "states", "source_states", "first")
+            if (array := getattr(self, name)) is not None
+        }
+        if self.delays is not None:
+            fields.setdefault("times", rows.astype(float))
+        if self._probed is not None:
+            probed = bits.take(self._probed, self._count, rows)
+            fields["_probed"] = None if (bits.ones(probed) == len(rows)).all() else probed
+        heard = bits.take(self._heard, self._count, rows)
+        return self._replace(_heard=heard, _count=len(rows), **fields)
+
+    def _select(self, receivers: Iterable[str]) -> Self:
+        """Return the given receivers, in the given order."""
+        names = tuple(receivers)
+        if names == self.receivers:
+            return self
+        position = {name: column for column, name in enumerate(self.receivers)}
+        columns = np.array([position[name] for name in names], dtype=np.intp)
+        fields: dict[str, object] = {
+            name: array[:, columns]
+            for name in ("delays", "states")
+            if (array := getattr(self, name)) is not None
+        }
+        if self._probed is not None:
+            probed = self._probed[columns]
+            fields["_probed"] = None if (bits.ones(probed) == self._count).all() else probed
+        if self.first is not None:
+            moved = np.full(len(self.receivers) + 1, -1)  # -1: that receiver is gone
+            moved[columns] = np.arange(len(columns))
+            fields["first"] = moved[self.first]
+        return self._replace(receivers=names, _heard=self._heard[columns], **fields)
+
+
+def _flags(values: ArrayLike, what: str) -> Bools:
+    array = values if isinstance(values, np.ndarray) else as_floats(values, what)
+    if array.ndim != 2:
+        raise TomophyloError(f"{what} must be probes x receivers, but has shape {array.shape}")
+    if array.dtype == bool:
+        return array
+    odd = (array != 0) & (array != 1)
+    if odd.any():
+        row, column = np.argwhere(odd)[0]
+        raise TomophyloError(
+            f"{what} must hold only 0 and 1, but row {row}, column {column} is "
+            f"{array[row, column]}. Mark cells that were not probed with probed="
+        )
+    return array == 1
+
+
+def _shaped(values: ArrayLike, what: str, shape: tuple[int, ...]) -> ArrayLike:
+    array = values if isinstance(values, np.ndarray) else as_floats(values, what)
+    if array.shape != shape:
+        raise TomophyloError(f"{what} has shape {array.shape}, but must have {shape}")
+    return array
+
+
+def _measured(values: ArrayLike | None, what: str, shape: tuple[int, ...]) -> Floats | None:
+    if values is None:
+        return None
+    array = as_floats(_shaped(values, what, shape), what)
+    if np.isinf(array).any():
+        raise TomophyloError(f"{what} must be finite; use NaN where a value is unknown")
+    if getattr(values, "dtype", None) == np.float32 and (np.abs(array) > 1e6).any():
+        raise TomophyloError(f"{what} holds epoch times in float32, which has lost their fractions")
+    return array
+
+
+def _indices(values: ArrayLike | None, what: str, shape: tuple[int, ...], stop: int) -> Ints | None:
+    if values is None:
+        return None
+    array = as_floats(_shaped(values, what, shape), what)
+    if not ((array >= 0) & (array < stop) & (array == np.round(array))).all():
+        raise TomophyloError(f"{what} must hold whole numbers from 0 to {stop - 1}")
+    return array.astype(np.int16)

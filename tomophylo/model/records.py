@@ -1,0 +1,68 @@
+"""The read-only records that a routing tree hands out."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Link:
+    """One logical link. A value that does not apply is None.
+
+    ``parent`` is the end nearer the root, whichever way packets flow. The ``_low`` and ``_high``
+    values bound 95% intervals. ``support`` is the share of bootstrap trees that have the link.
+    """
+
+    parent: str
+    child: str
+    length: float | None = None
+    loss_rate: float | None = None
+    loss_low: float | None = None
+    loss_high: float | None = None
+    support: float | None = None
+    receivers: int = 0
+    delay_variance: float | None = None
+    utilization: float | None = None
+    hops: float | None = None
+    length_low: float | None = None
+    length_high: float | None = None
+
+
+# The values that a link may carry besides its length, in the order of the link table.
+LINK_VALUES = (
+    *("loss_rate", "loss_low", "loss_high", "support"),
+    *("delay_variance", "utilization", "hops", "length_low", "length_high"),
+)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """How a tree was inferred, and how far it can be trusted.
+
+    Attributes:
+        method: The method that ran, never ``auto``; ``topology`` for a given tree.
+        rule: How true links were told from noise, in words.
+        delta: The smallest link length assumed: given, or twice the (median) threshold found.
+        probes: The number of probes, if the tree came from probes.
+        overlap: The share of the probes that two receivers were both sent, on average.
+        weights: For a fusion, each metric and its weight.
+        negative_lengths: The number of links whose estimate was below 0.
+        dispersion: The variance of loss counts over that of independent loss: 1 with no bursts.
+        detectable_loss: The loss rate at which a typical inner link is found 9 times in 10.
+        fits: Whether the data passed the model check; None if it could not run.
+        bootstrap: The number of bootstrap trees behind the support values.
+        seed: The seed of the bootstrap.
+        warnings: Every doubt raised while the data were read and the tree was inferred.
+    """
+
+    method: str
+    rule: str = ""
+    delta: float | None = None
+    probes: int | None = None
+    overlap: float = 1.0
+    weights: tuple[tuple[str, float], ...] = ()
+    negative_lengths: int = 0
+    dispersion: float | None = None
+    detectable_loss: float | None = None
+    fits: bool | None = None
+    bootstrap: int = 0
+    seed: int | None = None
+    warnings: tuple[str, ...] = field(default=(), repr=False)

@@ -1,0 +1,98 @@
+"""Walks over a tree, and changes of its shape. None alters the tree that it is given."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from tomophylo.model.base import Bools, Floats, Ints
+from tomophylo.model.tree import RoutingTree
+
+
+def child_lists(parents: Ints) -> list[list[int]]:
+    """Return each node's children."""
+    children: list[list[int]] = [[] for _ in range(len(parents))]
+    for node, parent in enumerate(parents.tolist()):
+        if parent >= 0:
+            children[parent].append(node)
+    return children
+
+
+def depths(tree: RoutingTree, lengths: Floats) -> Floats:
+    """Return each node's distance from the root, given the length above each node."""
+    total = [0.0, *lengths[1:].tolist()]
+    for node, parent in enumerate(tree.parents[1:].tolist(), 1):
+        total[node] += total[parent]
+    return np.array(total)
+
+
+def parting_blocks(tree: RoutingTree) -> Iterator[tuple[int, slice, slice]]:
+    """Yield ``(node, rows, columns)``: two runs of receivers whose paths part at that node.
+
+    Together the blocks cover each pair of receivers once, above the diagonal.
+    """
+    start, stop = tree._start.tolist(), tree._stop.tolist()
+    for child, node in enumerate(tree.parents[1:].tolist(), 1):
+        if stop[child] < stop[node]:
+            yield node, slice(start[child], stop[child]), slice(stop[child], stop[node])
+
+
+def shared_lengths(tree: RoutingTree, heights: Floats | None = None) -> Floats:
+    """Return the length that each two receivers' paths share, given each node's depth."""
+    if heights is None:
+        heights = depths(tree, tree.lengths)
+    shared = np.diag(heights[tree._is_leaf])
+    for node, rows, columns in parting_blocks(tree):
+        shared[rows, columns] = shared[columns, rows] = heights[node]
+    return shared
+
+
+def without_nodes(tree: RoutingTree, gone: Bools, *, keep_names: bool = True) -> RoutingTree:
+    """Remove nodes other than the root. Their children move up and stay as far from the root."""
+    parents, lengths = tree.parents.copy(), tree.lengths.copy()
+    for node in np.flatnonzero(gone[parents[1:]]) + 1:
+        lengths[node] += lengths[parents[node]]
+        parents[node] = parents[parents[node]]
+    kept = np.flatnonzero(~gone)
+    position = np.append(np.cumsum(~gone) - 1, -1)
+    named = tree._is_leaf | (tree.parents < 0) | keep_names
+    names = [tree.names[node] if named[node] else None for node in kept]
+    return tree._rebuilt(position[parents[kept]], names, kept, lengths[kept])
+
+
+def collapsed(tree: RoutingTree, threshold: float) -> RoutingTree:
+    """Contract the inner links that are no longer than the threshold."""
+    return without_nodes(tree, tree._inner_links() & (tree.lengths <= threshold), keep_names=False)
+
+
+def logical(tree: RoutingTree, receivers: Collection[str] | None = None) -> RoutingTree:
+    """Keep only the given receivers, the root and the nodes that still branch."""
+    wanted = set(tree.receivers if receivers is None else receivers)
+    before = np.cumsum([0, *(name in wanted for name in tree.receivers)])
+    used = before[tree._stop] > before[tree._start]
+    fan_out = np.bincount(tree.parents[1:][used[1:]], minlength=len(used))
+    gone = ~used | (fan_out == 1)
+    gone[0] = False
+    return without_nodes(tree, gone) if gone.any() else tree
+
+
+def under_source(tree: RoutingTree, source: str) -> RoutingTree:
+    """Return the tree as a routing tree from that source.
+
+    A source that is a leaf becomes the root; otherwise the root is renamed or gets a parent.
+    """
+    parents, names = tree.parents.tolist(), list(tree.names)
+    rows = list(range(len(names)))
+    if source in tree.receivers:
+        below, node = -1, int(np.flatnonzero(tree._is_leaf)[tree.receivers.index(source)])
+        while node >= 0:  # turn every link on the way to the old root around
+            above, parents[node], rows[node] = parents[node], below, max(below, 0)
+            below, node = node, above
+        receivers = [name for name in tree.receivers if name != source]
+        return logical(tree._rebuilt(parents, names, rows, rooted=True), receivers)
+    if parents.count(0) == 1:
+        names[0] = source
+        return tree._rebuilt(parents, names, rows, rooted=True)
+    parents[0] = len(names)
+    names[0] = "" if names[0] == source else names[0]
+    lengths = np.append(tree.lengths, np.nan)
+    return tree._rebuilt([*parents, -1], [*names, source], [*rows, 0], lengths, rooted=True)

@@ -1,0 +1,256 @@
+"""The routing tree."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tomophylo.model import hooks
+from tomophylo.model.base import (
+    Bools,
+    Floats,
+    Frozen,
+    Ints,
+    as_floats,
+    check_printable,
+    checked_names,
+)
+from tomophylo.model.errors import TomophyloError, check_choice, counted, quoted
+from tomophylo.model.records import LINK_VALUES, Link, Summary
+from tomophylo.model.vocabulary import DEFAULT_SOURCE, DIRECTIONS
+
+
+class RoutingTree(Frozen):
+    """A tree whose root is the source and whose leaves are the receivers.
+
+    Nodes are stored in preorder, with siblings ordered by their first receiver's name, so equal
+    trees have equal arrays. Link ``k`` is the one above node ``k``. Trees from elsewhere may lack
+    a source, in which case the root has several children.
+
+    Args:
+        parents: Each node's parent, in any order, and -1 for the root.
+        names: Each node's name. Branching nodes without one become ``n1``, ``n2``, ...
+        lengths: The length of the link above each node, NaN where unknown.
+        values: Further numbers for each node, under the attribute names of the link records.
+        rooted: False when the place of the root means nothing.
+        metric: What the lengths measure, if known.
+        direction: ``forward``, or ``reverse`` when packets flow towards the root.
+
+    >>> RoutingTree([-1, 0, 1, 1], ["s", None, "a", "b"], [0, 1, 2, 3]).to_newick()
+    '((a:2,b:3)n1:1)s;'
+    """
+
+    parents: Ints
+    names: tuple[str, ...]
+    lengths: Floats
+    receivers: tuple[str, ...]
+    rooted: bool
+    metric: str | None
+    direction: str
+    summary: Summary | None
+    _values: Mapping[str, Floats]
+    _is_leaf: Bools
+    # Node k has receivers[_start[k]:_stop[k]] below it.
+    _start: Ints
+    _stop: Ints
+
+    def __init__(
+        self,
+        parents: ArrayLike,
+        names: Sequence[str | None],
+        lengths: ArrayLike | None = None,
+        *,
+        values: Mapping[str, ArrayLike] | None = None,
+        rooted: bool = True,
+        metric: str | None = None,
+        direction: str = "forward",
+    ) -> None:
+        check_choice("direction", direction, DIRECTIONS)
+        above = _checked_parents(parents, len(names))
+        texts = ["" if name is None else str(name) for name in names]
+        order, sizes = _canonical_order(above, texts)
+        position = np.empty(len(order) + 1, dtype=np.intp)
+        position[order], position[-1] = np.arange(len(order)), -1
+        above = position[above[order]]
+        is_leaf = np.bincount(above[1:], minlength=len(above)) == 0
+        texts = [texts[node] for node in order]
+        receivers = checked_names((texts[leaf] for leaf in np.flatnonzero(is_leaf).tolist()), "leaf")
+        if not texts[0] and rooted and (above == 0).sum() == 1 and DEFAULT_SOURCE not in texts:
+            texts[0] = DEFAULT_SOURCE
+        check_printable(texts)
+        start = np.cumsum(is_leaf) - is_leaf
+        columns = {}
+        for key, column in (values or {}).items():
+            check_choice("link value", key, LINK_VALUES)
+            columns[key] = _link_column(column, key, order)
+        unknown = np.full(len(order), np.nan)
+        self._fill(
+            parents=above,
+            names=_named(texts),
+            lengths=_link_column(unknown if lengths is None else lengths, "lengths", order),
+            receivers=receivers,
+            rooted=rooted,
+            metric=metric,
+            direction=direction,
+            summary=None,
+            _values=columns,
+            _is_leaf=is_leaf,
+            _start=start,
+            _stop=start + sizes[order],
+        )
+
+    @property
+    def source(self) -> str | None:
+        """The root's name, if the tree is rooted and the root has one child."""
+        has_source = self.rooted and len(self.names) > 1 and not (self.parents[2:] == 0).any()
+        return self.names[0] if has_source else None
+
+    def links(self) -> list[Link]:
+        """Return a record for each link, in preorder."""
+        columns: dict[str, list[Any]] = {
+            key: [None if value != value else value for value in column.tolist()]
+            for key, column in {"length": self.lengths, **self._values}.items()
+        }
+        columns["receivers"] = (self._stop - self._start).tolist()
+        return [
+            Link(self.names[parent], self.names[node], **{k: v[node] for k, v in columns.items()})
+            for node, parent in enumerate(self.parents.tolist())
+            if node
+        ]
+
+    def receivers_below(self, name: str) -> tuple[str, ...]:
+        """Return the receivers behind the node of that name."""
+        if name in self.receivers:
+            return (name,)
+        if name not in self.names:
+            raise TomophyloError(f"the tree has no node called {quoted(name)}")
+        return self._below(self.names.index(name))
+
+    def to_newick(self, *, source_as_tip: bool = False, inner_labels: bool = True) -> str:
+        """Return one line of Newick.
+
+        Args:
+            source_as_tip: Write the unrooted view, in which the source is one more leaf.
+            inner_labels: Label branching nodes with their support or, lacking that, their names.
+        """
+        tree = self.with_source_as_tip() if source_as_tip else self
+        return hooks.load("tree_to_newick")(tree, inner_labels=inner_labels)
+
+    def to_dendropy(self, taxon_namespace: Any = None) -> Any:
+        """Return a ``dendropy.Tree``, reusing the namespace's taxa where labels match."""
+        return hooks.load("tree_to_dendropy")(self, taxon_namespace)
+
+    def to_biopython(self) -> Any:
+        """Return a ``Bio.Phylo.BaseTree.Tree``."""
+        return hooks.load("tree_to_biopython")(self)
+
+    def to_ete3(self) -> Any:
+        """Return an ``ete3.Tree``."""
+        return hooks.load("tree_to_ete3")(self)
+
+    def with_source_as_tip(self) -> "RoutingTree":
+        """Return the unrooted view, in which the source is a leaf beside the receivers."""
+        if self.source is None:
+            return self
+        parents, names = self.parents.tolist(), [*self.names]
+        rows = [1, 0, *range(2, len(names))]  # the source takes over the top link
+        if self._is_leaf[1]:  # two leaves need a node between them
+            parents, names, rows = [2, 2, -1], [*names, ""], [1, 0, 0]
+        else:
+            parents[:2] = 1, -1
+        return self._rebuilt(parents, names, rows, rooted=False)
+
+    def __repr__(self) -> str:
+        root = f"source {self.source!r}" if self.source else "rooted" if self.rooted else "unrooted"
+        sizes = f"{counted(len(self.receivers), 'receiver')}, {counted(len(self.names) - 1, 'link')}"
+        return f"<RoutingTree: {sizes}, {root}>"
+
+    def _repr_png_(self) -> bytes:
+        return hooks.load("tree_to_png")(self)
+
+    def _below(self, node: int) -> tuple[str, ...]:
+        return self.receivers[self._start[node] : self._stop[node]]
+
+    def _inner_links(self) -> Bools:
+        """Mark the links that group some receivers apart from the others."""
+        sizes = self._stop - self._start
+        return (sizes > 1) & (sizes < len(self.receivers))
+
+    def _annotated(self, **values: Floats) -> Self:
+        """Return the same tree with more link values, given in node order."""
+        order = range(len(self.names))
+        added = {key: _link_column(column, key, order) for key, column in values.items()}
+        return self._replace(_values={**self._values, **added})
+
+    def _rebuilt(
+        self,
+        parents: ArrayLike,
+        names: Sequence[str | None],
+        rows: Sequence[int] | Ints,
+        lengths: Floats | None = None,
+        *,
+        rooted: bool | None = None,
+    ) -> "RoutingTree":
+        """Return a tree of another shape, whose link ``k`` is this tree's link ``rows[k]``."""
+        return RoutingTree(
+            parents,
+            names,
+            self.lengths[rows] if lengths is None else lengths,
+            values={key: column[rows] for key, column in self._values.items()},
+            rooted=self.rooted if rooted is None else rooted,
+            metric=self.metric,
+            direction=self.direction,
+        )
+
+
+def _checked_parents(parents: ArrayLike, size: int) -> Ints:
+    above = np.asarray(parents)
+    if not size or above.shape != (size,) or above.dtype.kind != "i":
+        raise TomophyloError("a tree needs one whole-number parent for each name")
+    if (above == -1).sum() != 1 or above.min() < -1 or above.max() >= size:
+        raise TomophyloError("parents must be node numbers, with -1 for the one root")
+    return above
+
+
+def _canonical_order(parents: Ints, names: Sequence[str]) -> tuple[list[int], Ints]:
+    """Return the nodes in preorder, and the number of leaves below each."""
+    above = parents.tolist()
+    leaves = np.flatnonzero(np.bincount(parents + 1, minlength=len(above) + 1)[1:] == 0).tolist()
+    # Climbing from the leaves in name order meets each family's children in the wanted order.
+    children: list[list[int]] = [[] for _ in range(len(above) + 1)]
+    for node in sorted(leaves, key=names.__getitem__):
+        while node >= 0:
+            family = children[above[node]]
+            family.append(node)
+            node = above[node] if len(family) == 1 else -1
+    order, stack = [], children[-1]
+    while stack:
+        order.append(node := stack.pop())
+        stack += children[node][::-1]
+    if len(order) < len(above):
+        raise TomophyloError("the parents form a cycle, not a tree")
+    sizes = [0] * (len(above) + 1)
+    for node in reversed(order):
+        sizes[node] = sizes[node] or 1
+        sizes[above[node]] += sizes[node]
+    return order, np.array(sizes[:-1])
+
+
+def _named(names: Iterable[str]) -> tuple[str, ...]:
+    given = list(names)
+    taken = set(given)
+    fresh = (name for number in count(1) if (name := f"n{number}") not in taken)
+    return tuple(name or next(fresh) for name in given)
+
+
+def _link_column(values: ArrayLike, what: str, order: Sequence[int]) -> Floats:
+    column = as_floats(values, what)
+    if column.shape != (len(order),):
+        raise TomophyloError(f"{what} needs one number for each of the {len(order)} nodes")
+    if np.isinf(column).any():
+        raise TomophyloError(f"{what} must be finite")
+    column = column[order]
+    column.flags.writeable = False
+    return column

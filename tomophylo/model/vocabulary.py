@@ -1,0 +1,39 @@
+"""The choices and limits that every layer shares. Free of heavy imports, for a quick --help."""
+
+from tomophylo.model.errors import TomophyloError
+
+DEFAULT_SOURCE = "source"
+METHODS = ("auto", "likelihood", "rnj", "rnj-binary", "nj")
+METRICS = ("loss", "delay", "utilization", "logdet", "hops")
+DIRECTIONS = ("forward", "reverse")
+PROBINGS = ("multicast", "unicast")
+MATRICES = ("distances", "shared")
+SHAPES = ("general", "binary", "star", "chain")
+FORMATS = (
+    *("wide", "delays", "states", "long", "logs", "pcap"),
+    *("traceroute", "mtr", "atlas", "scamper"),
+    *("csv", "phylip", "nexus"),
+)
+
+MAX_RECEIVERS = 30_000
+MAX_PROBES = 200_000_000
+MAX_OUTCOMES = 20_000_000_000
+MAX_DELAYS = 1_000_000_000
+MAX_STATES = 20
+MAX_HOPS = 255
+MAX_TREE_DEPTH = 100_000
+MAX_LINE_BYTES = 256 * 2**20
+MAX_ROW_BYTES = 4 * 2**20
+MAX_DOCUMENT_BYTES = 512 * 2**20
+
+
+def check_size(receivers: int, probes: int = 1, *, delays: bool = False) -> None:
+    """Refuse a data set past the stated limits, before anything is allocated for it."""
+    for count, limit, what in (
+        (receivers, MAX_RECEIVERS, "receivers"),
+        (probes, MAX_PROBES, "probes"),
+        (receivers * probes, MAX_OUTCOMES, "outcomes (receivers x probes)"),
+        (receivers * probes * delays, MAX_DELAYS, "delays (receivers x probes)"),
+    ):
+        if count > limit:
+            raise TomophyloError(f"{count:,} {what} are past the limit of {limit:,}")

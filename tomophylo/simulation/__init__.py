@@ -1,0 +1,1 @@
+"""Random trees, link models and probing."""

@@ -1,0 +1,86 @@
+"""Sends probes and traceroutes down a tree whose links are known."""
+
+from collections.abc import Callable, Iterator
+from ipaddress import IPv4Address
+from typing import TypeVar
+
+import numpy as np
+
+from tomophylo.model import bits
+from tomophylo.model.base import Bits, Floats, Ints
+from tomophylo.model.distances import Distances
+from tomophylo.model.reshape import shared_lengths
+from tomophylo.model.tree import RoutingTree
+from tomophylo.simulation.links import lost_probes, queueing_delays, redrawn_states
+
+STATE_KINDS = 4
+_Carried = TypeVar("_Carried")
+
+
+def heard_bits(tree: RoutingTree, count: int, burst: float, rng: np.random.Generator) -> Bits:
+    """Return a row of outcomes for each receiver."""
+
+    def cross(arrived: Bits, node: int) -> Bits:
+        passed = np.ones(count, dtype=bool)
+        passed[lost_probes(count, tree._values["loss_rate"][node], burst, rng)] = False
+        return arrived & bits.pack(passed)
+
+    return np.array(list(_at_receivers(tree, bits.pack(np.ones(count, dtype=bool)), cross)))
+
+
+def measured_delays(
+    tree: RoutingTree, times: Floats, drift: float, rng: np.random.Generator
+) -> Floats:
+    """Return delays as receivers would log them, with clocks that are off and that drift."""
+    busy, variance = tree._values["utilization"], tree._values["delay_variance"]
+
+    def cross(delay: Floats, node: int) -> Floats:
+        return delay + queueing_delays(len(times), busy[node], variance[node], rng)
+
+    delays = np.array(list(_at_receivers(tree, np.zeros(len(times)), cross)))
+    for row in delays:
+        row += rng.uniform(-2, 2) + rng.uniform(-drift, drift) * times
+    return delays.T
+
+
+def received_states(tree: RoutingTree, sent: Ints, rng: np.random.Generator) -> Ints:
+    """Return each receiver's states, when a link scrambles as many as it would have lost."""
+
+    def cross(states: Ints, node: int) -> Ints:
+        return redrawn_states(states, STATE_KINDS, tree._values["loss_rate"][node], rng)
+
+    return np.array(list(_at_receivers(tree, sent, cross))).T
+
+
+def traced_routes(
+    tree: RoutingTree, silent: float, rng: np.random.Generator
+) -> dict[str, list[str | None]]:
+    """Return the routers on the way to each receiver, when a share of them never answers."""
+    addresses = (str(IPv4Address(number)) for number in range(10 << 24 | 1, 11 << 24))
+
+    def cross(route: list[str | None], node: int) -> list[str | None]:
+        routers = int(tree._values["hops"][node]) - int(tree._is_leaf[node])
+        return route + [None if rng.random() < silent else next(addresses) for _ in range(routers)]
+
+    return dict(zip(tree.receivers, _at_receivers(tree, [], cross), strict=True))
+
+
+def noisy_distances(tree: RoutingTree, count: int, rng: np.random.Generator) -> Distances:
+    """Return shared-path lengths, each the mean of ``count`` readings with normal errors."""
+    shared = shared_lengths(tree)
+    errors = np.triu(rng.normal(0, tree.lengths[1:].mean() / np.sqrt(count), shared.shape))
+    shared += errors + np.triu(errors, 1).T
+    return Distances.from_shared(shared, tree.receivers, tree.names[0])
+
+
+def _at_receivers(
+    tree: RoutingTree, sent: _Carried, cross: Callable[[_Carried, int], _Carried]
+) -> Iterator[_Carried]:
+    """Carry a value down every link, holding only those on the current path."""
+    path = [(0, sent)]
+    for node, parent in enumerate(tree.parents[1:].tolist(), 1):
+        while path[-1][0] != parent:
+            path.pop()
+        path.append((node, cross(path[-1][1], node)))
+        if tree._is_leaf[node]:
+            yield path[-1][1]

@@ -1,0 +1,172 @@
+"""Measurements on a tree whose truth is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tomophylo.model import bits, hooks
+from tomophylo.model.base import Floats, Ints
+from tomophylo.model.distances import Distances
+from tomophylo.model.errors import TomophyloError, check_choice
+from tomophylo.model.paths import Paths
+from tomophylo.model.probes import Probes
+from tomophylo.model.reshape import logical, under_source
+from tomophylo.model.tree import RoutingTree
+from tomophylo.model.vocabulary import DEFAULT_SOURCE, METRICS, check_size
+from tomophylo.simulation import probing as measure
+from tomophylo.simulation.trees import random_tree
+
+_SECONDS_BETWEEN_PROBES = 0.02
+_UTILIZATION = (0.05, 0.25)
+_DELAY_VARIANCE = (1e-5, 1e-4)
+_MOST_HOPS = 3
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Simulated measurements, and the true tree behind them."""
+
+    data: Probes | Paths | Distances
+    tree: RoutingTree
+
+
+def simulate(
+    receivers: int = 10,
+    probes: int = 1000,
+    *,
+    shape: str = "general",
+    tree: object = None,
+    success: tuple[float, float] = (0.9, 0.99),
+    burst: float = 1.0,
+    metric: str = "loss",
+    probing: str = "multicast",
+    direction: str = "forward",
+    coverage: float = 1.0,
+    drift: float = 0.0,
+    silent: float = 0.0,
+    seed: int | np.random.SeedSequence = 0,
+) -> Simulation:
+    """Draw a tree and its links, and measure it.
+
+    Args:
+        receivers: The number of receivers.
+        probes: The number of probes or packet pairs; for ``shared``, of readings for each pair.
+        shape: ``general`` (fan-out 2 to 4), ``binary``, ``star``, ``chain``, or a shortest-path
+            tree of a real network, as in ``map:topozoo/Geant2012``.
+        tree: A tree to use in place of a random one. Its link values are kept and the rest are
+            drawn. If it has lengths but no metric, they are read as -log(success rate).
+        success: The range from which each link's success rate is drawn.
+        burst: The mean number of probes lost in a row. With 1, losses are independent.
+        metric: What is measured, and so what the true lengths are. ``delay`` and ``utilization``
+            give probes with losses and delays, ``logdet`` probes in four states, ``hops``
+            traceroutes, and ``shared`` a matrix of shared-path lengths.
+        probing: ``multicast``, or ``unicast`` for packet pairs to two random receivers.
+        direction: ``reverse`` makes the receivers senders and the source their sink.
+        coverage: The chance that a multicast probe is meant for a given receiver.
+        drift: The largest clock drift of a receiver, in seconds a second.
+        silent: The share of routers that never answer a traceroute.
+        seed: Equal seeds give equal results.
+
+    >>> simulate(receivers=4, probes=100, seed=1).data
+    <Probes: 100 probes, 4 receivers, multicast>
+    """
+    check_choice("metric", metric, (*METRICS, "shared"))
+    for valid, rule in (
+        (probes >= 1, "probes must be 1 or more"),
+        (0 < success[0] <= success[1] <= 1, "success must be two rising rates, above 0 and up to 1"),
+        (1 <= burst < np.inf, "burst must be 1 or more"),
+        (0 < coverage <= 1, "coverage must be above 0 and at most 1"),
+        (0 <= silent <= 1, "silent must be from 0 to 1"),
+        (0 <= drift < 1, "drift must be at least 0 and below 1"),
+        (not isinstance(seed, int) or seed >= 0, "seed must not be negative"),
+    ):
+        if not valid:
+            raise TomophyloError(rule)
+    rng = np.random.default_rng(seed)
+    if tree is None:
+        bare = random_tree(receivers, shape, rng)
+    else:
+        given = hooks.load("as_tree")(tree)
+        bare = logical(under_source(given, given.source or DEFAULT_SOURCE))
+    truth = _with_links(bare, success, metric, direction, rng)
+    data: Probes | Paths | Distances
+    if metric == "hops":
+        data = Paths(measure.traced_routes(truth, silent, rng), truth.names[0], direction=direction)
+    elif metric == "shared":
+        data = measure.noisy_distances(truth, probes, rng)._replace(direction=direction)
+    else:
+        data = _probed(truth, probes, burst, probing, coverage, drift, rng)
+    return Simulation(data, truth)
+
+
+def _with_links(
+    tree: RoutingTree,
+    success: tuple[float, float],
+    metric: str,
+    direction: str,
+    rng: np.random.Generator,
+) -> RoutingTree:
+    size = len(tree.names)
+    values = {
+        "loss_rate": 1 - rng.uniform(*success, size),
+        "utilization": rng.uniform(*_UTILIZATION, size),
+        "delay_variance": rng.uniform(*_DELAY_VARIANCE, size),
+        "hops": rng.integers(1, _MOST_HOPS + 1, size).astype(float),
+    }
+    known = dict(tree._values)
+    if tree.metric is None:
+        known.setdefault("loss_rate", -np.expm1(-tree.lengths))
+    for key, drawn in values.items():
+        if key in known:
+            np.copyto(drawn, known[key], where=~np.isnan(known[key]))
+        drawn[0] = np.nan
+    if ((values["loss_rate"] < 0) | (values["loss_rate"] >= 1)).any():
+        raise TomophyloError("the tree's loss rates must be at least 0 and below 1")
+    loss_length = -np.log1p(-values["loss_rate"])
+    lengths = {
+        "delay": values["delay_variance"],
+        "utilization": -np.log1p(-values["utilization"]),
+        "logdet": 2 * (measure.STATE_KINDS - 1) * loss_length,
+        "hops": values["hops"],
+    }.get(metric, loss_length)
+    named = None if metric == "shared" else metric
+    return RoutingTree(
+        tree.parents, tree.names, lengths, values=values, metric=named, direction=direction
+    )
+
+
+def _probed(
+    tree: RoutingTree,
+    count: int,
+    burst: float,
+    probing: str,
+    coverage: float,
+    drift: float,
+    rng: np.random.Generator,
+) -> Probes:
+    width = len(tree.receivers)
+    check_size(width, count, delays=tree.metric != "loss")
+    arrays: dict[str, Floats | Ints] = {}
+    probed = None
+    if probing == "unicast":
+        if width < 2:
+            raise TomophyloError("packet pairs need two receivers or more")
+        first = arrays["first"] = rng.integers(width, size=count)
+        second = (first + rng.integers(1, width, size=count)) % width
+        probed = np.array([bits.pack((first == k) | (second == k)) for k in range(width)])
+    elif coverage < 1:
+        probed = np.array([bits.pack(rng.random(count) < coverage) for _ in range(width)])
+    if tree.metric == "logdet":
+        heard = np.tile(bits.pack(np.ones(count, dtype=bool)), (width, 1))
+        sent = arrays["source_states"] = rng.integers(measure.STATE_KINDS, size=count, dtype="i2")
+        arrays["states"] = measure.received_states(tree, sent, rng)
+    else:
+        heard = measure.heard_bits(tree, count, burst, rng)
+    if tree.metric in ("delay", "utilization"):
+        times = arrays["times"] = _SECONDS_BETWEEN_PROBES * np.arange(count)
+        delays = arrays["delays"] = measure.measured_delays(tree, times, drift, rng)
+        delays[~bits.unpack(heard if probed is None else heard & probed, count).T] = np.nan
+    ends = tree.receivers, tree.names[0]
+    return Probes._blank()._assemble(
+        heard, count, *ends, probed=probed, probing=probing, direction=tree.direction, **arrays
+    )
