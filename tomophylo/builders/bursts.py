@@ -8,7 +8,7 @@ from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
 
 _FEWEST_BLOCKS, _MOST_BLOCKS = 4, 256
-# A link's own estimate is trusted as much as the pooled one when it has this many degrees of freedom.
+# With this many degrees of freedom, a link's own estimate counts as much as the pooled one.
 _POOLED_WEIGHT = 15
 
 

@@ -38,7 +38,9 @@ class Verdict(NamedTuple):
 def typical_cutoff(samples: int) -> float:
     """Return the cut-off for a link that sets two of three siblings apart."""
     one, two = np.array([1]), np.array([2])
-    return _base_cutoff(samples) + 2 * (np.log(1.5) + _log_odds_of_one_family(one, two, two, None)[0])
+    return _base_cutoff(samples) + 2 * (
+        np.log(1.5) + _log_odds_of_one_family(one, two, two, None)[0]
+    )
 
 
 def _base_cutoff(samples: int) -> float:

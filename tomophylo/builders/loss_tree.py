@@ -53,7 +53,9 @@ def fit_families(seen: Ints, child_seen: Ints, family: Ints, sent: int) -> Famil
             break
     heard = share * x[family]
     log_missed = np.log1p(-heard)
-    terms = child_seen * np.log(np.maximum(heard, 1e-300)) + (seen[family] - child_seen) * log_missed
+    terms = (
+        child_seen * np.log(np.maximum(heard, 1e-300)) + (seen[family] - child_seen) * log_missed
+    )
     any_heard = -np.expm1(np.bincount(family, log_missed, heads))
     total = np.bincount(family, terms, heads) - seen * np.log(np.maximum(any_heard, 1e-300))
     return FamilyFit(seen / x * _ALMOST_ONE, total)

@@ -18,6 +18,9 @@ def check_star(tree: RoutingTree, summary: Summary) -> None:
     star = not tree._inner_links().any()
     if tree.source is None or size < 2 or not np.nansum(tree.lengths):
         return
+    noisy = summary.probes or (
+        tree.metric != "hops" and (summary.delta or 0) > 1e-9 * np.nanmax(tree.lengths)
+    )
     limit = "a short link would have been missed"
     if summary.detectable_loss is not None:
         limit = (
@@ -35,9 +38,8 @@ def check_star(tree: RoutingTree, summary: Summary) -> None:
                 f"{SEPARATE_FLOWS}"
             )
             return
-    if star and size > 2 and (summary.probes or "departure" in summary.rule):
-        if tree.metric != "hops" and summary.method != "topology":
-            doubt(f"the tree is a star, which does not show that the network is one: {limit}")
+    if star and size > 2 and noisy and summary.method != "topology":
+        doubt(f"the tree is a star, which does not show that the network is one: {limit}")
 
 
 def check_faint(probes: Probes) -> None:

@@ -1,4 +1,4 @@
-"""Fits any additive metric on a given tree: a node lies as deep as the paths parting there share."""
+"""Fits any additive metric on a tree: a node lies as deep as the paths parting there share."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,8 +7,7 @@ import numpy as np
 
 from tomophylo.metrics import jackknife
 from tomophylo.model.base import Floats
-from tomophylo.model.bits import bands
-from tomophylo.model.distances import Distances
+from tomophylo.model.distances import Distances, shared_from_distances
 from tomophylo.model.reshape import parting_blocks
 from tomophylo.model.tree import RoutingTree
 
@@ -27,12 +26,14 @@ class Partings(NamedTuple):
 
 def shared_matrix(tree: RoutingTree, distances: Distances) -> Floats:
     """Return the shared lengths, in the order of the tree's receivers."""
-    return _shared(distances._ordered([tree.names[0], *tree.receivers]))
+    return shared_from_distances(distances._ordered([tree.names[0], *tree.receivers]))
 
 
 def shared_replicates(tree: RoutingTree, distances: Distances) -> Iterator[Floats]:
     """Yield the jackknife replicates of ``shared_matrix``."""
-    return map(_shared, jackknife.replicates(distances, [tree.names[0], *tree.receivers]))
+    return map(
+        shared_from_distances, jackknife.replicates(distances, [tree.names[0], *tree.receivers])
+    )
 
 
 def partings(tree: RoutingTree, shared: Floats) -> Partings:
@@ -51,10 +52,3 @@ def link_lengths(tree: RoutingTree, heights: Floats) -> Floats:
     lengths = heights - heights[..., tree.parents]
     lengths[..., 0] = np.nan
     return lengths
-
-
-def _shared(matrix: Floats) -> Floats:
-    whole, shared = matrix[0, 1:], matrix[1:, 1:]
-    for band in bands(len(shared)):
-        shared[band] = (whole[band, None] + whole - shared[band]) / 2
-    return shared

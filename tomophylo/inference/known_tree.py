@@ -22,6 +22,8 @@ def known_tree(topology: object, source: str, receivers: Sequence[str]) -> Routi
     taken = set(tree.receivers)
     names: list[str | None] = []
     for name, is_leaf in zip(tree.names, tree._is_leaf, strict=True):
-        names.append(name if is_leaf or name not in taken else None)  # the link table needs one each
+        names.append(
+            name if is_leaf or name not in taken else None
+        )  # the link table needs one each
         taken.add(name)
     return RoutingTree(tree.parents, names)

@@ -24,7 +24,9 @@ from tomophylo.model.tree import RoutingTree
 Fitted = tuple[RoutingTree, Summary]
 
 
-def with_loss(tree: RoutingTree, summary: Summary, probes: Probes, *, keep_negative: bool) -> Fitted:
+def with_loss(
+    tree: RoutingTree, summary: Summary, probes: Probes, *, keep_negative: bool
+) -> Fitted:
     """Fit loss rates from the probes, and check the model.
 
     Where the tree's lengths measure loss already they stand, and the intervals are widened to hold
@@ -32,7 +34,9 @@ def with_loss(tree: RoutingTree, summary: Summary, probes: Probes, *, keep_negat
     """
     probes = probes._select(tree.receivers)._replace(source=tree.names[0])
     summary = replace(summary, overlap=overlap(probes))
-    if suits_likelihood(probes, "loss") or (summary.method == "likelihood" and common_count(probes)):
+    if suits_likelihood(probes, "loss") or (
+        summary.method == "likelihood" and common_count(probes)
+    ):
         fit = fit_loss(tree, probes)
         lengths, free = -np.log(fit.success) + 0.0, -np.log(fit.unconstrained) + 0.0
         low, high = fit.low, fit.high

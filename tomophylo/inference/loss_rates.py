@@ -47,7 +47,9 @@ def fit_loss(tree: RoutingTree, probes: Probes) -> LossFit:
         success, informed = fit_with_gaps(tree, probes._select(tree.receivers), success)
         unconstrained = success
         worth = worth * informed / len(common)
-    low, high = score_interval(1 - success, reached[above] * worth, variance / worth, critical(TAIL))
+    low, high = score_interval(
+        1 - success, reached[above] * worth, variance / worth, critical(TAIL)
+    )
     return LossFit(rows, seen, reached, bursts, success, unconstrained, low, high)
 
 

@@ -44,7 +44,9 @@ def check_loss_fit(tree: RoutingTree, fit: LossFit) -> bool | None:
         nodes, others = _suspects(common[band], common[above], seen[band], seen[above], limit)
         nodes += band.start
         heads = parents[nodes]
-        apart = (tree._stop[others] <= tree._start[heads]) | (tree._start[others] >= tree._stop[heads])
+        apart = (tree._stop[others] <= tree._start[heads]) | (
+            tree._start[others] >= tree._stop[heads]
+        )
         nodes, others, heads = nodes[apart], others[apart], heads[apart]
         found.append(failures(nodes, others, seen[heads], common[heads, others].astype(float)))
 
@@ -59,7 +61,9 @@ def check_loss_fit(tree: RoutingTree, fit: LossFit) -> bool | None:
     return not len(order)
 
 
-def check_residuals(tree: RoutingTree, residuals: Floats, errors: Floats, blocks: int) -> bool | None:
+def check_residuals(
+    tree: RoutingTree, residuals: Floats, errors: Floats, blocks: int
+) -> bool | None:
     """Warn if two paths share more than the tree allows, given the jackknife's standard errors."""
     size = len(residuals)
     if size < 3 or blocks < 20:

@@ -8,7 +8,8 @@ from tomophylo.model.bits import bands
 
 # Called with the work done and the work in all.
 Progress = Callable[[int, int], object]
-_Task, _Result = TypeVar("_Task"), TypeVar("_Result")
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
 # Enough batches to keep many workers busy, and few enough not to ship the data for every task.
 _MOST_BATCHES = 64
 

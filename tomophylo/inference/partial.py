@@ -47,7 +47,9 @@ def fit_with_gaps(tree: RoutingTree, probes: Probes, start: Floats) -> tuple[Flo
         return start, np.full(size, float(common_count(probes)))
     rows = or_rows(tree, probes._heard, count)
     seen = np.array([np.add.reduceat(bits.unpack(row, count), starts, dtype=float) for row in rows])
-    present = bits.unpack(or_rows(tree, bits.take(probes._meant(), count, starts), len(starts)), len(starts))
+    present = bits.unpack(
+        or_rows(tree, bits.take(probes._meant(), count, starts), len(starts)), len(starts)
+    )
     parents = tree.parents.tolist()
     success = np.clip(start, 1e-6, 1 - 1e-4)  # a rate of exactly 1 could never move
     for _ in range(_MOST_ROUNDS):

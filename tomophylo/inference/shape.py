@@ -64,7 +64,9 @@ def shape(data: Data, metric: str | None, method: str, delta: float | None) -> S
         method = "rnj" if distances.source or sampled or delta else "nj"
     if method == "nj":
         tree = nj(distances, distances.source, delta)
-        rule = "Algorithm 1" if distances.source else "classical and unrooted, as there is no source"
+        rule = (
+            "Algorithm 1" if distances.source else "classical and unrooted, as there is no source"
+        )
     else:
         source = anchor(distances)
         if method == "rnj-binary":
@@ -73,7 +75,7 @@ def shape(data: Data, metric: str | None, method: str, delta: float | None) -> S
             tree, rule = rnj(distances, source, delta), "Algorithm 3"
         elif sampled:
             tree, delta = rnj_by_sampling_error(distances, source)
-            rule = "each link's threshold set from its sampling error, the median giving"
+            rule = "each link's threshold set from its sampling error (delta is twice their median)"
         else:
             delta = delta_from_misfit(distances, source)
             tree = rnj(distances, source, delta)
@@ -94,7 +96,9 @@ def anchor(distances: Distances) -> str:
         )
     if len(distances.labels) < 2:
         raise TomophyloError("a metric that leaves out the source needs two receivers or more")
-    return min(zip(distances.matrix.sum(axis=1).round(9).tolist(), distances.labels, strict=True))[1]
+    return min(zip(distances.matrix.sum(axis=1).round(9).tolist(), distances.labels, strict=True))[
+        1
+    ]
 
 
 def _for_likelihood(data: Data, metric: str | None) -> Probes:

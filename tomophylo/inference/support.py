@@ -54,7 +54,9 @@ class Bootstrap:
             rng = np.random.default_rng([self.seed, number])
             size = min(block_size(len(data)), max(1, len(data) // 8))
             starts = rng.integers(len(data), size=-(-len(data) // size))
-            return audible(data._take((starts[:, None] + np.arange(size)).ravel()[: len(data)] % len(data)))
+            return audible(
+                data._take((starts[:, None] + np.arange(size)).ravel()[: len(data)] % len(data))
+            )
 
         if not isinstance(self.data, Distances):
             return redrawn(self.data)

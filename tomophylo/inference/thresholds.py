@@ -46,7 +46,10 @@ def rnj_by_sampling_error(distances: Distances, source: str) -> tuple[RoutingTre
     binary = rnj(distances, source)
     whole = partings(binary, shared_matrix(binary, distances))
     totals = np.array(
-        [whole.total, *(partings(binary, one).total for one in shared_replicates(binary, distances))]
+        [
+            whole.total,
+            *(partings(binary, one).total for one in shared_replicates(binary, distances)),
+        ]
     )
     errors = np.full(len(binary.names), np.nan)
     floor = max(_ROUND_OFF * float(distances.matrix.max()), 1e-200)

@@ -17,7 +17,7 @@ def timed(probes: Probes, metric: str) -> Probes:
     """Return the probes of the receivers that have enough delays to fit a clock."""
     if probes.delays is None:
         raise TomophyloError(
-            f"the {metric} metric needs delays: sent and received times, a delay column, or captures"
+            f"the {metric} metric needs sent and received times, a delay column, or captures"
         )
     known = (np.isfinite(probes.delays) & probes.received).sum(axis=0)
     return without(probes, known < 4, "had fewer than 4 delays")

@@ -38,7 +38,9 @@ def estimate_distances(
     with collect_doubts() as doubts:
         if isinstance(data, Paths):
             labels = (data.source, *data.receivers)
-            result = Distances._estimated(hop_distances(data), labels, data.source, Origin(data, metric))
+            result = Distances._estimated(
+                hop_distances(data), labels, data.source, Origin(data, metric)
+            )
         else:
             data = audible(data)
             if metric == "loss":

@@ -98,4 +98,4 @@ def without(probes: Probes, unusable: Bools, reason: str) -> Probes:
 def audible(probes: Probes) -> Probes:
     """Leave out the silent receivers."""
     reason = "got nothing through" if probes.direction == "reverse" else "heard nothing"
-    return without(probes, ~probes._heard.any(axis=1), reason)
+    return without(probes, bits.ones(probes._heard) == 0, reason)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tomophylo.metrics import jackknife
-from tomophylo.model.base import Floats, as_floats
+from tomophylo.model.base import as_floats
 from tomophylo.model.distances import Distances, Origin
 from tomophylo.model.errors import TomophyloError, collect_doubts, doubt, listing
 
@@ -77,5 +77,5 @@ def _sampling_variance(part: Distances, labels: Sequence[str]) -> float:
     if not jackknife.sample_size(part):
         return 0.0
     whole = part._ordered(labels)
-    squares: list[Floats] = [np.mean((one - whole) ** 2) for one in jackknife.replicates(part, labels)]
+    squares = [np.mean((one - whole) ** 2) for one in jackknife.replicates(part, labels)]
     return float(np.mean(squares) * (len(squares) - 1))

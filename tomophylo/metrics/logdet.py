@@ -19,7 +19,7 @@ class LogDetEstimator(Estimator):
             states, known = probes.states, probes.received
         kinds = np.unique(states[known])
         rows = np.stack([bits.pack(((states == kind) & known).T) for kind in kinds], axis=1)
-        unusable = ~rows.any(axis=2).all(axis=1) | (len(kinds) < 2)
+        unusable = (bits.ones(rows).min(axis=1) == 0) | (len(kinds) < 2)
         super().__init__(without(probes, unusable, "missed an outcome, as log-det forbids"))
         rows = rows[~unusable]
         sent = probes.source_states
@@ -46,8 +46,12 @@ class LogDetEstimator(Estimator):
         unknown = ~np.isfinite(matrix)
         if unknown.any():
             if unknown.sum() == size * (size - 1):
-                raise TomophyloError("no two receivers' outcomes are related, so log-det is infinite")
-            pairs = (f"{self.labels[i]} and {self.labels[j]}" for i, j in np.argwhere(np.triu(unknown)))
+                raise TomophyloError(
+                    "no two receivers' outcomes are related, so log-det is infinite"
+                )
+            pairs = (
+                f"{self.labels[i]} and {self.labels[j]}" for i, j in np.argwhere(np.triu(unknown))
+            )
             doubt(f"log-det is infinite, and was set to the largest distance, for {listing(pairs)}")
             matrix[unknown] = matrix[~unknown].max()
         return matrix

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from tomophylo.model.errors import TomophyloError, listing, quoted
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
+# NumPy's stubs lose the element type in bincount, any and more, so these names only document it.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
 Bools = NDArray[np.bool_]
 Bits = NDArray[np.uint64]
 

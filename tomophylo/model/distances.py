@@ -173,6 +173,14 @@ def distances_from_shared(shared: Floats) -> Floats:
     return matrix
 
 
+def shared_from_distances(matrix: Floats) -> Floats:
+    """Undo ``distances_from_shared``, overwriting the matrix."""
+    whole, shared = matrix[0, 1:], matrix[1:, 1:]
+    for band in bands(len(shared)):
+        shared[band] = (whole[band, None] + whole - shared[band]) / 2
+    return shared
+
+
 def _pair(names: Sequence[str], row: int, column: int) -> str:
     return f"{quoted(names[row])} and {quoted(names[column])}"
 

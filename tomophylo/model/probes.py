@@ -120,12 +120,15 @@ class Probes(Frozen):
         absent = dict.fromkeys(("delays", "times", "states", "source_states", "first"))
         self._fill(**(absent | arrays), _heard=heard, _probed=probed, _count=count, _doubts=())
         self._fill(receivers=names, source=source, probing=probing, direction=direction)
-        if probing == "unicast" and self._widest_probe() > 2:
+        self._check_pairs()
+        return self
+
+    def _check_pairs(self) -> None:
+        if self.probing == "unicast" and self._widest_probe() > 2:
             raise TomophyloError(
                 "unicast probing needs packet pairs, but some probes went to more than two "
                 "receivers. A log of pairs must list the lost packets too"
             )
-        return self
 
     @property
     def received(self) -> Bools:

@@ -76,7 +76,9 @@ class RoutingTree(Frozen):
         above = position[above[order]]
         is_leaf = np.bincount(above[1:], minlength=len(above)) == 0
         texts = [texts[node] for node in order]
-        receivers = checked_names((texts[leaf] for leaf in np.flatnonzero(is_leaf).tolist()), "leaf")
+        receivers = checked_names(
+            (texts[leaf] for leaf in np.flatnonzero(is_leaf).tolist()), "leaf"
+        )
         if not texts[0] and rooted and (above == 0).sum() == 1 and DEFAULT_SOURCE not in texts:
             texts[0] = DEFAULT_SOURCE
         check_printable(texts)
@@ -164,7 +166,9 @@ class RoutingTree(Frozen):
 
     def __repr__(self) -> str:
         root = f"source {self.source!r}" if self.source else "rooted" if self.rooted else "unrooted"
-        sizes = f"{counted(len(self.receivers), 'receiver')}, {counted(len(self.names) - 1, 'link')}"
+        sizes = (
+            f"{counted(len(self.receivers), 'receiver')}, {counted(len(self.names) - 1, 'link')}"
+        )
         return f"<RoutingTree: {sizes}, {root}>"
 
     def _repr_png_(self) -> bytes:

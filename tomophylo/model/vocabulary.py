@@ -4,6 +4,7 @@ from tomophylo.model.errors import TomophyloError
 
 DEFAULT_SOURCE = "source"
 METHODS = ("auto", "likelihood", "rnj", "rnj-binary", "nj")
+STUDY_METHODS = (*METHODS, "rnj-told", "nj-told", "paper-rnj", "paper-nj")
 METRICS = ("loss", "delay", "utilization", "logdet", "hops")
 DIRECTIONS = ("forward", "reverse")
 PROBINGS = ("multicast", "unicast")
@@ -22,7 +23,6 @@ MAX_DELAYS = 1_000_000_000
 MAX_STATES = 20
 MAX_HOPS = 255
 MAX_TREE_DEPTH = 100_000
-MAX_LINE_BYTES = 256 * 2**20
 MAX_ROW_BYTES = 4 * 2**20
 MAX_DOCUMENT_BYTES = 512 * 2**20
 

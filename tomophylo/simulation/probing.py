@@ -37,7 +37,7 @@ def measured_delays(
     def cross(delay: Floats, node: int) -> Floats:
         return delay + queueing_delays(len(times), busy[node], variance[node], rng)
 
-    delays = np.array(list(_at_receivers(tree, np.zeros(len(times)), cross)))
+    delays = np.array(list(_at_receivers(tree, np.zeros_like(times), cross)))
     for row in delays:
         row += rng.uniform(-2, 2) + rng.uniform(-drift, drift) * times
     return delays.T
@@ -62,7 +62,8 @@ def traced_routes(
         routers = int(tree._values["hops"][node]) - int(tree._is_leaf[node])
         return route + [None if rng.random() < silent else next(addresses) for _ in range(routers)]
 
-    return dict(zip(tree.receivers, _at_receivers(tree, [], cross), strict=True))
+    start: list[str | None] = []
+    return dict(zip(tree.receivers, _at_receivers(tree, start, cross), strict=True))
 
 
 def noisy_distances(tree: RoutingTree, count: int, rng: np.random.Generator) -> Distances:

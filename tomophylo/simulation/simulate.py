@@ -1,11 +1,11 @@
 """Measurements on a tree whose truth is known."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from tomophylo.model import bits, hooks
-from tomophylo.model.base import Floats, Ints
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import TomophyloError, check_choice
 from tomophylo.model.paths import Paths
@@ -73,7 +73,10 @@ def simulate(
     check_choice("metric", metric, (*METRICS, "shared"))
     for valid, rule in (
         (probes >= 1, "probes must be 1 or more"),
-        (0 < success[0] <= success[1] <= 1, "success must be two rising rates, above 0 and up to 1"),
+        (
+            0 < success[0] <= success[1] <= 1,
+            "success must be two rising rates, above 0 and up to 1",
+        ),
         (1 <= burst < np.inf, "burst must be 1 or more"),
         (0 < coverage <= 1, "coverage must be above 0 and at most 1"),
         (0 <= silent <= 1, "silent must be from 0 to 1"),
@@ -146,7 +149,7 @@ def _probed(
 ) -> Probes:
     width = len(tree.receivers)
     check_size(width, count, delays=tree.metric != "loss")
-    arrays: dict[str, Floats | Ints] = {}
+    arrays: dict[str, Any] = {}
     probed = None
     if probing == "unicast":
         if width < 2:

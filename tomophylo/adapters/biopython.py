@@ -1,0 +1,94 @@
+"""Trees and matrices to and from Biopython, and phyloXML through it."""
+
+from io import StringIO
+from typing import Any
+
+from Bio import Phylo
+from Bio.Phylo import BaseTree, PhyloXML
+
+from tomophylo.adapters.deep import deeply
+from tomophylo.adapters.dendropy_text import first_tree, library_call
+from tomophylo.adapters.nodes import NAME_KEY, NOTE_KEYS, NodeView, assemble, views
+from tomophylo.model.distances import Distances
+from tomophylo.model.tree import RoutingTree
+
+_PREFIX = "tomophylo:"
+
+
+def tree_to_biopython(tree: RoutingTree) -> Any:
+    """Return a Biopython tree. Link values become attributes, and support the ``confidence``."""
+    clades: list[Any] = []
+    for is_leaf, (parent, view) in zip(tree._is_leaf.tolist(), views(tree), strict=True):
+        clade = BaseTree.Clade(view.length, view.name, confidence=view.notes.get("support"))
+        vars(clade).update(view.notes)
+        if clade.confidence is not None and not is_leaf:
+            # Biopython's writer would run the name and the confidence together.
+            vars(clade).update({NAME_KEY: view.name, "name": None})
+        if clades:
+            clades[parent].clades.append(clade)
+        clades.append(clade)
+    return BaseTree.Tree(clades[0], rooted=tree.rooted)
+
+
+def tree_from_biopython(tree: Any) -> RoutingTree:
+    """Return our tree, from a Biopython tree or clade."""
+
+    def view(clade: Any) -> NodeView:
+        notes = {key: value for key, value in vars(clade).items() if key in NOTE_KEYS}
+        for note in getattr(clade, "properties", ()):
+            if note.ref.startswith(_PREFIX):
+                notes[note.ref.removeprefix(_PREFIX)] = note.value
+        # A phyloXML clade may have several confidences, and then no single one.
+        confidences = [float(one.value) for one in getattr(clade, "confidences", ())]
+        if (confidence := confidences[0] if confidences else clade.confidence) is not None:
+            notes["support"] = confidence
+        return NodeView(clade.name, clade.branch_length, notes)
+
+    # Biopython calls every Newick tree unrooted, so its word counts only for a three-way root.
+    unrooted = getattr(tree, "rooted", True) is False and len(tree.root.clades) > 2
+    return assemble(tree.root, lambda clade: clade.clades, view, rooted=not unrooted)
+
+
+def distances_to_biopython(distances: Distances) -> Any:
+    """Return a ``DistanceMatrix``, which holds the lower triangle."""
+    from Bio.Phylo.TreeConstruction import DistanceMatrix
+
+    rows = [row[: number + 1].tolist() for number, row in enumerate(distances.matrix)]
+    return DistanceMatrix(list(distances.labels), rows)
+
+
+def distances_from_biopython(matrix: Any) -> Distances:
+    """Return our distances, from a ``DistanceMatrix``."""
+    lower = matrix.matrix
+    square = [[*row, *(below[k] for below in lower[k + 1 :])] for k, row in enumerate(lower)]
+    return Distances(square, matrix.names)
+
+
+def tree_to_phyloxml(tree: RoutingTree) -> str:
+    """Return a phyloXML document, with link values as properties."""
+    clades: list[Any] = []
+    for parent, view in views(tree):
+        clade = PhyloXML.Clade(view.length, name=view.name)
+        for key, value in view.notes.items():
+            if key == "support":
+                clade.confidences.append(PhyloXML.Confidence(value, "bootstrap"))
+            else:
+                kind = "xsd:string" if isinstance(value, str) else "xsd:double"
+                clade.properties.append(
+                    PhyloXML.Property(str(value), _PREFIX + key, "parent_branch", kind)
+                )
+        if clades:
+            clades[parent].clades.append(clade)
+        clades.append(clade)
+    document = PhyloXML.Phylogeny(clades[0], rooted=tree.rooted)
+    text = StringIO()
+    # Indenting a deep tree would take space quadratic in its depth.
+    deeply(lambda: Phylo.write(document, text, "phyloxml", indent=len(clades) < 1000), len(clades))
+    return text.getvalue() + "\n"
+
+
+def tree_from_phyloxml(text: str) -> RoutingTree:
+    """Read the first tree of a phyloXML document."""
+    depth = text.count("clade") // 2
+    trees = library_call(lambda: list(Phylo.parse(StringIO(text), "phyloxml")), depth, "phyloxml")
+    return tree_from_biopython(first_tree([tree for tree in trees if tree.root is not None]))

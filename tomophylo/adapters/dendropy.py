@@ -1,0 +1,101 @@
+"""Trees and matrices to and from DendroPy."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import dendropy
+import numpy as np
+
+from tomophylo.adapters.nodes import NAME_KEY, NOTE_KEYS, NodeView, assemble, number_text, views
+from tomophylo.model.distances import Distances
+from tomophylo.model.errors import TomophyloError, quoted
+from tomophylo.model.tree import RoutingTree
+
+
+def tree_to_dendropy(
+    tree: RoutingTree,
+    taxon_namespace: Any = None,
+    tree_factory: Callable[..., Any] | None = None,
+    *,
+    support_as_label: bool = True,
+) -> Any:
+    """Return a DendroPy tree. Link values become annotations of the node below the link."""
+    namespace, taxa = taxa_for(tree.receivers, taxon_namespace)
+    result = (tree_factory or dendropy.Tree)(taxon_namespace=namespace)
+    result.is_rooted = tree.rooted
+    nodes: list[Any] = []
+    for is_leaf, (parent, view) in zip(tree._is_leaf.tolist(), views(tree), strict=True):
+        node = nodes[parent].add_child(result.node_factory()) if nodes else result.seed_node
+        nodes.append(node)
+        node.edge.length = view.length
+        if is_leaf:
+            node.taxon = taxa[str(view.name)]
+        else:
+            node.label = view.name
+        for key, value in view.notes.items():
+            node.annotations.add_new(key, value)
+        if "support" in view.notes:
+            node.support = view.notes["support"]
+            if support_as_label and not is_leaf:
+                node.annotations.add_new(NAME_KEY, view.name)
+                node.label = number_text(node.support)
+    return result
+
+
+def tree_from_dendropy(tree: Any) -> RoutingTree:
+    """Return our tree, with the annotations that name link values."""
+
+    def view(node: Any) -> NodeView:
+        notes = {
+            note.name: note.value
+            for holder in (node.edge, node)
+            if holder.has_annotations
+            for note in holder.annotations
+            if note.name in NOTE_KEYS
+        }
+        return NodeView(node.taxon.label if node.taxon else node.label, node.edge.length, notes)
+
+    return assemble(tree.seed_node, dendropy.Node.child_nodes, view, rooted=tree.is_rooted)
+
+
+def distances_to_dendropy(distances: Distances, taxon_namespace: Any = None) -> Any:
+    """Return a ``PhylogeneticDistanceMatrix``."""
+    namespace, by_label = taxa_for(distances.labels, taxon_namespace)
+    taxa = [by_label[label] for label in distances.labels]
+    rows = (dict(zip(taxa, row, strict=True)) for row in distances.matrix.tolist())
+    matrix = dendropy.PhylogeneticDistanceMatrix()
+    matrix.compile_from_dict(dict(zip(taxa, rows, strict=True)), namespace)
+    return matrix
+
+
+def distances_from_dendropy(matrix: Any, *, weighted: bool = True) -> Distances:
+    """Return the distances in the order of the namespace, as the matrix's own order varies."""
+    mapped = set(matrix.taxon_iter())
+    taxa = [taxon for taxon in matrix.taxon_namespace or () if taxon in mapped]
+    measure = matrix.patristic_distance if weighted else matrix.path_edge_count
+
+    def distance(one: Any, other: Any) -> float:
+        try:
+            return measure(one, other)
+        except KeyError:
+            return np.nan  # Distances names the pair
+
+    values = [[distance(one, other) for other in taxa] for one in taxa]
+    return Distances(values, [taxon.label for taxon in taxa])
+
+
+def taxa_for(labels: Iterable[str], namespace: Any) -> tuple[Any, dict[str, Any]]:
+    """Return a namespace and its taxon for each label, adding those that it lacks.
+
+    Labels are matched here, exactly: DendroPy's own look-up ignores case and scans every taxon.
+    """
+    if namespace is None:
+        namespace = dendropy.TaxonNamespace(is_case_sensitive=True)
+    taxa = {taxon.label: taxon for taxon in reversed(namespace)}
+    for label in labels:
+        if label not in taxa:
+            if not namespace.is_mutable:
+                raise TomophyloError(f"the namespace is immutable and lacks {quoted(label)}")
+            taxa[label] = dendropy.Taxon(label=label)
+            namespace.add_taxon(taxa[label])
+    return namespace, taxa

@@ -1,0 +1,97 @@
+"""What the three libraries' adapters share: a plain view of one node."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from tomophylo.model.errors import TomophyloError
+from tomophylo.model.records import LINK_VALUES
+from tomophylo.model.tree import RoutingTree
+
+# Holds a branching node's name where its label is taken by the support value.
+NAME_KEY = "node_name"
+NOTE_KEYS = (*LINK_VALUES, NAME_KEY, "metric", "direction")
+
+
+class NodeView(NamedTuple):
+    """A node's name, the length above it, and notes under ``NOTE_KEYS``."""
+
+    name: str | None
+    length: float | None
+    notes: Mapping[str, Any]
+
+
+def views(tree: RoutingTree) -> Iterator[tuple[int, NodeView]]:
+    """Yield each node's parent and view, in preorder. The root carries the tree's own notes."""
+    columns = {key: column.tolist() for key, column in tree._values.items()}
+    for node, (parent, length) in enumerate(
+        zip(tree.parents.tolist(), tree.lengths.tolist(), strict=True)
+    ):
+        notes = {
+            key: column[node] for key, column in columns.items() if not math.isnan(column[node])
+        }
+        if not node and tree.metric:
+            notes["metric"] = tree.metric
+        if not node and tree.direction != "forward":
+            notes["direction"] = tree.direction
+        yield parent, NodeView(tree.names[node], None if math.isnan(length) else length, notes)
+
+
+def assemble(
+    root: Any,
+    children: Callable[[Any], Iterable[Any]],
+    view: Callable[[Any], NodeView],
+    *,
+    rooted: bool | None,
+) -> RoutingTree:
+    """Build our tree from another library's nodes.
+
+    If ``rooted`` is None, the library does not say, and the tree is taken as it is drawn.
+    """
+    nodes, parents = [root], [-1]
+    for number, node in enumerate(nodes):  # the list grows as it is walked
+        for child in children(node):
+            nodes.append(child)
+            parents.append(number)
+    seen = [view(node) for node in nodes]
+    names = [node.notes.get(NAME_KEY, node.name) for node in seen]
+    values = {
+        key: [_number(node.notes.get(key)) for node in seen]
+        for key in LINK_VALUES
+        if any(key in node.notes for node in seen)
+    }
+    labelled = [node for node in set(parents[1:]) - {0} if names[node]]
+    if (
+        "support" not in values
+        and labelled
+        and all(0 <= _number(names[k]) <= 100 for k in labelled)
+    ):
+        values["support"] = [math.nan] * len(nodes)
+        for node in labelled:
+            values["support"][node], names[node] = _number(names[node]), None
+    if any(support > 1 for support in values.get("support", ())):
+        values["support"] = [support / 100 for support in values["support"]]
+    if any(node.length is not None and not math.isfinite(node.length) for node in seen):
+        raise TomophyloError("the tree has a length that is not a finite number")
+    return RoutingTree(
+        parents,
+        [name and re.sub(r" ?[\t\r\n]+ ?", " ", str(name)) for name in names],
+        [_number(node.length) for node in seen],
+        values=values,
+        rooted=rooted is not False,
+        metric=seen[0].notes.get("metric"),
+        direction=seen[0].notes.get("direction", "forward"),
+    )
+
+
+def number_text(value: float) -> str:
+    """Return the shortest text that reads back as the same number."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan

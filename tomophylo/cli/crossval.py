@@ -1,0 +1,48 @@
+"""Compare our methods with DendroPy's and Biopython's NJ and UPGMA.
+
+examples:
+  tomophylo crossval probes.csv --collapse 0.003 --truth truth.nwk
+  tomophylo crossval matrix.phy --source s --json
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from tomophylo.cli.inputs import add_input_arguments, load
+from tomophylo.cli.running import progress_bar
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add this command's flags."""
+    add_input_arguments(parser)
+    add = parser.add_argument_group("comparing").add_argument
+    add("--delta", type=float, metavar="X", help="the smallest link length, for our rnj and nj")
+    add(
+        "--collapse",
+        type=float,
+        metavar="X",
+        help="contract every tree's inner links up to this length",
+    )
+    add("--truth", metavar="TREE", help="the true tree, to give each method's error")
+    add("--peer-limit", type=int, metavar="N", help="run the other libraries on up to N taxa")
+    add("--json", action="store_true", help="print JSON, with the trees")
+
+
+def run(options: Namespace) -> None:
+    """Print the comparison."""
+    import json
+
+    import tomophylo as tp
+
+    truth = options.truth and tp.read_tree(options.truth, encoding=options.encoding)
+    data, metric = load(options)
+    with progress_bar("building trees") as progress:
+        result = tp.crossval(
+            data,
+            metric=metric,
+            delta=options.delta,
+            collapse=options.collapse,
+            truth=truth,
+            peer_limit=options.peer_limit,
+            progress=progress,
+        )
+    print(json.dumps(result.as_dict()) if options.json else result)

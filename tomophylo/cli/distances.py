@@ -1,0 +1,51 @@
+"""Estimate the distances between the source and the receivers.
+
+examples:
+  tomophylo distances probes.csv -o matrix.phy
+  tomophylo distances captures/ -o matrix.phy --aliases names.csv    # for PHYLIP's programs
+  tomophylo distances probes.csv --metric delay --plot heat.png
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from tomophylo.cli.inputs import add_input_arguments, load
+from tomophylo.cli.running import check_outputs, check_plot, progress_bar
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add this command's flags."""
+    add_input_arguments(parser)
+    add = parser.add_argument_group("writing").add_argument
+    add(
+        "-o",
+        "--output",
+        default="-",
+        metavar="FILE",
+        help=".csv, .phy or .nex (default: CSV to standard output)",
+    )
+    add(
+        "--aliases",
+        metavar="CSV",
+        help="write short names that strict PHYLIP can take, and their key here",
+    )
+    add("--plot", metavar="PICTURE", help="draw a heat map in tree order: .png, .svg or .pdf")
+
+
+def run(options: Namespace) -> None:
+    """Write the matrix."""
+    import tomophylo as tp
+    from tomophylo.io.phylip import aliased
+    from tomophylo.io.write import matrix_writer
+
+    check_outputs([options.output, options.aliases, options.plot], options.inputs)
+    check_plot(options.plot)
+    matrix_writer(options.output)
+    data, metric = load(options)
+    with progress_bar("estimating"):
+        distances = tp.estimate_distances(data, metric)
+        if options.plot:
+            from tomophylo.report import figures
+
+            axes = figures.new_axes(figures.matrix_size(distances), shown=False)
+            figures.save(tp.plot_distances(distances, ax=axes).figure, options.plot)
+    tp.write(aliased(distances, options.aliases) if options.aliases else distances, options.output)

@@ -1,0 +1,148 @@
+"""Find the routing tree and the loss on each link.
+
+The tree goes to standard output as Newick, and a summary to standard error.
+
+examples:
+  tomophylo infer captures/ --report report.html
+  tomophylo infer probes.csv --bootstrap 200 --links links.csv --plot tree.png
+  tomophylo infer probes.csv traceroutes/ --metric loss,hops
+  tomophylo infer matrix.phy --source s --method rnj --delta 0.01
+"""
+
+import shlex
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from tomophylo.cli.inputs import add_input_arguments, load
+from tomophylo.cli.running import (
+    add_worker_arguments,
+    check_outputs,
+    check_plot,
+    progress_bar,
+    workers,
+)
+from tomophylo.model.vocabulary import METHODS
+
+if TYPE_CHECKING:
+    from tomophylo.model.tree import RoutingTree
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add this command's flags."""
+    add_input_arguments(parser)
+    add = parser.add_argument_group("inferring").add_argument
+    add(
+        "--method",
+        choices=METHODS,
+        default="auto",
+        help="auto is likelihood where it applies, else rnj",
+    )
+    add(
+        "--delta",
+        type=float,
+        metavar="X",
+        help="the smallest link length, for rnj and nj (default: from the data)",
+    )
+    add("--topology", metavar="TREE", help="fit the links on this known tree")
+    add(
+        "--bootstrap",
+        type=int,
+        default=0,
+        metavar="B",
+        help="find each link's support from B resamplings",
+    )
+    add("--seed", type=int, default=0, metavar="S", help="the bootstrap's seed (default: 0)")
+    add(
+        "--keep-negative",
+        action="store_true",
+        help="keep negative lengths, which otherwise become 0",
+    )
+    add(
+        "--target-loss",
+        type=float,
+        metavar="RATE",
+        help="say how many probes would reveal this loss, as in 0.001",
+    )
+    add = parser.add_argument_group("writing").add_argument
+    add(
+        "-o",
+        "--output",
+        metavar="TREE",
+        help="write the tree here: .nex, .nexml, .xml (phyloXML) or Newick",
+    )
+    add("--links", metavar="CSV", help="write the table of links")
+    add("--plot", metavar="PICTURE", help="draw the tree: .png, .svg or .pdf")
+    add("--report", metavar="HTML", help="write one page that can be forwarded")
+    add(
+        "--source-as-tip",
+        action="store_true",
+        help="write the source as a leaf, for unrooted tools",
+    )
+    add(
+        "--no-inner-labels",
+        action="store_true",
+        help="leave the branching nodes of Newick unlabelled",
+    )
+    add_worker_arguments(parser, "the bootstrap")
+
+
+def run(options: Namespace) -> None:
+    """Infer the tree, and write all that was asked for."""
+    from rich.console import Console
+
+    import tomophylo as tp
+    from tomophylo.report.terminal import print_summary
+
+    check_outputs(
+        [options.output, options.links, options.plot, options.report],
+        [*options.inputs, options.topology],
+    )
+    check_plot(options.plot)
+    topology = options.topology and tp.read_tree(options.topology, encoding=options.encoding)
+    data, metric = load(options)
+    with workers(options) as executor, progress_bar("inferring") as progress:
+        tree = tp.infer(
+            data,
+            options.method,
+            options.delta,
+            metric=metric,
+            topology=topology,
+            bootstrap=options.bootstrap,
+            seed=options.seed,
+            keep_negative=options.keep_negative,
+            executor=executor,
+            progress=progress,
+        )
+    needed = None if options.target_loss is None else tp.probes_needed(tree, options.target_loss)
+    _write(tree, options)
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    print_summary(tree, console)
+    if needed is not None:
+        console.print(
+            f"To reveal an inner link that loses {options.target_loss:g}, "
+            f"send about {needed:,} probes."
+        )
+
+
+def _write(tree: "RoutingTree", options: Namespace) -> None:
+    import tomophylo as tp
+    from tomophylo.io.output import write_text
+    from tomophylo.io.trees import tree_text
+
+    if options.plot:
+        from tomophylo.report import figures
+
+        axes = figures.new_axes(figures.tree_size(tree), shown=False)
+        figures.save(tp.plot_tree(tree, axes).figure, options.plot)
+    if options.report:
+        settings = {
+            "Inputs": ", ".join(options.inputs),
+            "Command": shlex.join(["tomophylo", *options.arguments]),
+        }
+        tp.write_report(tree, options.report, settings=settings)
+    if options.links:
+        tp.write_links(tree, options.links)
+    if options.output or "-" not in (options.links, options.report):
+        view = tree.with_source_as_tip() if options.source_as_tip else tree
+        path = options.output or "-"
+        write_text(path, [tree_text(view, path, inner_labels=not options.no_inner_labels)])

@@ -1,0 +1,98 @@
+"""The flags that say how to read and measure the input, for the commands that take one."""
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from tomophylo.cli.running import progress_bar
+from tomophylo.model.errors import TomophyloError, check_choice
+from tomophylo.model.vocabulary import DIRECTIONS, FORMATS, MATRICES, METRICS, PROBINGS
+
+if TYPE_CHECKING:
+    from tomophylo.metrics.estimate import Data
+
+
+def add_input_arguments(parser: ArgumentParser) -> None:
+    """Add the inputs and their flags."""
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="captures, probe tables, traceroutes or a matrix: files, folders, or - (stdin)",
+    )
+    add = parser.add_argument_group("reading (all detected unless given)").add_argument
+    add(
+        "--source", metavar="NAME", help="the root: a matrix's row, the sender's capture, or a name"
+    )
+    add("--format", choices=FORMATS, metavar="F", help=f"one of {', '.join(FORMATS)}")
+    add(
+        "--matrix",
+        choices=MATRICES,
+        default="distances",
+        help="what a matrix holds (default: distances)",
+    )
+    add("--probing", choices=PROBINGS, help="unicast is packet pairs")
+    add("--direction", choices=DIRECTIONS, help="reverse is many senders and one sink")
+    add("--stream", metavar="S", help="which captured stream: its number, address, port or SSRC")
+    add("--encoding", metavar="E", help="the code page of text that is not Unicode")
+    add = parser.add_argument_group("measuring").add_argument
+    add(
+        "--metric",
+        metavar="M",
+        action="append",
+        help=f"one of {', '.join(METRICS)} (default: loss for probes, hops for traceroutes); "
+        "several, as in loss,delay, are fused",
+    )
+    add("--weights", metavar="W,W", help="weights of the fused metrics (default: least variance)")
+    add(
+        "--tolerance",
+        type=float,
+        metavar="SECONDS",
+        help="for utilization: the delay that is no queue",
+    )
+
+
+def load(options: Namespace) -> "tuple[Data, str | None]":
+    """Read the inputs, and return the data with the metric that is still to be applied."""
+    from tomophylo.io.options import Options
+    from tomophylo.io.read import read_each_kind
+    from tomophylo.metrics.estimate import estimate_distances
+    from tomophylo.metrics.fusion import fuse
+
+    metrics = [name.strip() for flag in options.metric or () for name in flag.split(",")]
+    for metric in metrics:
+        check_choice("metric", metric, METRICS)
+    if options.tolerance is not None and "utilization" not in metrics:
+        raise TomophyloError("--tolerance applies only to --metric utilization")
+    flags = {key: value for key, value in vars(options).items() if key in Options.__annotations__}
+    reading = Options(
+        **flags, delays=bool({"delay", "utilization"} & set(metrics)), states="logdet" in metrics
+    )
+    with progress_bar("reading") as progress:
+        found = read_each_kind(options.inputs, reading, progress)
+    parts = _paired(found, metrics)
+    if len(parts) == 1 and options.weights:
+        raise TomophyloError("--weights needs several metrics, as in --metric loss,delay")
+    if len(parts) == 1 and options.tolerance is None:
+        return parts[0]
+    distances = [
+        estimate_distances(
+            data, metric, tolerance=options.tolerance if metric == "utilization" else None
+        )
+        for data, metric in parts
+    ]
+    if len(distances) == 1:
+        return distances[0], None
+    return fuse(distances, options.weights and options.weights.split(",")), None
+
+
+def _paired(found: "list[Data]", metrics: list[str]) -> "list[tuple[Data, str | None]]":
+    """Give each metric its input. An input that no metric names gets its default, after those."""
+    from tomophylo.model.paths import Paths
+    from tomophylo.model.probes import Probes
+
+    parts: list[tuple[Data, str | None]] = []
+    for metric in metrics:
+        kind = Paths if metric == "hops" else Probes
+        parts.append((next((data for data in found if isinstance(data, kind)), found[0]), metric))
+    used = [id(data) for data, _ in parts]
+    return parts + [(data, None) for data in found if id(data) not in used]

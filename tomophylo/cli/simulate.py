@@ -1,0 +1,120 @@
+"""Simulate measurements on a random or a given tree.
+
+examples:
+  tomophylo simulate --receivers 20 --probes 5000 --burst 3 -o probes.csv --truth truth.nwk
+  tomophylo simulate --metric delay --probing unicast --probes 60000 -o pairs.csv.gz
+  tomophylo simulate --metric hops --tree truth.nwk --silent 0.3 -o traces.jsonl
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from tomophylo.cli.running import check_outputs, progress_bar
+from tomophylo.model.vocabulary import DIRECTIONS, METRICS, PROBINGS, SHAPES
+
+SHAPE_HELP = f"{', '.join(SHAPES)}, or a real network such as map:topozoo/Geant2012"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add this command's flags."""
+    add = parser.add_argument_group("the network").add_argument
+    add("--receivers", type=int, default=10, metavar="N", help="default: 10")
+    add("--shape", default="general", help=f"{SHAPE_HELP} (default: general, with fan-out 2 to 4)")
+    add("--tree", metavar="TREE", help="use this tree, with lengths as -log(success rate)")
+    add(
+        "--success",
+        type=float,
+        nargs=2,
+        default=(0.9, 0.99),
+        metavar=("LOW", "HIGH"),
+        help="the links' success rates (default: 0.9 0.99)",
+    )
+    add(
+        "--burst",
+        type=float,
+        default=1.0,
+        metavar="B",
+        help="the mean probes lost in a row (default: independent loss)",
+    )
+    add(
+        "--drift",
+        type=float,
+        default=0.0,
+        metavar="X",
+        help="the largest clock drift, in seconds a second",
+    )
+    add(
+        "--silent",
+        type=float,
+        default=0.0,
+        metavar="SHARE",
+        help="the share of routers that ignore traceroute",
+    )
+    add = parser.add_argument_group("the measurement").add_argument
+    add("--probes", type=int, default=1000, metavar="N", help="default: 1000")
+    add(
+        "--metric",
+        choices=(*METRICS, "shared"),
+        default="loss",
+        help="what to measure (default: loss)",
+    )
+    add("--probing", choices=PROBINGS, default="multicast", help="unicast is packet pairs")
+    add(
+        "--direction",
+        choices=DIRECTIONS,
+        default="forward",
+        help="reverse is many senders and one sink",
+    )
+    add(
+        "--coverage",
+        type=float,
+        default=1.0,
+        metavar="SHARE",
+        help="the chance that a probe is meant for a receiver",
+    )
+    add("--seed", type=int, default=0, metavar="S", help="default: 0")
+    add = parser.add_argument_group("writing").add_argument
+    add(
+        "-o",
+        "--output",
+        default="-",
+        metavar="FILE",
+        help="the measurements (default: standard output)",
+    )
+    add("--truth", metavar="TREE", help="write the true tree")
+    add("--links", metavar="CSV", help="write the true table of links")
+
+
+def run(options: Namespace) -> None:
+    """Write the measurements and the truth."""
+    import tomophylo as tp
+    from tomophylo.io.csv_matrix import shared_matrix_lines
+    from tomophylo.io.output import write_text
+
+    check_outputs([options.output, options.truth, options.links], [options.tree])
+    settings = (
+        "shape",
+        "burst",
+        "metric",
+        "probing",
+        "direction",
+        "coverage",
+        "drift",
+        "silent",
+        "seed",
+    )
+    with progress_bar("simulating"):
+        simulation = tp.simulate(
+            options.receivers,
+            options.probes,
+            tree=options.tree and tp.read_tree(options.tree),
+            success=tuple(options.success),
+            **{name: getattr(options, name) for name in settings},
+        )
+    if options.truth:
+        tp.write(simulation.tree, options.truth)
+    if options.links:
+        tp.write_links(simulation.tree, options.links)
+    if isinstance(simulation.data, tp.Distances):
+        write_text(options.output, shared_matrix_lines(simulation.data))
+    else:
+        tp.write(simulation.data, options.output)

@@ -1,0 +1,115 @@
+"""Measure the accuracy of methods on simulated networks.
+
+Every combination of the settings is run. The trials go to standard output as CSV, and their means
+to standard error.
+
+examples:
+  tomophylo study --paper -o paper.csv --plot paper.png
+  tomophylo study --methods auto rnj-told my_module:build --receivers 10 50 --jobs 4 -o study.csv
+"""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from importlib import import_module
+from typing import Any
+
+from tomophylo.cli.running import (
+    add_worker_arguments,
+    check_outputs,
+    check_plot,
+    progress_bar,
+    workers,
+)
+from tomophylo.cli.simulate import SHAPE_HELP
+from tomophylo.model.errors import TomophyloError
+from tomophylo.model.vocabulary import STUDY_METHODS
+
+_SETTINGS = ("methods", "receivers", "shapes", "success", "bursts", "probes")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add this command's flags."""
+    add = parser.add_argument
+    add(
+        "--paper",
+        action="store_true",
+        help="run the paper's experiment and test its three findings",
+    )
+    add(
+        "--methods",
+        nargs="+",
+        metavar="M",
+        help=f"{', '.join(STUDY_METHODS)}, or your own as MODULE:FUNCTION; the -told ones get "
+        "the true smallest link (default: auto rnj rnj-told)",
+    )
+    add("--receivers", type=int, nargs="+", metavar="N", help="default: 10")
+    add("--shapes", nargs="+", metavar="SHAPE", help=f"{SHAPE_HELP} (default: general)")
+    add(
+        "--success",
+        type=float,
+        nargs=2,
+        action="append",
+        metavar=("LOW", "HIGH"),
+        help="a range of link success rates; may be repeated (default: 0.9 0.99)",
+    )
+    add(
+        "--bursts",
+        type=float,
+        nargs="+",
+        metavar="B",
+        help="mean probes lost in a row (default: 1)",
+    )
+    add("--probes", type=int, nargs="+", metavar="N", help="default: 256 1024 4096")
+    add(
+        "--trials",
+        type=int,
+        default=100,
+        metavar="N",
+        help="trees in each combination (default: 100)",
+    )
+    add("--seed", type=int, default=0, metavar="S", help="default: 0")
+    add("-o", "--output", default="-", metavar="CSV", help="write the trials here")
+    add("--plot", metavar="PICTURE", help="draw the means with 95%% bands: .png, .svg or .pdf")
+    add_worker_arguments(parser, "the trials")
+
+
+def run(options: Namespace) -> None:
+    """Run the study and write its results."""
+    import tomophylo as tp
+    from tomophylo.studies.paper import PAPER_EXPERIMENT, findings
+
+    check_outputs([options.output, options.plot])
+    check_plot(options.plot)
+    settings = {name: value for name in _SETTINGS if (value := getattr(options, name))}
+    if options.paper:
+        if options.methods or options.shapes:
+            raise TomophyloError("--paper fixes the methods and the shapes")
+        settings = PAPER_EXPERIMENT | settings
+    elif options.methods:
+        settings["methods"] = {
+            name: _imported(name) if ":" in name else name for name in options.methods
+        }
+    with workers(options) as executor, progress_bar("trials") as progress:
+        result = tp.study(
+            **settings,
+            trials=options.trials,
+            seed=options.seed,
+            executor=executor,
+            progress=progress,
+        )
+    result.to_csv(options.output)
+    if options.plot:
+        from tomophylo.report.figures import save
+        from tomophylo.report.study_plot import study_figure
+
+        save(study_figure(result), options.plot)
+    print(result, *(["", *findings(result)] if options.paper else []), sep="\n", file=sys.stderr)
+
+
+def _imported(name: str) -> Any:
+    module, _, function = name.partition(":")
+    sys.path.append("")  # as for a script, a module in the working folder is found
+    try:
+        return getattr(import_module(module), function)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise TomophyloError(f"cannot load the method {name}: {error}") from None

@@ -1,0 +1,231 @@
+"""Turns Arrow arrays of text into numbers, flags and times, however they are spelt.
+
+Each function first tries the plain spelling, which is quick, and raises BadCell with the position
+of the first cell that it cannot read.
+"""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tomophylo.model.base import Bools, Floats, Ints
+from tomophylo.model.errors import quoted
+
+NO_TIME = np.iinfo(np.int64).min
+BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "nat", "-", "--", "?", "*")
+_TRUE = ("1", "1.0", "1,0", "true", "t", "yes", "y", "ok", "received", "success", "delivered")
+_FALSE = (
+    "0",
+    "0.0",
+    "0,0",
+    "false",
+    "f",
+    "no",
+    "n",
+    "lost",
+    "dropped",
+    "fail",
+    "failed",
+    "timeout",
+)
+FLAG_WORDS = {**dict.fromkeys(_TRUE, 1), **dict.fromkeys(_FALSE, 0), **dict.fromkeys(BLANKS, -1)}
+_NO_VALUE = (*BLANKS, "lost", "timeout", "dropped")
+_GROUPING = "[' \u00a0\u202f\u2019_]"
+_LARGEST_COUNTER = 2**62
+
+
+class BadCell(Exception):
+    """A cell that cannot be read: its position and the cause."""
+
+    def __init__(self, cells: Any, index: int, cause: str) -> None:
+        super().__init__(f"{quoted(cells[int(index)].as_py())} {cause}")
+        self.index = int(index)
+
+
+def to_numpy(array: Any, dtype: Any) -> Any:
+    """View an Arrow array's values, nulls and all. Arrow's own method would import pandas."""
+    if not len(array):
+        return np.empty(0, dtype)
+    return np.frombuffer(array.buffers()[1], dtype)[array.offset : array.offset + len(array)]
+
+
+def sizes(cells: Any) -> Ints:
+    """Return each cell's length in bytes."""
+    return to_numpy(pc.binary_length(cells), np.int32)
+
+
+def distinct(cells: Any) -> tuple[list[str], Ints]:
+    """Return the different trimmed texts, and which of them each cell holds."""
+    encoded = cells.dictionary_encode()
+    return [text.strip() for text in encoded.dictionary.to_pylist()], to_numpy(
+        encoded.indices, np.int32
+    )
+
+
+def flags(cells: Any) -> Ints:
+    """Return 1 for yes, 0 for no and -1 for a blank."""
+    texts, which = distinct(cells)
+    meanings = np.array([FLAG_WORDS.get(flag_word(text), 2) for text in texts], dtype=np.int8)
+    result = meanings[which]
+    if (meanings == 2).any():
+        raise BadCell(cells, int(result.argmax()), "is not 1, 0 or empty")
+    return result
+
+
+def flag_word(text: str) -> str:
+    """Return the form under which FLAG_WORDS would list the text."""
+    return text[0] if text[1:2] in (".", ",") and not text[2:].strip("0") else text.lower()
+
+
+def integers(cells: Any) -> Ints:
+    """Return sequence numbers."""
+    try:
+        numbers = to_numpy(cells.cast(pa.int64()), np.int64)
+    except pa.ArrowInvalid:
+        clean = _replace(pc.utf8_trim_whitespace(cells), r"^\+", "")
+        if not _matches(clean, r"^\d+[.,]0*$").all():  # else 1.000 is 1, like all its neighbours
+            grouped = pc.match_substring_regex(clean, rf"^\d{{1,3}}(([.,]|{_GROUPING})\d{{3}})+$")
+            clean = pc.if_else(grouped, _replace(clean, r"\D", ""), clean)
+        # A number too large to hold is a stray, which later steps set aside.
+        clean = _replace(
+            _replace(clean, r"[.,]0*$", ""), r"^[1-9]\d{19,}$|^9\d{18}$", str(_LARGEST_COUNTER)
+        )
+        numbers = to_numpy(_cast(cells, clean, pa.int64(), "is not a sequence number"), np.int64)
+    return numbers.clip(-_LARGEST_COUNTER // 2, _LARGEST_COUNTER // 2)
+
+
+def numbers(cells: Any, delimiter: str) -> Floats:
+    """Return numbers, with NaN for blanks."""
+    filled = sizes(cells) > 0
+    try:
+        return _spread(
+            to_numpy(_kept(cells, filled).cast(pa.float64()), np.float64), filled, np.nan
+        )
+    except pa.ArrowInvalid:
+        clean = _plain_numbers(cells, delimiter)
+        parsed = _cast(cells, clean, pa.float64(), "is not a number")
+        return np.where(_is_true(clean.is_valid()), to_numpy(parsed, np.float64), np.nan)
+
+
+def nanoseconds(cells: Any, power: int | None, delimiter: str) -> Ints:
+    """Return exact times, with NO_TIME for blanks.
+
+    ``power`` is the power of ten from the cells' unit to nanoseconds, or None for dates.
+    """
+    filled = sizes(cells) > 0
+    try:
+        return _spread(_plain_times(_kept(cells, filled), power), filled, NO_TIME)
+    except pa.ArrowInvalid:
+        pass
+    if power is None:
+        clean = _replace(_blanks_to_null(cells), r"^(\d\d:)", r"1970-01-01T\1")
+        clean = _replace(
+            _replace(clean, r"(:\d\d)[.,](\d{1,9})\d*", r"\1.\2"), r" ?(UTC|GMT|z)$", "Z"
+        )
+        clean = _replace(
+            _replace(clean, r"^(\d{4})/(\d\d)/", r"\1-\2-"), r" ([+-]\d\d:?\d\d)$", r"\1"
+        )
+        clean = _replace(clean, r"([T ][\d:.]+)$", r"\1Z")
+        parsed = _cast(cells, clean, pa.timestamp("ns", "UTC"), "is not an ISO 8601 or epoch time")
+        return np.where(_is_true(clean.is_valid()), to_numpy(parsed, np.int64), NO_TIME)
+    clean = _plain_numbers(cells, delimiter)
+    rough = to_numpy(_cast(cells, clean, pa.float64(), "is not a time"), np.float64)
+    known = _is_true(clean.is_valid())
+    for index in np.flatnonzero(known & ~(np.abs(rough) < 9e18 / 10**power))[:1]:
+        raise BadCell(cells, index, "is out of range for a time")
+    # Digits past a nanosecond are cut; a time with an exponent has lost them already.
+    decimal = _matches(clean, r"^-?\d+\.?\d*$")
+    trimmed = _replace(_kept(clean, decimal), rf"(\.\d{{{power}}})\d+$", r"\1")
+    exact = _spread(_plain_times(_replace(trimmed, r"\.$", ""), power), decimal, NO_TIME)
+    rounded = np.rint(np.where(known, rough, 0) * 10**power).astype(np.int64)
+    return np.where(known & ~decimal, rounded, exact)
+
+
+def _plain_times(cells: Any, power: int | None) -> Ints:
+    if power is None:
+        zoned = len(cells) and cells[0].as_py().endswith("Z")
+        return to_numpy(cells.cast(pa.timestamp("ns", "UTC" if zoned else None)), np.int64)
+    if not len(cells) or abs(cells[:1].cast(pa.float64())[0].as_py()) * 10**power < 2**50:
+        values = to_numpy(cells.cast(pa.float64()), np.float64) * 10**power
+        if np.abs(values).max(initial=0) < 2**51:  # a float still holds every nanosecond
+            return np.rint(values).astype(np.int64)
+    scaled = cells.cast(pa.decimal128(19, power))
+    low, high = np.frombuffer(scaled.buffers()[1], np.int64)[: 2 * len(cells)].reshape(-1, 2).T
+    if (high != low >> 63).any():
+        raise pa.ArrowInvalid("out of range")
+    return low
+
+
+def _plain_numbers(cells: Any, delimiter: str) -> Any:
+    """Remove padding and grouping, and settle whether a comma is the decimal mark."""
+    clean = _replace(_replace(_blanks_to_null(cells), "\u2212", "-"), r"^\+", "")
+    clean = _replace(clean, rf"(\d){_GROUPING}(\d{{3}})", r"\1\2")
+    clean = _replace(clean, rf"(\d){_GROUPING}(\d{{3}})", r"\1\2")
+    commas = _matches(clean, ",")
+    if not commas.any():
+        return clean
+    groups_of_three = _matches(clean, r"^-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$")
+    if (groups_of_three == commas).all() and _matches(clean, r"\.|,.*,").any():
+        return _replace(clean, ",", "")
+    if (groups_of_three == commas).all() and delimiter != ";":
+        cause = (
+            "is ambiguous: the comma may mark decimals or thousands. Save it with a decimal point"
+        )
+        raise BadCell(cells, int(commas.argmax()), cause)
+    stray_points = _matches(clean, r"\.") & ~_matches(clean, r"^-?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$")
+    if stray_points.any():
+        rarer = stray_points if stray_points.sum() < commas.sum() else commas
+        raise BadCell(cells, int(rarer.argmax()), "has another decimal mark than the rest")
+    return _replace(_replace(clean, r"\.", ""), ",", ".")
+
+
+def _blanks_to_null(cells: Any) -> Any:
+    clean = pc.utf8_trim_whitespace(cells)
+    return pc.if_else(pc.is_in(pc.utf8_lower(clean), pa.array(_NO_VALUE)), None, clean)
+
+
+def _cast(cells: Any, clean: Any, kind: Any, cause: str) -> Any:
+    try:
+        return clean.cast(kind)
+    except pa.ArrowInvalid:
+        low, high = 0, len(clean)
+    while high - low > 1:  # Arrow does not say where it failed
+        middle = (low + high) // 2
+        try:
+            clean[low:middle].cast(kind)
+            low = middle
+        except pa.ArrowInvalid:
+            high = middle
+    raise BadCell(cells, low, cause)
+
+
+def mask(keep: Bools) -> Any:
+    """Return an Arrow filter."""
+    packed = pa.py_buffer(np.packbits(keep, bitorder="little"))
+    return pa.Array.from_buffers(pa.bool_(), len(keep), [None, packed])
+
+
+def _kept(cells: Any, keep: Bools) -> Any:
+    return cells if keep.all() else cells.filter(mask(keep))
+
+
+def _spread(values: Any, filled: Bools, blank: float) -> Any:
+    if len(values) == len(filled):
+        return values
+    result = np.full(len(filled), blank, dtype=values.dtype)
+    result[filled] = values
+    return result
+
+
+def _replace(cells: Any, pattern: str, replacement: str) -> Any:
+    return pc.replace_substring_regex(cells, pattern, replacement)
+
+
+def _matches(cells: Any, pattern: str) -> Bools:
+    return _is_true(pc.match_substring_regex(cells, pattern))
+
+
+def _is_true(booleans: Any) -> Bools:
+    return to_numpy(booleans.fill_null(False).cast(pa.uint8()), np.uint8).astype(bool)

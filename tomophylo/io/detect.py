@@ -1,0 +1,67 @@
+"""Tells a file's format from its first bytes."""
+
+import re
+
+from tomophylo.io import text
+from tomophylo.io.columns import holds_flags
+from tomophylo.io.csv_matrix import is_matrix
+from tomophylo.io.dialect import is_value
+from tomophylo.io.headers import role_of
+from tomophylo.io.pcap import is_capture
+from tomophylo.io.source import Source
+from tomophylo.io.table import Table
+from tomophylo.io.traceroute_text import is_traceroute
+
+_UNSUPPORTED = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet: unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet: save it as CSV",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard: unpack it, or use gzip",
+    b"\x12\x05\x00": "a warts file: convert it with sc_warts2json",
+}
+
+
+def detect(source: Source) -> str:
+    """Return one of FORMATS, or ``json``, ``tree`` or ``empty``."""
+    start = source.head(24)
+    if is_capture(start) or source.suffix in (".pcap", ".pcapng"):
+        return "pcap"
+    for magic, what in _UNSUPPORTED.items():
+        if start.startswith(magic):
+            raise source.error(f"this is {what}")
+    opening = text.opening(source).strip()
+    if not opening:
+        return "empty"
+    if opening[:6].upper() == "#NEXUS" or source.suffix in (".nex", ".nexus", ".nxs"):
+        return "nexus"
+    if re.match(r'\{\s*["}]|\[\s*[{\]]', opening) or source.suffix in (".json", ".jsonl"):
+        return "json"
+    if re.match(r"(\[&\w\]\s*)?\(\S*[(,]|<\?xml|<phyloxml", opening):
+        return "tree"
+    if is_traceroute(opening):
+        return "traceroute"
+    first, *others = [line.strip() for line in opening.split("\n", 20)[:20] if line.strip()]
+    named = any(not is_value(line.split()[0]) for line in others[:2])
+    ragged = len({len(line.split()) for line in [first, *others[:2]]}) > 1
+    if source.suffix in (".phy", ".phylip", ".dist") or (first.isdigit() and (named or ragged)):
+        return "phylip"
+    return _table_format(Table(source))
+
+
+def _table_format(table: Table) -> str:
+    if is_matrix(table):
+        return "csv"
+    roles = [role_of(name) for name in table.header]
+    has_seq = "seq" in roles or "counter" in roles
+    leaves = [k for k, role in enumerate(roles) if role in ("receiver", "sender")]
+    # A wide table may have a receiver called "host", but then its other columns are receivers too.
+    for column in leaves:
+        sample = table.sampled(column)
+        numbers = [int(cell) for cell in table.sampled(0) if cell.isascii() and cell.isdigit()]
+        if has_seq and (not holds_flags(sample) or len(set(numbers)) < len(numbers) or all(roles)):
+            return "long"
+    if leaves and not has_seq and not any(map(is_value, table.sampled(leaves[0]))):
+        return "long"  # its reader names the missing column
+    firsts = [table.header[0], *table.sampled(0)]
+    counts_up = all(map(str.isdigit, firsts)) and len(set(firsts)) > min(2, len(firsts) - 1)
+    is_log = has_seq and all(role for role, name in zip(roles, table.header, strict=True) if name)
+    return "logs" if counts_up or is_log else "wide"

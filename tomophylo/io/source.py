@@ -1,0 +1,115 @@
+"""One input: a file or standard input, compressed or not, that can be read more than once."""
+
+import bz2
+import gzip
+import lzma
+import os
+import shutil
+import sys
+import weakref
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+from typing import Any
+
+from tomophylo.model.errors import TomophyloError
+
+PathLike = str | os.PathLike[str]
+CHUNK_BYTES = 2 * 2**20
+_UNPACKERS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh91AY": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+_PACKED = (".gz", ".bz2", ".xz")
+# Only these are cut from a receiver's file name, since a host's name has dots of its own.
+_EXTENSIONS = (
+    *(".csv", ".tsv", ".tab", ".txt", ".log", ".dat", ".out", ".seq"),
+    *(".pcap", ".pcapng", ".cap", ".dump", ".json", ".jsonl", ".ndjson"),
+)
+
+
+class LocatedError(TomophyloError):
+    """An error that names its file already."""
+
+
+class Source:
+    """An input and its name. ``-`` is standard input."""
+
+    def __init__(
+        self,
+        path: PathLike,
+        encoding: str | None = None,
+        on_bytes: Callable[[int], object] | None = None,
+    ) -> None:
+        self.name = "standard input" if path == "-" else os.fspath(path)
+        self.encoding = encoding
+        self.on_bytes = on_bytes
+        self._path = Path(path)
+        self.suffix = suffix_of(path)
+        self.stem = _unpacked_name(Path(self.name))
+        if self.suffix in _EXTENSIONS:
+            self.stem = self.stem[: -len(self.suffix)]
+        with self._reading():
+            if path == "-" or not self._path.is_file():
+                self._spool(path)
+            self.size = self._path.stat().st_size
+
+    def chunks(self, size: int = CHUNK_BYTES) -> Iterator[bytes]:
+        """Yield the content, unpacked. Every chunk but the last has ``size`` bytes."""
+        with self._reading(), self._path.open("rb") as raw:
+            start = raw.peek(8)
+            unpack = next((f for magic, f in _UNPACKERS.items() if start.startswith(magic)), None)
+            stream = unpack(raw) if unpack else raw
+            while chunk := stream.read(size):
+                if self.on_bytes:
+                    self.on_bytes(raw.tell())
+                yield chunk
+
+    def head(self, size: int) -> bytes:
+        """Return the first bytes of the content."""
+        return next(self.chunks(size), b"")
+
+    def error(self, cause: str, line: int | None = None) -> TomophyloError:
+        """Return an error that names the file, the line and the cause."""
+        return LocatedError(f"{self.name}{f', line {line}' if line else ''}: {cause}")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Put this file's name on errors from layers that know nothing of files."""
+        try:
+            yield
+        except LocatedError:
+            raise
+        except TomophyloError as error:
+            raise self.error(str(error)) from None
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            cause = getattr(error, "strerror", None) or f"the compressed data are damaged ({error})"
+            raise self.error(cause) from None
+
+    def _spool(self, path: PathLike) -> None:
+        """Copy a pipe to a temporary file."""
+        with NamedTemporaryFile(delete=False) as copy:
+            weakref.finalize(self, Path(copy.name).unlink, missing_ok=True)
+            if path == "-":
+                shutil.copyfileobj(sys.stdin.buffer, copy)
+            else:
+                with self._path.open("rb") as pipe:
+                    shutil.copyfileobj(pipe, copy)
+        self._path = Path(copy.name)
+
+
+def suffix_of(path: PathLike) -> str:
+    """Return the extension in lower case, looking past one for compression."""
+    return Path(_unpacked_name(Path(path))).suffix.lower()
+
+
+def _unpacked_name(path: Path) -> str:
+    return path.stem if path.suffix.lower() in _PACKED else path.name

@@ -1,0 +1,138 @@
+"""The one place that decodes text. Above it there is only UTF-8 with plain line ends."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+from tomophylo.io.source import CHUNK_BYTES, Source
+from tomophylo.model.errors import TomophyloError, doubt, quoted
+from tomophylo.model.vocabulary import MAX_DOCUMENT_BYTES, MAX_ROW_BYTES
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DECLARED = re.compile(rb"<\?xml[^>]*encoding=[\"']([\w.-]+)")
+# In a Western code page, accented letters stand among plain ones.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
+_HEAD_BYTES = 2**16
+
+
+def blocks(
+    source: Source, longest_line: int = MAX_ROW_BYTES, size: int = CHUNK_BYTES
+) -> Iterator[tuple[int, bytes]]:
+    """Yield runs of whole lines as UTF-8, each with the number of its first line."""
+    line, pending, guessed = 1, [], False
+    for chunk in chain(_plain_newlines(_transcoded(source, size)), [b""]):
+        whole, newline, rest = chunk.rpartition(b"\n")
+        if chunk and not newline:
+            pending.append(chunk)
+            if sum(map(len, pending)) > longest_line:
+                raise source.error(f"the line is past the limit of {longest_line >> 20} MiB", line)
+            continue
+        block, pending = b"".join([*pending, whole, newline]), [rest]
+        if not block.isascii():
+            block, guessed = _as_utf8(source, block, line, guessed)
+        if (place := block.find(b"\0")) >= 0:
+            raise source.error(
+                "this is not text, or is damaged", line + block.count(b"\n", 0, place)
+            )
+        if block := block.removesuffix(b"\x1a"):  # the end-of-file mark of DOS
+            yield line, block
+        line += block.count(b"\n")
+
+
+def document(source: Source) -> str:
+    """Return the whole text, for formats that cannot be read a line at a time."""
+    parts, size = [], 0
+    for _, block in blocks(source, MAX_DOCUMENT_BYTES):
+        size += len(block)
+        if max(size, source.size) > MAX_DOCUMENT_BYTES:
+            raise source.error(f"the file is past the limit of {MAX_DOCUMENT_BYTES >> 20} MiB")
+        parts.append(block)
+    return b"".join(parts).decode()
+
+
+def lines(source: Source) -> Iterator[tuple[int, str]]:
+    """Yield each line that is not blank, with its number."""
+    for first, block in blocks(source):
+        numbered = enumerate(block.decode().split("\n"), first)
+        yield from ((number, line) for number, line in numbered if line.strip())
+
+
+def opening(source: Source) -> str:
+    """Return the start of the text, roughly decoded, to detect its format."""
+    start = next(_plain_newlines(_transcoded(source, _HEAD_BYTES)), b"")
+    return start.decode(errors="replace").replace("\ufeff", "")
+
+
+def _transcoded(source: Source, size: int) -> Iterator[bytes]:
+    chunks = source.chunks(size)
+    first = next(chunks, b"")
+    encoding = _marked_encoding(first) or source.encoding
+    if encoding is None and (declared := _DECLARED.match(first)):
+        encoding = declared[1].decode()
+    if encoding is None or first.startswith(codecs.BOM_UTF8):
+        yield from chain([first], chunks)
+        return
+    try:
+        b"a".decode(encoding, "ignore")  # refuses codecs that do not give text
+        decoder = codecs.getincrementaldecoder(encoding)()
+        for chunk in chain([first], chunks):
+            yield decoder.decode(chunk).encode()
+        yield decoder.decode(b"", final=True).encode()
+    except LookupError:
+        raise TomophyloError(f"unknown encoding {encoding!r}") from None
+    except UnicodeError as error:
+        raise source.error(f"the text is not valid {encoding}: {error}") from None
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[:200:2].count(0), start[1:200:2].count(0)
+    if max(even, odd) > len(start[:200]) / 4 and not min(even, odd):
+        return "utf-16-be" if even else "utf-16-le"
+    return None
+
+
+def _plain_newlines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    held = b""
+    for chunk in chunks:
+        if held or b"\r" in chunk:
+            joined = held + chunk
+            chunk = joined.rstrip(b"\r")  # its line feed may open the next chunk
+            held = joined[len(chunk) :][:2]
+            chunk = chunk.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if chunk:
+            yield chunk
+    if held:
+        yield b"\n"
+
+
+def _as_utf8(source: Source, block: bytes, line: int, guessed: bool) -> tuple[bytes, bool]:
+    """Return the block without byte-order marks, and whether a code page has been assumed."""
+    block = block.replace(codecs.BOM_UTF8, b"")
+    try:
+        block.decode()
+    except UnicodeDecodeError as error:
+        line += block.count(b"\n", 0, error.start)
+        if _NOT_WESTERN.search(block) or not block[: error.start].isascii():
+            raise source.error(
+                "the text is not UTF-8, and its code page cannot be told: name it with "
+                "--encoding, as in --encoding cp1251",
+                line,
+            ) from None
+        text = block.decode("cp1252")
+        if not guessed:
+            doubt(
+                f"{source.name}, line {line}: the text is not UTF-8, so it was read as "
+                f"Windows-1252 ({quoted(text[max(0, error.start - 8) : error.start + 8])}). "
+                "If names look wrong, give the code page with --encoding"
+            )
+        return text.encode(), True
+    return block, guessed

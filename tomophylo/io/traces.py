@@ -1,0 +1,156 @@
+"""Turns single traceroutes, whatever wrote them, into the Paths of one tree."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from ipaddress import ip_address
+
+from tomophylo.io.options import Options
+from tomophylo.model.errors import TomophyloError, counted, doubt, listing
+from tomophylo.model.paths import Hop, Paths, Route
+from tomophylo.model.vocabulary import MAX_HOPS
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One traceroute. ``routers`` stops before the target, or after the last answer."""
+
+    source: str | None
+    target: str | None
+    routers: Route
+    reached: bool
+    file: str
+
+
+def make_trace(
+    source: str | None, target: str | None, answers: Mapping[int, Iterable[str]], file: str
+) -> Trace:
+    """Build a trace from the addresses that answered at each TTL."""
+    for ttl in answers:
+        if not 1 <= ttl <= MAX_HOPS:
+            raise TomophyloError(f"hop {ttl} is impossible: a TTL is 1 to {MAX_HOPS}")
+    target = target and canonical(target)
+    routers: list[Hop] = []
+    seen: set[str] = set()
+    for ttl in range(1, max(answers, default=0) + 1):
+        hop = frozenset(map(canonical, answers.get(ttl, ())))
+        if target in hop:
+            return Trace(source, target, tuple(routers), True, file)
+        routers.append(hop if not hop or hop - seen else frozenset())  # a loop adds nothing
+        seen |= hop
+    while routers and not routers[-1]:
+        routers.pop()
+    return Trace(source, target, tuple(routers), False, file)
+
+
+def canonical(address: str) -> str:
+    """Spell an IP address in its one short form; leave a host name as it is."""
+    return str(ip_address(address)) if is_address(address) else address
+
+
+def is_address(text: str) -> bool:
+    """Say whether the text is an IPv4 or IPv6 address."""
+    try:
+        ip_address(text)
+    except ValueError:
+        return False
+    return True
+
+
+def to_paths(traces: Sequence[Trace], options: Options) -> Paths:
+    """Return one route for each far end, and say what was set aside."""
+    usable = [trace for trace in traces if trace.target and (trace.reached or trace.routers)]
+    if not usable and (usable := [trace for trace in traces if trace.target]):
+        doubt("no hop answered at all, so the tree says nothing about the network")
+    if not usable:
+        raise TomophyloError("every traceroute failed before it had a target")
+    aside = Counter({"failed or had no answer": len(traces) - len(usable)})
+    root, direction, chosen = _oriented(usable, options)
+    aside["belong to another root"] = len(usable) - len(chosen)
+    by_leaf: dict[str, list[Trace]] = defaultdict(list)
+    for trace in chosen:
+        by_leaf[str(trace.target) if direction == "forward" else trace.source or trace.file].append(
+            trace
+        )
+    routes, unreached = {}, []
+    for leaf, repeats in sorted(by_leaf.items()):
+        reached = [trace.routers for trace in repeats if trace.reached]
+        if not reached and direction == "reverse":  # all that it shares lies in the unseen part
+            aside["never reached the target"] += len(repeats)
+            continue
+        if not reached:
+            unreached.append(leaf)
+        candidates = reached or [trace.routers for trace in repeats]
+        route, agreeing = _usual_route(candidates, same_length=bool(reached))
+        routes[leaf] = route if direction == "forward" else route[::-1]
+        aside["never reached the target"] += len(repeats) - len(candidates)
+        aside["differ from the usual route between their ends"] += len(candidates) - agreeing
+    if aside.total():
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in aside.items() if count)
+        doubt(f"set aside {aside.total():,} of {counted(len(traces), 'traceroute')}: {reasons}")
+    if not routes:
+        raise TomophyloError(
+            "no traceroute reached the target, so the paths' common end is unknown"
+        )
+    if unreached:
+        doubt(
+            f"{counted(len(unreached), 'target')} never answered, and went one hop past the last "
+            f"router that did: {listing(unreached)}"
+        )
+    return Paths(routes, root, direction=direction)
+
+
+def _oriented(traces: list[Trace], options: Options) -> tuple[str, str, list[Trace]]:
+    """Return the root, the direction, and the traces that start or end at that root."""
+    sources = {trace.source for trace in traces} - {None}
+    targets = {str(trace.target) for trace in traces}
+    named = options.source and canonical(options.source)
+    if named in sources and options.direction != "reverse":
+        return str(named), "forward", [trace for trace in traces if trace.source in (named, None)]
+    if named in targets and options.direction != "forward":
+        return str(named), "reverse", [trace for trace in traces if trace.target == named]
+    # Text output does not name its source, so files to one target come from a source each.
+    senders = {trace.source or trace.file for trace in traces}
+    direction = options.direction or ("reverse" if len(targets) == 1 < len(senders) else "forward")
+    roots = targets if direction == "reverse" else sources
+    if len(roots) > 1:
+        raise TomophyloError(
+            f"the traceroutes have many sources ({listing(sorted(map(str, senders)), 4)}) or many "
+            f"targets ({listing(sorted(targets), 4)}), and a tree has one root: "
+            "choose it with --source"
+        )
+    return options.source or str(next(iter(roots), options.root)), direction, traces
+
+
+def _usual_route(routes: list[Route], *, same_length: bool) -> tuple[Route, int]:
+    """Return the route that most repeats agree with, its silent hops filled in from them."""
+
+    def agree(one: Route, other: Route) -> bool:
+        overlap = zip(one, other, strict=False)
+        return (len(one) == len(other) or not same_length) and all(
+            a & b or not (a and b) for a, b in overlap
+        )
+
+    counts = Counter(routes)
+    ranked = sorted(
+        counts, key=lambda r: (-counts[r], -sum(map(bool, r)), [sorted(hop) for hop in r])
+    )
+    usual = max(
+        ranked[:20], key=lambda one: sum(n for other, n in counts.items() if agree(one, other))
+    )
+    agreeing = 0
+    for route in ranked:
+        if agree(usual, route):
+            merged = tuple(a | b for a, b in zip(usual, route, strict=False))
+            usual = merged + usual[len(merged) :] + route[len(merged) :]
+            agreeing += counts[route]
+    return usual, agreeing
+
+
+def ending_at_last_answer(trace: Trace, target: str | None = None) -> Trace:
+    """Take the last router for the target, where the output does not give the target's address."""
+    if trace.reached or not trace.routers:
+        return trace
+    return replace(
+        trace, target=target or min(trace.routers[-1]), routers=trace.routers[:-1], reached=True
+    )

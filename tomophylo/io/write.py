@@ -1,0 +1,74 @@
+"""Writes trees, matrices, measurements and link tables."""
+
+from collections.abc import Callable, Iterator
+
+from tomophylo.adapters.convert import as_tree
+from tomophylo.io.csv_matrix import csv_matrix_lines
+from tomophylo.io.measurements import path_lines, probe_lines
+from tomophylo.io.nexus_matrix import nexus_matrix_lines
+from tomophylo.io.output import csv_lines, write_text
+from tomophylo.io.phylip import phylip_lines
+from tomophylo.io.source import PathLike, suffix_of
+from tomophylo.io.table import guard
+from tomophylo.io.trees import tree_text
+from tomophylo.model.distances import Distances
+from tomophylo.model.errors import TomophyloError
+from tomophylo.model.paths import Paths
+from tomophylo.model.probes import Probes
+from tomophylo.model.records import LINK_VALUES
+
+_LINK_COLUMNS = (
+    "parent",
+    "child",
+    "length",
+    "loss_rate",
+    "loss_low",
+    "loss_high",
+    "support",
+    "receivers",
+)
+_MATRIX_WRITERS = {
+    **dict.fromkeys((".csv", ""), csv_matrix_lines),
+    **dict.fromkeys((".phy", ".phylip", ".dist"), phylip_lines),
+    **dict.fromkeys((".nex", ".nexus", ".nxs"), nexus_matrix_lines),
+}
+
+
+def write(thing: object, path: PathLike) -> None:
+    """Write a tree, a matrix or measurements, whole or not at all. ``-`` is standard output.
+
+    The extension picks the format, and a further ``.gz`` packs the file.
+
+    - A tree of any supported kind: ``.nex``, ``.nexml``, ``.xml`` (phyloXML), or else Newick.
+    - Distances: ``.csv``, ``.phy`` or ``.nex``.
+    - Probes: a CSV table.
+    - Paths: scamper JSON lines.
+    """
+    if isinstance(thing, Distances):
+        write_text(path, matrix_writer(path)(thing))
+    elif isinstance(thing, Probes):
+        write_text(path, probe_lines(thing))
+    elif isinstance(thing, Paths):
+        write_text(path, path_lines(thing))
+    else:
+        write_text(path, [tree_text(as_tree(thing), path)])
+
+
+def write_links(tree: object, path: PathLike) -> None:
+    """Write the table of links as CSV. Metrics other than loss add their own columns."""
+    tree = as_tree(tree)
+    own = [key for key in LINK_VALUES if key in tree._values and key not in _LINK_COLUMNS]
+    columns = [*_LINK_COLUMNS, *own]
+    flow = ["child to parent"] if tree.direction == "reverse" else []
+    rows = (
+        [guard(link.parent), guard(link.child), *(getattr(link, key) for key in columns[2:]), *flow]
+        for link in tree.links()
+    )
+    write_text(path, csv_lines([columns + ["flow"] * len(flow), *rows]))
+
+
+def matrix_writer(path: PathLike) -> Callable[[Distances], Iterator[str]]:
+    """Return the writer that the extension names."""
+    if (suffix := suffix_of(path)) not in _MATRIX_WRITERS:
+        raise TomophyloError(f"cannot write a matrix as {suffix}: use .csv, .phy or .nex")
+    return _MATRIX_WRITERS[suffix]

@@ -1,0 +1,65 @@
+"""The summary that the command line prints."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from rich.console import Console
+from rich.text import Text
+
+from tomophylo.model.reshape import child_lists
+from tomophylo.model.tree import RoutingTree
+from tomophylo.report.wording import Quantity, behind, facts, finding, link_name, quantity_of
+
+_MOST_DRAWN = 100
+_WORST_LINKS = 5
+
+
+def print_summary(tree: RoutingTree, console: Console) -> None:
+    """Print the facts and the worst links and, on a terminal, draw the tree."""
+    quantity = quantity_of(tree)
+    if console.is_terminal:
+        if len(tree.receivers) <= _MOST_DRAWN:
+            console.print(Text("\n").join(_drawing(tree, quantity)), end="\n\n")
+        else:
+            console.print("The tree is too large to draw here: use --plot or --report.\n")
+    for label, fact in facts(tree):
+        console.print(Text.assemble((f"{label + ':':13}", "dim"), fact))
+    if quantity.worst() is not None:
+        console.print(f"\nWorst links by {quantity.name}, with 95% intervals:", style="bold")
+        rows = [
+            (
+                link_name(tree, node),
+                quantity.label(node),
+                quantity.interval(node),
+                behind(tree, node),
+            )
+            for node in quantity.ranked()[:_WORST_LINKS]
+            if quantity.values[node] > 0
+        ]
+        link, value, interval, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
+        for row in rows:
+            console.print(
+                f"  {row[0]:{link}}  {row[1]:>{value}}  {row[2]:{interval}}  affects {row[3]}"
+            )
+    console.print(f"\n{finding(tree)}", style="bold")
+
+
+def _drawing(tree: RoutingTree, quantity: Quantity) -> Iterator[Text]:
+    children, worst = child_lists(tree.parents), quantity.worst()
+    support = tree._values.get("support", np.full(len(tree.names), np.nan))
+    yield Text(tree.names[0], "bold")
+    indents = [""] * len(tree.names)
+    for node, parent in enumerate(tree.parents[1:].tolist(), 1):
+        is_last = node == children[parent][-1]
+        indents[node] = indents[parent] + ("   " if is_last else "│  ")
+        high = worst is not None and quantity.values[node] > quantity.values[worst] / 2
+        yield Text.assemble(
+            (indents[parent] + ("└─ " if is_last else "├─ "), "dim"),
+            tree.names[node],
+            (
+                f"  {quantity.label(node)}",
+                "bold red" if node == worst else "yellow" if high else "dim",
+            ),
+            ("" if np.isnan(support[node]) else f"  support {support[node]:.0%}", "dim"),
+            ("  <- worst" if node == worst else "", "bold red"),
+        )

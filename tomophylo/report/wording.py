@@ -1,0 +1,145 @@
+"""Puts a tree into words, the same for the terminal, the plot and the report."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tomophylo.model.base import Floats
+from tomophylo.model.errors import counted, listing
+from tomophylo.model.tree import RoutingTree
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What links are ranked and coloured by: a value for each node, with bounds where known."""
+
+    name: str
+    values: Floats
+    low: Floats
+    high: Floats
+    text: Callable[[float], str]
+    is_fault: bool
+
+    def ranked(self) -> list[int]:
+        """Return the nodes below the links, the largest value first."""
+        order = np.argsort(-np.nan_to_num(self.values[1:], nan=-np.inf), kind="stable") + 1
+        return [node for node in order.tolist() if not np.isnan(self.values[node])]
+
+    def worst(self) -> int | None:
+        """Return the node below the worst link, if a larger value is a fault and there is one."""
+        return next((k for k in self.ranked()[:1] if self.is_fault and self.values[k] > 0), None)
+
+    def label(self, node: int) -> str:
+        """Return a link's value as text."""
+        return "" if np.isnan(self.values[node]) else self.text(self.values[node])
+
+    def interval(self, node: int) -> str:
+        """Return a link's 95% interval as text, or nothing."""
+        low, high = self.low[node], self.high[node]
+        return "" if np.isnan(low) else f"{self.text(low)} to {self.text(high)}"
+
+
+def percent(rate: float) -> str:
+    """Format a rate with at least two significant digits."""
+    return f"{rate:.2%}" if abs(rate) >= 0.001 or not rate else f"{rate:.4%}"
+
+
+def quantity_of(tree: RoutingTree) -> Quantity:
+    """Return loss where the tree has it, and otherwise its metric's own quantity."""
+
+    def column(key: str) -> Floats:
+        return tree._values.get(key, np.full(len(tree.names), np.nan))
+
+    if "loss_rate" in tree._values:
+        return Quantity(
+            "loss", column("loss_rate"), column("loss_low"), column("loss_high"), percent, True
+        )
+    lengths = tree.lengths, column("length_low"), column("length_high")
+    if tree.metric == "utilization":
+        rate, low, high = (-np.expm1(-values) for values in lengths)
+        return Quantity("utilization", rate, low, high, percent, True)
+    if tree.metric == "delay":
+        return Quantity("delay variance", *lengths, lambda value: f"{value * 1e6:.4g} ms²", True)
+    name = {"hops": "hops", "logdet": "log-det length"}.get(tree.metric or "", "length")
+    return Quantity(name, *lengths, lambda value: f"{value:.4g}", False)
+
+
+def link_name(tree: RoutingTree, node: int) -> str:
+    """Name a link in the direction in which packets cross it."""
+    ends = [tree.names[tree.parents[node]], tree.names[node]]
+    return " -> ".join(ends[::-1] if tree.direction == "reverse" else ends)
+
+
+def leaf_noun(tree: RoutingTree) -> str:
+    """Return what the leaves are."""
+    return "sender" if tree.direction == "reverse" else "receiver"
+
+
+def behind(tree: RoutingTree, node: int, most: int = 6) -> str:
+    """Name the receivers that a link serves."""
+    names = tree._below(node)
+    if len(names) == len(tree.receivers) > 2:
+        return f"all {counted(len(names), leaf_noun(tree))}"
+    return listing(sorted(names), most)
+
+
+def finding(tree: RoutingTree) -> str:
+    """Return the result in a sentence or two."""
+    quantity = quantity_of(tree)
+    if (worst := quantity.worst()) is None:
+        if quantity.is_fault:
+            return f"No link shows any {quantity.name}."
+        forks = counted(int((~tree._is_leaf[1:]).sum()) + (tree.source is None), "branching node")
+        leaves = counted(len(tree.receivers), leaf_noun(tree))
+        return f"The paths of {leaves} form a tree with {forks}."
+    interval = quantity.interval(worst) and f" (95% interval {quantity.interval(worst)})"
+    sentence = (
+        f"The worst link is {link_name(tree, worst)}, with {quantity.label(worst)} {quantity.name}"
+        f"{interval}; it affects {behind(tree, worst)}."
+    )
+    if rivals := int((quantity.high[1:] >= quantity.values[worst]).sum()) - bool(interval):
+        sentence += f" {counted(rivals, 'other link')} may be as bad."
+    return sentence
+
+
+def facts(tree: RoutingTree) -> list[tuple[str, str]]:
+    """Return how the tree came about, as labelled lines."""
+    summary = tree.summary
+    sizes = [counted(len(tree.receivers), leaf_noun(tree)), counted(len(tree.names) - 1, "link")]
+    if summary and summary.probes:
+        sizes.append(counted(summary.probes, "probe"))
+    flow = f"forward, from {tree.source} to the receivers"
+    if tree.direction == "reverse":
+        flow = f"reverse, from the senders to {tree.source}"
+    lines = [
+        ("Tree", ", ".join(sizes)),
+        ("Flow", flow if tree.source else "unknown: there is no source"),
+    ]
+    if summary is None:
+        return lines
+    metric = tree.metric or "given distances"
+    if summary.weights:
+        metric += " from " + " + ".join(f"{weight:.2f} {name}" for name, weight in summary.weights)
+    lines += [("Metric", metric), ("Method", f"{summary.method}: {summary.rule}")]
+    if summary.delta is not None:
+        lines.append(("Delta", f"{summary.delta:.4g} (threshold {summary.delta / 2:.4g})"))
+    if summary.negative_lengths:
+        fate = "kept" if (tree.lengths[1:] < 0).any() else "set to 0"
+        lines.append(("Lengths", f"{counted(summary.negative_lengths, 'negative length')} {fate}"))
+    if summary.dispersion is not None and summary.dispersion > 1:
+        lines.append(
+            ("Bursts", f"loss varies {summary.dispersion:.1f} times as much as independent loss")
+        )
+    if summary.detectable_loss is not None:
+        limit = percent(summary.detectable_loss)
+        lines.append(
+            ("Resolution", f"an inner link that loses less than about {limit} may be missed")
+        )
+    if summary.fits is not None:
+        lines.append(("Model check", "passed" if summary.fits else "failed: see the warning"))
+    if summary.bootstrap:
+        lines.append(
+            ("Support", f"{counted(summary.bootstrap, 'bootstrap tree')}, seed {summary.seed}")
+        )
+    return lines

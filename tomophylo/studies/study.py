@@ -1,0 +1,133 @@
+"""Sweeps methods over simulated networks."""
+
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from functools import partial
+from itertools import chain, product
+from time import perf_counter
+from zlib import crc32
+
+import numpy as np
+
+from tomophylo.adapters.compare import robinson_foulds
+from tomophylo.adapters.convert import as_tree
+from tomophylo.inference.infer import infer
+from tomophylo.inference.parallel import Progress, run_all
+from tomophylo.model.errors import TomophyloError, check_choice, collect_doubts
+from tomophylo.model.probes import Probes
+from tomophylo.model.reshape import logical, under_source
+from tomophylo.model.tree import RoutingTree
+from tomophylo.model.vocabulary import STUDY_METHODS
+from tomophylo.simulation.simulate import simulate
+from tomophylo.studies.results import Setting, Study, Trial
+
+Method = str | Callable[[Probes], object]
+
+
+def study(
+    methods: Iterable[Method] | Mapping[str, Method] = ("auto", "rnj", "rnj-told"),
+    *,
+    receivers: Iterable[int] = (10,),
+    shapes: Iterable[str] = ("general",),
+    success: Iterable[tuple[float, float]] = ((0.9, 0.99),),
+    bursts: Iterable[float] = (1,),
+    probes: Iterable[int] = (256, 1024, 4096),
+    trials: int = 100,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Run each method on simulated multicast loss, in every combination of the settings.
+
+    A trial's tree is the same for every method and every number of probes.
+
+    Args:
+        methods: Names, or functions from ``Probes`` to a tree of any supported kind; a mapping
+            labels them. The names are those of ``infer``, and also ``rnj-told`` and ``nj-told``,
+            which get the true smallest link as ``delta``, and ``paper-rnj`` and ``paper-nj``,
+            which are those on general trees and Algorithms 2 and 1 on binary ones.
+        receivers: The sizes of the trees.
+        shapes: Their shapes, as for ``simulate``.
+        success: The ranges of link success rates.
+        bursts: The mean lengths of loss bursts.
+        probes: The numbers of probes.
+        trials: The number of trees in each combination.
+        seed: Equal seeds give equal results, on any executor.
+        executor: Where to run the trials. With processes, a function must be importable.
+        progress: Called with the data sets done and their total.
+
+    >>> study(["auto"], receivers=[4], probes=[20000], trials=3).cells()[0].exact
+    1.0
+    """
+    if not isinstance(methods, Mapping):
+        listed = [methods] if isinstance(methods, str) else list(methods)
+        methods = {getattr(method, "__name__", str(method)): method for method in listed}
+        if len(methods) < len(listed):
+            raise TomophyloError("two methods have the same name: label them in a dict")
+    for method in methods.values():
+        if not callable(method):
+            check_choice("method", method, STUDY_METHODS)
+    settings = [
+        Setting(shape, size, *rates, burst)
+        for shape, size, rates, burst in product(shapes, receivers, success, bursts)
+    ]
+    tasks = list(product(settings, probes, range(trials)))
+    if not (tasks and methods) or seed < 0:
+        raise TomophyloError(
+            "a study needs a method, a trial, one of each setting, and a seed from 0"
+        )
+    results = run_all(partial(_run, dict(methods), seed), tasks, executor, progress)
+    return Study(tuple(chain.from_iterable(results)))
+
+
+def _run(methods: Mapping[str, Method], seed: int, task: tuple[Setting, int, int]) -> list[Trial]:
+    setting, probes, number = task
+    simulation = simulate(
+        setting.receivers,
+        probes,
+        shape=setting.shape,
+        success=(setting.success_low, setting.success_high),
+        burst=setting.burst,
+        seed=np.random.SeedSequence(
+            [seed, number, setting.receivers, crc32(setting.shape.encode())]
+        ),
+    )
+    assert isinstance(simulation.data, Probes)
+    trials = []
+    for name, method in methods.items():
+        start = perf_counter()
+        with collect_doubts(mute=True):
+            if callable(method):
+                built = method(simulation.data)
+            else:
+                built = _built(method, simulation.data, simulation.tree, setting.shape)
+        seconds = perf_counter() - start
+        trials.append(
+            Trial(name, setting, probes, number, *_score(built, simulation.tree), seconds)
+        )
+    return trials
+
+
+def _built(method: str, probes: Probes, truth: RoutingTree, shape: str) -> RoutingTree | None:
+    if method.startswith("paper-"):
+        method = method.removeprefix("paper-")
+        method = (
+            {"rnj": "rnj-binary", "nj": "nj"}[method] if shape == "binary" else f"{method}-told"
+        )
+    delta = max(float(truth.lengths[1:].min()), 1e-12) if method.endswith("-told") else None
+    try:
+        return infer(probes, method.removesuffix("-told"), delta)
+    except TomophyloError:  # too few probes arrived, which is a result like any other
+        return None
+
+
+def _score(built: object, truth: RoutingTree) -> tuple[int | None, float | None]:
+    if built is None:
+        return None, None
+    tree = logical(under_source(as_tree(built), truth.names[0]))
+    if set(tree.receivers) != set(truth.receivers):
+        return None, None
+    if rf := robinson_foulds(truth, tree):
+        return rf, None
+    error = float(np.abs(np.expm1(truth.lengths[1:] - tree.lengths[1:])).mean())
+    return 0, None if np.isnan(error) else error
