@@ -11,19 +11,26 @@ import numpy as np
 from tomophylo.model.base import Floats
 from tomophylo.model.bits import bands
 from tomophylo.model.distances import Distances
-from tomophylo.model.reshape import collapsed
+from tomophylo.model.reshape import collapsed, under_source
 from tomophylo.model.tree import RoutingTree
 
 # Scores this close, as a share of the largest distance, are a tie and need no second look.
 _TIE = 1e-13
 
 
-def nj(distances: Distances, source: str | None, delta: float | None = None) -> RoutingTree:
-    """Build a tree that joins the source last or, with no source, an unrooted one.
+def general_nj(distances: Distances, delta: float) -> RoutingTree:
+    """Extend NJ to general trees: nodes at most ``delta / 2`` apart become one.
 
-    With ``delta``, a node is one more sibling of a joined pair when the link that NJ puts between
-    them is at most ``delta / 2``: the threshold criterion, on NJ's own estimate of that link.
+    That is the threshold criterion, on NJ's own estimate of the link between them. The joins are
+    classical NJ's, rooted afterwards, because Algorithm 1 can err even on exact distances: when
+    the best pair holds the source, the best of the others need not be siblings.
     """
+    tree = nj(distances, None)
+    return collapsed(under_source(tree, distances.source) if distances.source else tree, delta / 2)
+
+
+def nj(distances: Distances, source: str | None) -> RoutingTree:
+    """Build a binary tree that joins the source last or, with no source, an unrooted one."""
     labels = sorted(distances.labels, key=lambda label: (label != source, label))
     matrix = distances._ordered(labels)
     barred = int(source is not None)  # the source stays in row 0 and out of every pair
@@ -68,8 +75,7 @@ def nj(distances: Distances, source: str | None, delta: float | None = None) -> 
         if source is None and len(labels) == 2:
             parents, lengths = [2, 2, -1], [matrix[0, 1] / 2] * 2 + [np.nan]
     names = [*labels, *[None] * (len(parents) - len(labels))]
-    tree = RoutingTree(parents, names, lengths, rooted=source is not None)
-    return tree if delta is None else collapsed(tree, delta / 2)
+    return RoutingTree(parents, names, lengths, rooted=source is not None)
 
 
 def _closest(live: Floats, u: Floats, floors: Floats, barred: int, tie: float) -> tuple[int, int]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tomophylo.builders.likelihood import likelihood_tree
-from tomophylo.builders.nj import nj
+from tomophylo.builders.nj import general_nj, nj
 from tomophylo.builders.rnj import rnj
 from tomophylo.inference.partial import common_count, common_probes
 from tomophylo.inference.thresholds import delta_from_misfit, rnj_by_sampling_error
@@ -62,11 +62,11 @@ def shape(data: Data, metric: str | None, method: str, delta: float | None) -> S
     sampled = jackknife.sample_size(distances) > 0
     if method == "auto":
         method = "rnj" if distances.source or sampled or delta else "nj"
-    if method == "nj":
-        tree = nj(distances, distances.source, delta)
-        rule = (
-            "Algorithm 1" if distances.source else "classical and unrooted, as there is no source"
-        )
+    if method == "nj" and delta is not None:
+        tree, rule = general_nj(distances, delta), "links up to the threshold contracted"
+    elif method == "nj":
+        tree = nj(distances, distances.source)
+        rule = "Algorithm 1" if distances.source else "classical and unrooted, for lack of a source"
     else:
         source = anchor(distances)
         if method == "rnj-binary":

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from tomophylo.io.ahead import ahead
 from tomophylo.io.cells import NO_TIME
 from tomophylo.io.options import Options
 from tomophylo.io.sequence import Log
@@ -45,8 +46,8 @@ def assemble(
     grid = _Grid(len(names), timeline, timed, lists_losses or timeline.lists_losses)
     if source_log:
         grid.add_source(*timeline.positions(len(names)))
-    for column in range(len(names)):
-        grid.add(column, *timeline.positions(column))
+    for column, rows in enumerate(ahead(timeline.positions, range(len(names)))):
+        grid.add(column, *rows)
     grid.report(names, options)
     probes = Probes._blank()._assemble(
         grid.heard,

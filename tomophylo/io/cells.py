@@ -33,7 +33,7 @@ _FALSE = (
 FLAG_WORDS = {**dict.fromkeys(_TRUE, 1), **dict.fromkeys(_FALSE, 0), **dict.fromkeys(BLANKS, -1)}
 _NO_VALUE = (*BLANKS, "lost", "timeout", "dropped")
 _GROUPING = "[' \u00a0\u202f\u2019_]"
-_LARGEST_COUNTER = 2**62
+_LARGEST_COUNTER = 2**61
 
 
 class BadCell(Exception):
@@ -93,7 +93,9 @@ def integers(cells: Any) -> Ints:
             _replace(clean, r"[.,]0*$", ""), r"^[1-9]\d{19,}$|^9\d{18}$", str(_LARGEST_COUNTER)
         )
         numbers = to_numpy(_cast(cells, clean, pa.int64(), "is not a sequence number"), np.int64)
-    return numbers.clip(-_LARGEST_COUNTER // 2, _LARGEST_COUNTER // 2)
+    if max(numbers.max(initial=0), -numbers.min(initial=0).item()) < _LARGEST_COUNTER:
+        return numbers
+    return numbers.clip(-_LARGEST_COUNTER, _LARGEST_COUNTER)
 
 
 def numbers(cells: Any, delimiter: str) -> Floats:

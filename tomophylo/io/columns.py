@@ -144,6 +144,8 @@ class LogColumns:
 
     def _refuse_sentinels(self, batch: Batch, role: str, times: Ints) -> None:
         """Some logs write -1 or 0 for "never arrived", which must not pass for a time."""
+        if times.min(initial=1) > 0:
+            return
         odd = (times <= 0) & (times != cells.NO_TIME)
         if {"ok", "lost"} & self._roles.keys() or not 0 < odd.sum() < len(times) * 0.9:
             return

@@ -17,7 +17,7 @@ from typing import Any
 from tomophylo.model.errors import TomophyloError
 
 PathLike = str | os.PathLike[str]
-CHUNK_BYTES = 2 * 2**20
+CHUNK_BYTES = 4 * 2**20
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY": bz2.open,

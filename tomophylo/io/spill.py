@@ -1,9 +1,9 @@
-"""Holds the rows of a long table, grouped by receiver, in a temporary file once they are many."""
+"""Holds the rows of long tables, grouped by receiver, in a temporary file once they are many."""
 
 from collections import defaultdict
 from tempfile import SpooledTemporaryFile
-from types import TracebackType
-from typing import Any, Self
+from threading import Lock
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,19 +15,34 @@ _IN_MEMORY_BYTES = 8 * 2**20
 
 
 class Grouped:
-    """One batch of rows, sorted by receiver, as records."""
+    """One batch of rows as records, sorted by receiver."""
 
     def __init__(self, names: list[str], which: Ints, fields: dict[str, Any]) -> None:
         self.names = list(dict.fromkeys(names))
         if len(self.names) < len(names):  # spellings that differ only in their padding
             which = np.array([self.names.index(name) for name in names])[which]
-        order = np.argsort(which.astype(np.min_scalar_type(len(names))), kind="stable")
+        which = which.astype(np.min_scalar_type(len(names)))  # small keys get a radix sort
+        order = np.argsort(which, kind="stable")
         self.counts = np.bincount(which, minlength=len(self.names)).tolist()
-        kinds = [(name, values.dtype) for name, values in fields.items()]
-        self.records = np.empty(len(order), dtype=[*kinds, ("row", np.int32)])
+        # Within a batch the sequence numbers usually span little, and are stored from their least.
+        seq = fields.pop("seq")
+        self.least = int(seq.min()) if len(seq) else 0
+        narrow = seq.max(initial=self.least) - self.least < 2**32
+        kinds = [("seq", np.uint32 if narrow else np.int64), ("row", np.uint32)]
+        self.records = np.empty(len(order), [*kinds, *((k, v.dtype) for k, v in fields.items())])
+        self.records["seq"], self.records["row"] = (seq - self.least).take(order), order
         for name, values in fields.items():
             self.records[name] = values.take(order)
-        self.records["row"] = order
+
+
+class _Piece(NamedTuple):
+    """One receiver's rows in one batch."""
+
+    offset: int
+    size: int
+    kind: np.dtype[Any]
+    least: int
+    first_row: int
 
 
 class Spill:
@@ -35,10 +50,9 @@ class Spill:
 
     def __init__(self) -> None:
         self._file = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115 (closed by __exit__)
-        self._kinds: dict[str, np.dtype[Any]] = {}
-        # For each receiver and batch: the offset in the file, the rows, and the batch's first row.
-        self._pieces: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
-        self.rows = 0
+        self._pieces: dict[str, list[_Piece]] = defaultdict(list)
+        self._rows = 0
+        self._reading = Lock()
 
     @property
     def names(self) -> list[str]:
@@ -47,34 +61,44 @@ class Spill:
 
     def add(self, batch: Grouped) -> None:
         """Store a batch."""
-        offset = self._file.tell()
-        self._file.write(batch.records.view(np.uint8).data)
+        offset, kind = self._file.tell(), batch.records.dtype
+        try:
+            self._file.write(batch.records.view(np.uint8).data)
+        except OSError as error:
+            raise TomophyloError(
+                f"cannot write to the temporary folder: {error.strerror}"
+            ) from None
         for name, count in zip(batch.names, batch.counts, strict=True):
-            if self._kinds.setdefault(name, batch.records.dtype) != batch.records.dtype:
+            pieces = self._pieces[name]
+            if pieces and pieces[0].kind.names != kind.names:
                 raise TomophyloError(f"the tables that list {name} have different columns")
-            self._pieces[name].append((offset, count, self.rows))
-            offset += count * batch.records.itemsize
-        self.rows += len(batch.records)
+            pieces.append(_Piece(offset, count, kind, batch.least, self._rows))
+            offset += count * kind.itemsize
+        self._rows += len(batch.records)
 
     def log(self, name: str) -> Log:
         """Return one receiver's rows."""
-        pieces = self._pieces[name]
-        kind = self._kinds[name]
-        records = np.empty(sum(piece[1] for piece in pieces), dtype=kind)
-        octets, filled = records.view(np.uint8), 0
-        for offset, count, _ in pieces:
-            self._file.seek(offset)
-            filled += self._file.readinto(octets[filled : filled + count * kind.itemsize].data)
-        fields: dict[str, Any] = {
-            field: np.ascontiguousarray(records[field]) for field in kind.names or ()
-        }
-        _, counts, firsts = np.array(pieces).T
-        return Log(**fields | {"row": fields["row"] + np.repeat(firsts, counts)})
+        _, sizes, kinds, least, first_rows = zip(*self._pieces[name], strict=True)
+        kind = max(set(kinds), key=lambda one: one.itemsize)
+        records, start = np.empty(sum(sizes), kind), 0
+        with self._reading:
+            for piece in self._pieces[name]:
+                self._file.seek(piece.offset)
+                place = records[start : (start := start + piece.size)]
+                if piece.kind == kind:
+                    self._file.readinto(place.view(np.uint8).data)
+                else:
+                    place[:] = np.frombuffer(
+                        self._file.read(piece.size * piece.kind.itemsize), piece.kind
+                    )
+        fields: dict[str, Any] = {field: records[field] for field in kind.names}
+        for field, bases in (("seq", least), ("row", first_rows)):
+            fields[field] = np.repeat(bases, sizes)
+            fields[field] += records[field]
+        return Log(**fields)
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self._file.close()

@@ -2,9 +2,8 @@
 
 import csv
 import re
-from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeVar
@@ -13,15 +12,15 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from tomophylo.io import dialect, text
+from tomophylo.io.ahead import ahead
 from tomophylo.io.headers import role_of
 from tomophylo.io.source import Source
-from tomophylo.model.errors import collect_doubts, counted
+from tomophylo.model.errors import TomophyloError, collect_doubts, counted
 from tomophylo.model.vocabulary import check_size
 
 _Result = TypeVar("_Result")
 _SAMPLE_LINES = 200
 _SAMPLE_BYTES = 2**18
-_THREADS = 2
 _COMMENT = re.compile(r"#(?:\s|#|$)|//\s")
 _GUARDED = re.compile(r"'+[-=+@]")
 _NEEDS_GUARD = re.compile(r"'*[-=+@]")
@@ -67,8 +66,7 @@ class Table:
         except csv.Error as error:
             raise source.error(f"this is not a table ({error})") from None
         top = dialect.header_index(rows)
-        self.header_line, header_text = numbered[top]
-        self._header_text: bytes | None = header_text.encode()
+        self.header_line, self.has_header = numbered[top][0], True
         self._header_row = self.header = rows[top]
         self.sample = rows[top + 1 :]
         self._skipped_lines = self.header_line
@@ -81,15 +79,10 @@ class Table:
         if spare > 0 and not any(any(row[len(self.header) :]) for row in self.sample):
             self.header = self.header + [""] * spare
 
-    @property
-    def has_header(self) -> bool:
-        """False once the first row has been declared data."""
-        return self._header_text is not None
-
     def keep_header_as_data(self) -> None:
         """Declare that the first row is a row like any other."""
         self._skipped_lines = self.header_line - 1
-        self._header_text = None
+        self.has_header = False
         self.sample = [self.header, *self.sample]
 
     def sampled(self, column: int) -> list[str]:
@@ -108,16 +101,12 @@ class Table:
         """
 
         def parse(first: int, block: bytes) -> _Result:
-            return work(self._quick_batch(first, block) or self._careful_batch(first, block, pad))
+            if (batch := self._quick_batch(first, block)) is not None:
+                with suppress(TomophyloError):  # it may only be a repeated header
+                    return work(batch)
+            return work(self._careful_batch(first, block, pad))
 
-        waiting: deque[Future[_Result]] = deque()
-        with ThreadPoolExecutor(_THREADS) as pool:
-            for first, block in self._blocks():
-                waiting.append(pool.submit(parse, first, block))
-                if len(waiting) > _THREADS:
-                    yield waiting.popleft().result()
-            while waiting:
-                yield waiting.popleft().result()
+        return ahead(lambda numbered: parse(*numbered), self._blocks())
 
     def _first_lines(self) -> list[tuple[int, str]]:
         found: list[tuple[int, str]] = []
@@ -142,7 +131,7 @@ class Table:
         for first, block in text.blocks(self.source):
             skip = max(self._skipped_lines + 1 - first, 0)
             *skipped, rest = block.split(b"\n", skip)
-            if len(skipped) == skip and rest.strip():
+            if len(skipped) == skip and rest and not rest.isspace():
                 yield first + skip, rest
 
     def _records(self, first: int, block: bytes) -> Iterator[tuple[int, list[str]]]:
@@ -156,7 +145,7 @@ class Table:
                     yield one + "\n"
 
         # Joined files repeat their header. One that looks like data is left for data.
-        repeat = self._header_row if self._is_worded() else None
+        repeat = self._header_row if any(map(role_of, self._header_row)) else None
         try:
             yield from (
                 (line, row) for row in dialect.split(content(), self.delimiter) if row != repeat
@@ -165,9 +154,6 @@ class Table:
             raise self.source.error(
                 "a quote is never closed, or a cell is too long", line
             ) from None
-
-    def _is_worded(self) -> bool:
-        return self.has_header and any(map(role_of, self._header_row))
 
     def _quick_batch(self, first: int, block: bytes) -> Batch | None:
         """Parse a regular block with Arrow; return None for one that needs care."""
@@ -180,10 +166,8 @@ class Table:
                 .strip()
             )
         has_quotes = b'"' in block
-        if (
-            (has_quotes and (b' "' in block or block.count(b'"') % 2))
-            or (b"#" in block and re.search(rb"(?m)^#", block))
-            or (self._header_text and self._is_worded() and self._header_text in block)
+        if (has_quotes and (b' "' in block or block.count(b'"') % 2)) or (
+            b"#" in block and re.search(rb"(?m)^#", block)
         ):
             return None
         names = [str(column) for column in range(len(self.header))]
@@ -201,11 +185,8 @@ class Table:
         except pa.ArrowInvalid:
             return None
 
-        def line_of(row: int) -> int:
-            return next(islice(self._records(first, block), row, None), (first,))[0]
-
         columns = [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in parsed.columns]
-        return Batch(columns, line_of)
+        return Batch(columns, lambda row: first + row)  # an error is placed by the careful parser
 
     def _careful_batch(self, first: int, block: bytes, pad: bool) -> Batch:
         width = len(self.header)

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
+import numpy as np
+
 from tomophylo.io.source import CHUNK_BYTES, Source
 from tomophylo.model.errors import TomophyloError, doubt, quoted
 from tomophylo.model.vocabulary import MAX_DOCUMENT_BYTES, MAX_ROW_BYTES
@@ -25,15 +27,16 @@ def blocks(
     source: Source, longest_line: int = MAX_ROW_BYTES, size: int = CHUNK_BYTES
 ) -> Iterator[tuple[int, bytes]]:
     """Yield runs of whole lines as UTF-8, each with the number of its first line."""
-    line, pending, guessed = 1, [], False
+    pending: list[bytes] = []
+    line, guessed = 1, False
     for chunk in chain(_plain_newlines(_transcoded(source, size)), [b""]):
-        whole, newline, rest = chunk.rpartition(b"\n")
-        if chunk and not newline:
+        end = chunk.rfind(b"\n") + 1
+        if chunk and not end:
             pending.append(chunk)
             if sum(map(len, pending)) > longest_line:
                 raise source.error(f"the line is past the limit of {longest_line >> 20} MiB", line)
             continue
-        block, pending = b"".join([*pending, whole, newline]), [rest]
+        block, pending = b"".join([*pending, memoryview(chunk)[:end]]), [chunk[end:]]
         if not block.isascii():
             block, guessed = _as_utf8(source, block, line, guessed)
         if (place := block.find(b"\0")) >= 0:
@@ -42,7 +45,7 @@ def blocks(
             )
         if block := block.removesuffix(b"\x1a"):  # the end-of-file mark of DOS
             yield line, block
-        line += block.count(b"\n")
+        line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
 def document(source: Source) -> str:

@@ -5,6 +5,7 @@ from math import gcd
 
 import numpy as np
 
+from tomophylo.io.ahead import ahead
 from tomophylo.io.cells import NO_TIME
 from tomophylo.io.epochs import Place, place_runs, restarts
 from tomophylo.io.sequence import LONGEST_DROPOUT, Log, Track, follow
@@ -81,11 +82,15 @@ class Timeline:
         """Return each run's stretches, each log's restarts, any modulus, and the common step."""
         stretches, restarted, modulus = [], [], None
         stride, origin, most = 0, None, 0
-        for receiver in range(receivers):
+
+        def examine(receiver: int) -> tuple[Track, list[Ints], int]:
             track = self.track(receiver)
+            return track, [_stretches(track, run) for run in track.runs], restarts(track)
+
+        for track, runs, count in ahead(examine, range(receivers)):
             log = track.log
-            stretches.append([_stretches(track, run) for run in track.runs])
-            restarted.append(restarts(track))
+            stretches.append(runs)
+            restarted.append(count)
             modulus = modulus or track.modulus
             self.lists_losses |= log.ok is not None and not log.ok.all()
             if stride != 1 and len(log.seq):

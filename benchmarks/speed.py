@@ -1,0 +1,196 @@
+"""Speed and memory beside the peers, as a Markdown table. Linux only, for its memory counters.
+
+    pip install ".[bench]" && python benchmarks/speed.py [PART ...]
+
+Times are the best of several runs, in turns with the peer, so that compiling and caching do not
+count and a busy moment hits both.
+"""
+
+import ctypes
+import re
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+import workloads
+
+import tomophylo as tp
+
+SAMPLE = Path(__file__).parent.parent / "data" / "iptv" / "captures"
+_PEAK = "; print([line for line in open('/proc/self/status') if 'VmHWM' in line][0].split()[1])"
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.3g} s, {self.megabytes:,.0f} MB"
+
+
+def _status(key: str) -> float:
+    return int(re.search(rf"{key}:\s+(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e6
+
+
+def costs(*works: Callable[[], object], runs: int = 5) -> list[Cost]:
+    """Return each work's best time, and how far its last run raised this process's memory."""
+    results = [Cost(np.inf, 0)] * len(works)
+    for _ in range(runs):
+        for index, work in enumerate(works):
+            ctypes.CDLL(None).malloc_trim(0)
+            Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+            before, start = _status("VmRSS"), perf_counter()
+            work()
+            seconds = min(perf_counter() - start, results[index].seconds)
+            results[index] = Cost(seconds, _status("VmHWM") - before)
+    return results
+
+
+def process_cost(code: str, runs: int = 3) -> Cost:
+    """Return the best time and the peak memory of a whole Python process, imports included."""
+    results = []
+    for _ in range(runs):
+        start = perf_counter()
+        done = subprocess.run([sys.executable, "-c", code + _PEAK], capture_output=True, check=True)
+        results.append(Cost(perf_counter() - start, int(done.stdout.split()[-1]) * 1024 / 1e6))
+    return min(results)
+
+
+def row(work: str, ours: object, peer: object, result: str, target: str, met: bool | None) -> None:
+    verdict = "" if met is None else f"{target}: {'met' if met else 'MISSED'}"
+    print(f"| {work} | {ours} | {peer} | {result} | {verdict} |", flush=True)
+
+
+def versus(work: str, ours: Cost, name: str, peer: Cost, least: float | None = None) -> None:
+    ratio = peer.seconds / ours.seconds
+    met = None if least is None else ratio >= least
+    row(work, ours, f"{name}: {peer}", f"{ratio:,.1f}x the speed", f"{least or 0:.2g}x", met)
+
+
+def rnj() -> None:
+    import anjl
+    import fastcluster
+    from scipy.spatial.distance import squareform
+
+    for shape in ("general", "binary"):
+        distances = workloads.noisy_distances(5000, shape)
+        condensed, single = squareform(distances.matrix), distances.matrix.astype(np.float32)
+        ours, linkage, dynamic = costs(
+            lambda given=distances: tp.infer(given, "rnj", 0.01),
+            lambda given=condensed: fastcluster.linkage(given, method="weighted"),
+            lambda given=single: anjl.dynamic_nj(given),
+        )
+        versus(f"RNJ, 5,000 receivers, {shape} tree", ours, "fastcluster", linkage, 1.5)
+        versus("the same", ours, "anjl", dynamic, 5)
+
+
+def scaling() -> None:
+    for shape in ("general", "star", "chain", "all equal"):
+        small, large = (workloads.noisy_distances(size, shape) for size in (1000, 10_000))
+        first, last = costs(
+            lambda given=small: tp.infer(given, "rnj", 0.01),
+            lambda given=large: tp.infer(given, "rnj", 0.01),
+            runs=3,
+        )
+        power = np.log10(last.seconds / first.seconds)
+        matrices = last.megabytes * 1e6 / large.matrix.nbytes
+        result = f"N^{power:.1f}, {matrices:.2f} matrices"
+        met = power <= 2.2 and matrices <= 1.2
+        row(f"RNJ, 10,000 receivers, {shape}", last, f"at 1,000: {first}", result, "N^2, 1.2", met)
+
+
+def nj() -> None:
+    import skbio
+    from Bio.Phylo.TreeConstruction import DistanceTreeConstructor
+
+    for taxa, name, prepare, build, least in (
+        (2000, "scikit-bio", lambda d: skbio.DistanceMatrix(d.matrix, d.labels), skbio.tree.nj, 1),
+        (300, "DendroPy", tp.Distances.to_dendropy, lambda matrix: matrix.nj_tree(), None),
+        (300, "Biopython", tp.Distances.to_biopython, DistanceTreeConstructor().nj, None),
+    ):
+        rooted = workloads.noisy_distances(taxa - 1, "binary")
+        distances = tp.Distances(rooted.matrix, map(str, range(taxa)))
+        theirs = prepare(distances)
+        ours, peer = costs(
+            lambda given=distances: tp.infer(given, "nj"),
+            lambda given=theirs, build=build: build(given),
+            runs=2,
+        )
+        versus(f"NJ, {taxa:,} taxa", ours, name, peer, least)
+
+
+def probes() -> None:
+    from threadpoolctl import threadpool_info
+
+    data = tp.simulate(2000, 100_000).data
+    outcomes = np.ascontiguousarray(data.received, dtype=np.float32)
+    distances, inference, product = costs(
+        lambda: tp.estimate_distances(data), lambda: tp.infer(data), lambda: outcomes.T @ outcomes
+    )
+    kernel = next(pool["architecture"] for pool in threadpool_info() if "architecture" in pool)
+    blas = f"`X.T @ X` ({kernel})"
+    versus("Loss distances, 2,000 x 100,000", distances, blas, product, 5)
+    versus("Default inference on the same", inference, blas, product, 1 / 1.5)
+
+
+def largest() -> None:
+    code = "import tomophylo as tp; tp.infer(tp.simulate(10_000, 100_000).data).to_newick()"
+    cost = process_cost(code, runs=1)
+    row("10,000 x 100,000, simulator to Newick", cost, "", "", "4 GB", cost.megabytes < 4000)
+
+
+def tables() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "long.csv")
+        for timed, columns in ((False, "2 columns"), (True, "with times")):
+            reading = f"import tomophylo; tomophylo.read({str(path)!r})"
+            workloads.write_long_table(path, 10_000_000, timed=timed)
+            ours = process_cost(reading)
+            pandas = process_cost(f"import pandas; pandas.read_csv({str(path)!r})")
+            result = f"{pandas.seconds / ours.seconds:.1f}x the speed"
+            met = ours.seconds <= pandas.seconds and ours.megabytes < pandas.megabytes
+            row(
+                f"Long CSV, 10 million rows, {columns}",
+                ours,
+                f"pandas: {pandas}",
+                result,
+                "1x",
+                met,
+            )
+        workloads.write_long_table(path, 100_000_000, timed=False)
+        row("100 million rows, 2 columns", process_cost(reading, runs=1), "", "", "", None)
+
+
+def captures() -> None:
+    with tempfile.TemporaryDirectory() as parent:
+        folder = Path(parent, "captures")
+        packets = workloads.write_captures(folder, 600_000)
+        (cost,) = costs(lambda: tp.read(folder), runs=3)
+    rate = packets / cost.seconds / 1e6
+    work = f"Captures, {packets / 1e6:.1f} million packets"
+    row(work, cost, "", f"{rate:.1f} million a second", "1 million", rate >= 1)
+
+
+def start() -> None:
+    for work, arguments, most in (
+        ("--help", ["--help"], 0.3),
+        ("infer", ["infer", str(SAMPLE)], 1.5),
+    ):
+        code = "import contextlib, tomophylo.cli.main as cli\n"
+        code += f"with contextlib.suppress(SystemExit): cli.main({arguments})\npass"
+        cost = process_cost(code, runs=5)
+        row(f"`tomophylo {work}`", cost, "", "", f"{most} s", cost.seconds <= most)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", tp.TomophyloWarning)
+    print("| Work | tomophylo | Beside | Result | Target |\n|---|---|---|---|---|")
+    for part in (rnj, scaling, nj, probes, largest, tables, captures, start):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()
