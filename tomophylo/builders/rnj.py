@@ -7,7 +7,8 @@ A heap holds an upper bound on each row's maximum, so a step rescans a few rows,
 them, and the whole takes about N^2 time.
 """
 
-from heapq import heapify, heappop, heappush, heapreplace
+from concurrent.futures import ThreadPoolExecutor
+from heapq import heapify, heappop, heapreplace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from tomophylo.model.distances import Distances
 from tomophylo.model.tree import RoutingTree
 
 _GONE = -np.inf
+_THREADED_SIZE = 2000
 
 
 def rnj(distances: Distances, source: str, delta: float | None = None) -> RoutingTree:
@@ -34,116 +36,133 @@ def rnj(distances: Distances, source: str, delta: float | None = None) -> Routin
     parents[root] = -1
     heap = [(-top, rank[i], i, i) for i, top in enumerate(rows.maxima()) if i != root]
     heapify(heap)
-    row, other = np.empty((2, len(labels) + 1))
     active = len(labels) - 1
     while active > 1:
         bound, _, i, node = heap[0]
         if node_in[i] != node:
             heappop(heap)
             continue
-        offset = rows.scan(i, row)
-        j = int(row.argmax())
-        best = row.item(j)
-        top = best + offset
+        row, j, top = rows.scan(i)
         if top < -bound:
             heapreplace(heap, (-top, rank[i], i, node))
             continue
-        row[j] = _GONE
+        best, row[j] = row.item(j), _GONE
         if row.item(row.argmax()) == best:
             row[j] = best
             j = min(np.flatnonzero(row == best).tolist(), key=rank.__getitem__)
-        rows.complete(i, row, offset)
-        rows.complete(j, other, rows.scan(j, other))
-        row[j] = other[i] = _GONE
+        other = rows.complete_pair(i, j)
         family = [i, j]
         if delta is not None:
-            i_nearer = (depth[node], rank[i]) < (depth[node_in[j]], rank[j])
-            nearer = row if i_nearer else other
+            nearer = row if (depth[node], rank[i]) < (depth[node_in[j]], rank[j]) else other
             # Rows hold twice the shared length, so delta here is the paper's delta / 2.
             if top - nearer.item(nearer.argmax()) <= delta:
-                family += np.flatnonzero(top - nearer <= delta).tolist()
+                family += rows.within(nearer, top, delta)
+        joined = len(parents)
         for slot in family:
-            parents[node_in[slot]] = len(parents)
-            node_in[slot] = -1
-        node_in[i], rank[i] = len(parents), min(map(rank.__getitem__, family))
+            parents[node_in[slot]], node_in[slot] = joined, -1
+            if rank[slot] < rank[i]:
+                rank[i] = rank[slot]
+        node_in[i] = joined
         parents.append(root)
         depth.append(top / 2)
         active -= len(family) - 1
-        heappush(heap, (-rows.join(family, row, other), rank[i], i, node_in[i]))
+        heapreplace(heap, (-rows.join(family, row, other), rank[i], i, joined))
     depths = np.array(depth)
-    names = [*labels, *[None] * (len(parents) - len(labels))]
     lengths = depths - depths[parents]
     lengths[root] = np.nan
-    return RoutingTree(parents, names, lengths)
+    return RoutingTree(parents, [*labels, *[None] * (len(parents) - len(labels))], lengths)
 
 
 class _SharedRows:
-    """Twice the shared length between the nodes not yet joined, one slot for each.
-
-    Rows have one spare column, which soaks up what is read from unused stored rows.
-    """
+    """Twice the shared length between the nodes not yet joined, one slot for each."""
 
     def __init__(self, matrix: Floats, root: int) -> None:
         size = len(matrix)
         self._matrix = matrix
         self._depth = matrix[root].tolist()
-        self._leaf_depth = matrix[root].copy()  # _GONE once a receiver is joined
-        self._leaf_depth[root] = _GONE
-        self._alive = np.zeros(size + 1)  # _GONE for empty slots
-        self._alive[[root, size]] = _GONE
+        # Both hold _GONE for what has been joined: the first for receivers, the second for all.
+        self._leaf_depth, self._alive, *self._scratch = np.empty((4, size))
+        self._leaf_depth[:], self._alive[:] = matrix[root], 0
+        self._leaf_depth[root] = self._alive[root] = _GONE
         # Each branching node has two receivers or more, so half as many rows are enough.
-        self._stored = np.empty((size // 2 + 1, size + 1))
-        self._slot_of = np.full(len(self._stored), size)
-        self._row_of = [-1] * size
-        self._free: list[int] = []
+        # A stored row keeps old values in emptied slots until it is scanned.
+        self._stored = np.empty((size // 2 + 1, size))
+        self._slots = np.empty(len(self._stored), dtype=np.intp)
         self._used = 0
+        self._row_of = [-1] * size
 
     def maxima(self) -> list[float]:
         """Return what each receiver shares at most with another."""
         size = len(self._matrix)
         result = np.empty(size)
-        scratch = np.empty((max(1, 2**15 // size), size))
-        for band in bands(size, len(scratch)):
-            block = scratch[: band.stop - band.start]
-            np.subtract(self._leaf_depth, self._matrix[band], out=block)
-            block.ravel()[band.start :: size + 1] = _GONE
-            block.max(axis=1, out=result[band])
+
+        def fill(part: slice) -> None:
+            scratch = np.empty((max(1, 2**16 // size), size))
+            for band in bands(part.stop - part.start, len(scratch)):
+                block = scratch[: band.stop - band.start]
+                np.subtract(self._leaf_depth, self._matrix[part][band], out=block)
+                block.ravel()[part.start + band.start :: size + 1] = _GONE
+                block.max(axis=1, out=result[part][band])
+
+        if size < _THREADED_SIZE:
+            fill(slice(0, size))
+        else:
+            with ThreadPoolExecutor(2) as pool:
+                list(pool.map(fill, bands(size, (size + 1) // 2)))
         return (result + self._depth).tolist()
 
-    def scan(self, slot: int, out: Floats) -> float:
-        """Write the slot's row, less the returned offset.
+    def scan(self, slot: int) -> tuple[Floats, int, float]:
+        """Return the slot's row, its best partner, and what they share.
 
-        A receiver's row covers only other receivers: the branching nodes' rows cover the rest.
+        A receiver's row still lacks its own depth, and covers only other receivers: the
+        branching nodes' rows cover the other pairs.
         """
-        stored = self._row_of[slot]
-        if stored >= 0:
-            np.add(self._stored[stored], self._alive, out=out)
-            return 0.0
-        np.subtract(self._leaf_depth, self._matrix[slot], out=out[:-1])
-        out[slot] = out[-1] = _GONE
-        return self._depth[slot]
+        if (stored := self._row_of[slot]) >= 0:
+            row, offset = self._stored[stored], 0.0
+            row += self._alive
+        else:
+            row = np.subtract(self._leaf_depth, self._matrix[slot], self._scratch[0])
+            row[slot], offset = _GONE, self._depth[slot]
+        partner = int(row.argmax())
+        return row, partner, row.item(partner) + offset
 
-    def complete(self, slot: int, row: Floats, offset: float) -> None:
-        """Turn the result of ``scan`` into the whole row."""
-        if self._row_of[slot] < 0:
-            row += offset
-            row[self._slot_of[: self._used]] = self._stored[: self._used, slot]
-            row[-1] = _GONE
+    def complete_pair(self, i: int, j: int) -> Floats:
+        """Complete the row just scanned, i's, and return j's. Each leaves out the pair itself."""
+        row = self._scratch[0] if self._row_of[i] < 0 else self._stored[self._row_of[i]]
+        if self._row_of[j] < 0:
+            other = np.subtract(self._leaf_depth, self._matrix[j], self._scratch[1])
+        else:
+            other = self._stored[self._row_of[j]]
+        for slot, values in ((i, row), (j, other)):
+            if self._row_of[slot] < 0:
+                values += self._depth[slot]
+                values[self._slots[: self._used]] = self._stored[: self._used, slot]
+            values[i] = values[j] = _GONE
+        return other
+
+    def within(self, row: Floats, top: float, margin: float) -> list[int]:
+        """Return the slots whose value is within the margin of the top."""
+        row += self._alive
+        return (top - row <= margin).nonzero()[0].tolist()
 
     def join(self, family: list[int], row: Floats, other: Floats) -> float:
         """Replace the family by one node in its first slot, and return that row's maximum."""
-        for slot in family:
-            self._leaf_depth[slot] = self._alive[slot] = row[slot] = _GONE
-            if (stored := self._row_of[slot]) >= 0:
-                self._free.append(stored)
-                self._slot_of[stored] = len(row) - 1
-        slot = family[0]
-        if not self._free:
-            self._free.append(self._used)
+        row_of, slots, stored = self._row_of, self._slots, self._stored
+        freed = [row_of[slot] for slot in family if row_of[slot] >= 0]
+        freed.sort()
+        if not freed:
+            freed.append(self._used)
             self._used += 1
-        stored = self._row_of[slot] = self._free.pop()
-        self._slot_of[stored], self._alive[slot] = slot, 0
-        row += other
-        joined = np.multiply(row, 0.5, out=self._stored[stored])
-        self._stored[: self._used, slot] = joined.take(self._slot_of[: self._used])
+        joined = np.add(row, other, stored[freed[0]])
+        joined *= 0.5
+        for slot in family:
+            self._leaf_depth[slot] = self._alive[slot] = joined[slot] = _GONE
+        slot = slots[freed[0]] = family[0]
+        row_of[slot], self._alive[slot] = freed[0], 0
+        for hole in freed[:0:-1]:  # keep the rows in use together, so that columns are short
+            self._used -= 1
+            if hole != self._used:
+                stored[hole], slots[hole] = stored[self._used], slots[self._used]
+                row_of[slots[hole]] = hole
+        stored[: self._used, slot] = joined[slots[: self._used]]
         return joined.item(joined.argmax())

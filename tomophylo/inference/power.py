@@ -8,6 +8,7 @@ from tomophylo.builders.contraction import typical_cutoff
 from tomophylo.inference.quantiles import critical
 from tomophylo.model.errors import TomophyloError
 from tomophylo.model.records import Summary
+from tomophylo.model.reshape import depths
 from tomophylo.model.tree import RoutingTree
 
 _MISS_CHANCE = 0.1
@@ -39,9 +40,8 @@ def detectable_loss(tree: RoutingTree, summary: Summary) -> float:
 def _revealer(tree: RoutingTree, summary: Summary) -> Callable[[float, float], bool]:
     success = 1 - np.clip(np.nan_to_num(tree._values["loss_rate"]), 0, 1)
     parents = tree.parents.tolist()
-    reach, unheard = success.copy(), np.where(tree._is_leaf, 0.0, 1.0)
-    for node in range(1, len(parents)):
-        reach[node] *= reach[parents[node]]
+    reach = np.exp(depths(tree, np.log(np.maximum(success, 1e-300))))
+    unheard = np.where(tree._is_leaf, 0.0, 1.0)
     for node in range(len(parents) - 1, 0, -1):
         unheard[node] = 1 - success[node] * (1 - unheard[node])
         unheard[parents[node]] *= unheard[node]

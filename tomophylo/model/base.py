@@ -59,6 +59,9 @@ def checked_names(names: Iterable[object], what: str) -> tuple[str, ...]:
 
 def check_printable(names: Iterable[str]) -> None:
     """Refuse control characters, which no file format and no terminal would keep as text."""
+    names = list(names)
+    if "".join(names).isprintable():
+        return
     for name in filter(_UNPRINTABLE.search, names):
         raise TomophyloError(f"the name {quoted(name)} holds a control character")
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from tomophylo.model.base import Bools, Floats, Ints
-from tomophylo.model.tree import RoutingTree
+from tomophylo.model.tree import RoutingTree, path_sums
 
 
 def child_lists(parents: Ints) -> list[list[int]]:
@@ -19,10 +19,7 @@ def child_lists(parents: Ints) -> list[list[int]]:
 
 def depths(tree: RoutingTree, lengths: Floats) -> Floats:
     """Return each node's distance from the root, given the length above each node."""
-    total = [0.0, *lengths[1:].tolist()]
-    for node, parent in enumerate(tree.parents[1:].tolist(), 1):
-        total[node] += total[parent]
-    return np.array(total)
+    return path_sums(tree.parents, np.append(0, lengths[1:]))
 
 
 def parting_blocks(tree: RoutingTree) -> Iterator[tuple[int, slice, slice]]:

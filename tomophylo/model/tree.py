@@ -75,7 +75,7 @@ class RoutingTree(Frozen):
         position[order], position[-1] = np.arange(len(order)), -1
         above = position[above[order]]
         is_leaf = np.bincount(above[1:], minlength=len(above)) == 0
-        texts = [texts[node] for node in order]
+        texts = [texts[node] for node in order.tolist()]
         receivers = checked_names(
             (texts[leaf] for leaf in np.flatnonzero(is_leaf).tolist()), "leaf"
         )
@@ -184,7 +184,7 @@ class RoutingTree(Frozen):
 
     def _annotated(self, **values: Floats) -> Self:
         """Return the same tree with more link values, given in node order."""
-        order = range(len(self.names))
+        order = np.arange(len(self.names))
         added = {key: _link_column(column, key, order) for key, column in values.items()}
         return self._replace(_values={**self._values, **added})
 
@@ -215,31 +215,38 @@ def _checked_parents(parents: ArrayLike, size: int) -> Ints:
         raise TomophyloError("a tree needs one whole-number parent for each name")
     if (above == -1).sum() != 1 or above.min() < -1 or above.max() >= size:
         raise TomophyloError("parents must be node numbers, with -1 for the one root")
-    return above
+    return above.astype(np.intp)
 
 
-def _canonical_order(parents: Ints, names: Sequence[str]) -> tuple[list[int], Ints]:
+def _canonical_order(parents: Ints, names: Sequence[str]) -> tuple[Ints, Ints]:
     """Return the nodes in preorder, and the number of leaves below each."""
-    above = parents.tolist()
-    leaves = np.flatnonzero(np.bincount(parents + 1, minlength=len(above) + 1)[1:] == 0).tolist()
-    # Climbing from the leaves in name order meets each family's children in the wanted order.
-    children: list[list[int]] = [[] for _ in range(len(above) + 1)]
-    for node in sorted(leaves, key=names.__getitem__):
-        while node >= 0:
-            family = children[above[node]]
-            family.append(node)
-            node = above[node] if len(family) == 1 else -1
-    order, stack = [], children[-1]
-    while stack:
-        order.append(node := stack.pop())
-        stack += children[node][::-1]
-    if len(order) < len(above):
-        raise TomophyloError("the parents form a cycle, not a tree")
-    sizes = [0] * (len(above) + 1)
-    for node in reversed(order):
-        sizes[node] = sizes[node] or 1
-        sizes[above[node]] += sizes[node]
-    return order, np.array(sizes[:-1])
+    size = len(parents)
+    is_leaf = np.bincount(parents + 1, minlength=size + 1)[1:] == 0
+    first = np.full(size + 1, size)  # the rank of a node's first leaf; the root's parent is last
+    first[sorted(np.flatnonzero(is_leaf).tolist(), key=names.__getitem__)] = np.arange(is_leaf.sum())
+    firsts, nodes, leaves = first.tolist(), [1] * (size + 1), [*(is_leaf * 1).tolist(), 0]
+    upwards = np.argsort(-path_sums(parents, np.ones(size, dtype=np.intp)))
+    for node, parent in zip(upwards.tolist(), parents[upwards].tolist(), strict=True):
+        nodes[parent] += nodes[node]
+        leaves[parent] += leaves[node]
+        if firsts[node] < firsts[parent]:
+            firsts[parent] = firsts[node]
+    # A node comes one place after its parent, plus the subtrees of its earlier siblings.
+    by_family = np.argsort(parents * size + firsts[:-1])
+    before = np.cumsum(spans := np.take(nodes, by_family)) - spans
+    steps = np.empty(size, dtype=np.intp)
+    steps[by_family] = 1 + before - before[np.searchsorted(parents[by_family], parents[by_family])]
+    return np.argsort(path_sums(parents, steps)), np.array(leaves[:-1])
+
+
+def path_sums(parents: Ints, values: Floats) -> Floats:
+    """Sum the values from the root down to each node, doubling the reach in each round."""
+    sums, above = np.append(values, 0), np.append(parents, -1)
+    for _ in range(len(parents).bit_length() + 1):
+        if above.max() < 0:
+            return sums[:-1]
+        sums, above = sums + sums[above], above[above]
+    raise TomophyloError("the parents form a cycle, not a tree")
 
 
 def _named(names: Iterable[str]) -> tuple[str, ...]:
@@ -249,7 +256,7 @@ def _named(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(name or next(fresh) for name in given)
 
 
-def _link_column(values: ArrayLike, what: str, order: Sequence[int]) -> Floats:
+def _link_column(values: ArrayLike, what: str, order: Sequence[int] | Ints) -> Floats:
     column = as_floats(values, what)
     if column.shape != (len(order),):
         raise TomophyloError(f"{what} needs one number for each of the {len(order)} nodes")
