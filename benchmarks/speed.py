@@ -1,6 +1,6 @@
 """Speed and memory beside the peers, as a Markdown table. Linux only, for its memory counters.
 
-    pip install ".[bench]" && python benchmarks/speed.py [PART ...]
+    pip install ".[bench]" && python -m benchmarks.speed [PART ...]
 
 Times are the best of several runs, in turns with the peer, so that compiling and caching do not
 count and a busy moment hits both.
@@ -18,9 +18,9 @@ from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
-import workloads
 
 import tomophylo as tp
+from benchmarks import workloads
 
 SAMPLE = Path(__file__).parent.parent / "data" / "iptv" / "captures"
 _PEAK = "; print([line for line in open('/proc/self/status') if 'VmHWM' in line][0].split()[1])"

@@ -36,7 +36,7 @@ def tree_from_biopython(tree: Any) -> RoutingTree:
     def view(clade: Any) -> NodeView:
         notes = {key: value for key, value in vars(clade).items() if key in NOTE_KEYS}
         for note in getattr(clade, "properties", ()):
-            if note.ref.startswith(_PREFIX):
+            if (note.ref or "").startswith(_PREFIX):
                 notes[note.ref.removeprefix(_PREFIX)] = note.value
         # A phyloXML clade may have several confidences, and then no single one.
         confidences = [float(one.value) for one in getattr(clade, "confidences", ())]
@@ -91,4 +91,5 @@ def tree_from_phyloxml(text: str) -> RoutingTree:
     """Read the first tree of a phyloXML document."""
     depth = text.count("clade") // 2
     trees = library_call(lambda: list(Phylo.parse(StringIO(text), "phyloxml")), depth, "phyloxml")
-    return tree_from_biopython(first_tree([tree for tree in trees if tree.root is not None]))
+    tree = first_tree([tree for tree in trees if tree.root is not None])
+    return library_call(lambda: tree_from_biopython(tree), 0, "phyloxml")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from html import escape
+from io import StringIO
 from typing import Any
 
 import dendropy
@@ -17,6 +18,19 @@ from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import MAX_TREE_DEPTH
 
 _STAND_IN = re.compile(r"TOMOPHYLO(\d+)X")
+
+
+class _Finite(StringIO):
+    """Stops DendroPy's NEXUS reader, which reads on forever when a block is never closed."""
+
+    _reads_at_end = 0
+
+    def read(self, size: int | None = -1, /) -> str:
+        if not (text := super().read(size)):
+            self._reads_at_end += 1
+            if self._reads_at_end > 100:
+                raise TomophyloError("not valid nexus: it ends inside a block")
+        return text
 
 
 def tree_to_newick(tree: RoutingTree, *, inner_labels: bool = True) -> str:
@@ -70,9 +84,10 @@ def tree_from_text(text: str, schema: str) -> RoutingTree:
     if schema == "newick":  # with taxa, DendroPy's look-ups make reading quadratic
         options["suppress_leaf_node_taxa"] = True
     namespace = dendropy.TaxonNamespace(is_case_sensitive=True)
+    stream = _Finite(text) if schema == "nexus" else StringIO(text)
     trees = library_call(
         lambda: dendropy.TreeList.get(
-            data=text, schema=schema, taxon_namespace=namespace, **options
+            file=stream, schema=schema, taxon_namespace=namespace, **options
         ),
         depth,
         schema,

@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from io import TextIOWrapper
 
 from tomophylo import __version__
 from tomophylo.cli import compare, crossval, distances, infer, simulate, study
@@ -19,6 +20,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = build_parser()
     options = parser.parse_args(arguments or ["--help"])
     options.arguments = arguments
+    if isinstance(sys.stdout, TextIOWrapper):  # a name must not fail for the locale's sake
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", TomophyloWarning)

@@ -107,15 +107,36 @@ def _g_statistic(total: Floats, one: Floats, other: Floats, both: Floats) -> Flo
 def _warn(tree: RoutingTree, pairs: Iterable[Iterable[int]], verb: str, *, more: bool) -> None:
     """Name the worst pairs, leaving out those that only repeat an earlier one."""
     named: list[tuple[set[str], set[str]]] = []
-    for pair in pairs:
+    cases = []
+    for pair in map(list, pairs):
         one, other = (set(tree._below(node)) for node in pair)
         if not any((one & a and other & b) or (one & b and other & a) for a, b in named):
             named.append((one, other))
+            between = _between(tree, *pair)
+            cases.append(f"{listing(sorted(one))} with {listing(sorted(other))}")
+            cases[-1] += f", on either side of {listing(between)}" if between else ""
         if len(named) == _NAMED_PAIRS:
             break
-    cases = "; ".join(" with ".join(listing(sorted(side)) for side in pair) for pair in named)
     doubt(
         f"the data do not fit this tree: some receivers {verb} {'more' if more else 'less'} than "
-        f"it allows ({cases}). A route may have changed during the run, branches may share a "
-        "cause of loss, or the tree may lack a link. Treat the links near them with care"
+        f"it allows ({'; '.join(cases)}). A route may have changed during the run, "
+        "branches may share a cause of loss, or the tree may lack a link. "
+        "Treat the links near them with care"
     )
+
+
+def _between(tree: RoutingTree, one: int, other: int) -> list[str]:
+    """Return the receivers with a branching node of their own on the path between two nodes.
+
+    A receiver that moved is often fitted halfway, where it parts two nodes that belong together.
+    """
+    ends, path = {one, other}, set()
+    while one != other:  # in preorder, the later node is never the other's ancestor
+        one, other = int(tree.parents[max(one, other)]), min(one, other)
+        path.add(one)
+    fan_out = np.bincount(tree.parents[1:])
+    return [
+        tree.names[leaf]
+        for leaf in np.flatnonzero(tree._is_leaf).tolist()
+        if leaf not in ends and tree.parents[leaf] in path and fan_out[tree.parents[leaf]] == 2
+    ]

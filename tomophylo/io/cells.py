@@ -4,6 +4,8 @@ Each function first tries the plain spelling, which is quick, and raises BadCell
 of the first cell that it cannot read.
 """
 
+import re
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -33,6 +35,7 @@ _FALSE = (
 FLAG_WORDS = {**dict.fromkeys(_TRUE, 1), **dict.fromkeys(_FALSE, 0), **dict.fromkeys(BLANKS, -1)}
 _NO_VALUE = (*BLANKS, "lost", "timeout", "dropped")
 _GROUPING = "[' \u00a0\u202f\u2019_]"
+_EXPONENT = r"^\d(\.\d+)?[eE]\+?\d\d?$"
 _LARGEST_COUNTER = 2**61
 
 
@@ -85,6 +88,8 @@ def integers(cells: Any) -> Ints:
         numbers = to_numpy(cells.cast(pa.int64()), np.int64)
     except pa.ArrowInvalid:
         clean = _replace(pc.utf8_trim_whitespace(cells), r"^\+", "")
+        if _matches(clean, _EXPONENT).any():
+            clean = pa.array([_without_exponent(cell) for cell in clean.to_pylist()])
         if not _matches(clean, r"^\d+[.,]0*$").all():  # else 1.000 is 1, like all its neighbours
             grouped = pc.match_substring_regex(clean, rf"^\d{{1,3}}(([.,]|{_GROUPING})\d{{3}})+$")
             clean = pc.if_else(grouped, _replace(clean, r"\D", ""), clean)
@@ -143,6 +148,13 @@ def nanoseconds(cells: Any, power: int | None, delimiter: str) -> Ints:
     exact = _spread(_plain_times(_replace(trimmed, r"\.$", ""), power), decimal, NO_TIME)
     rounded = np.rint(np.where(known, rough, 0) * 10**power).astype(np.int64)
     return np.where(known & ~decimal, rounded, exact)
+
+
+def _without_exponent(cell: str) -> str:
+    """Spell out 1.2E+01, but not 4E+09, where a spreadsheet has probably dropped digits."""
+    if not re.fullmatch(_EXPONENT, cell) or (value := Decimal(cell)) != int(value):
+        return cell
+    return str(int(value)) if value < 10**6 or value.as_tuple().exponent == 0 else cell
 
 
 def _plain_times(cells: Any, power: int | None) -> Ints:

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from tomophylo.io import cells
-from tomophylo.io.dialect import is_value
+from tomophylo.io.dialect import is_value, look_alike_key
 from tomophylo.io.headers import role_of
 from tomophylo.io.matrices import LAYOUTS, number_rows, row_columns, to_distances
 from tomophylo.io.options import Options
@@ -22,7 +22,12 @@ _CELLS_AT_ONCE = 2**21
 def is_matrix(table: Table) -> bool:
     """Say whether the rows are labelled like the columns, or form a square with a 0 diagonal."""
     header, sample = _trimmed(table.header), table.sample
-    if not sample or len(sample) > len(header) + 1 or role_of(header[0]) == "seq":
+    if (
+        not sample
+        or len(sample) > len(header) + 1
+        or role_of(header[0]) == "seq"
+        or (len(header) > 2 and set(header) <= {"0", "1"})
+    ):
         return False
     firsts = [row[0] for row in sample if row[0]]
     if (
@@ -47,8 +52,13 @@ def read_csv_matrix(table: Table, options: Options) -> Distances:
     with source.blamed():
         labels = checked_names(header[has_corner:], "column")
     position = {label: column for column, label in enumerate(labels)}
+    by_look: dict[str, list[str]] = {}  # case tells labels apart only where it has to
+    for label in labels:
+        by_look.setdefault(look_alike_key(label).casefold(), []).append(label)
     rows: dict[int, Floats] = {}
     for line, label, values in _number_rows(table, labels if bare else None):
+        alike = by_look.get(look_alike_key(label).casefold(), [])
+        label = alike[0] if len(alike) == 1 else label
         if label not in position:
             raise source.error(
                 f"the row {quoted(label)} has no column; those are {listing(labels)}", line

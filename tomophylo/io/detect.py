@@ -3,7 +3,6 @@
 import re
 
 from tomophylo.io import text
-from tomophylo.io.columns import holds_flags
 from tomophylo.io.csv_matrix import is_matrix
 from tomophylo.io.dialect import is_value
 from tomophylo.io.headers import role_of
@@ -53,15 +52,22 @@ def _table_format(table: Table) -> str:
     roles = [role_of(name) for name in table.header]
     has_seq = "seq" in roles or "counter" in roles
     leaves = [k for k, role in enumerate(roles) if role in ("receiver", "sender")]
-    # A wide table may have a receiver called "host", but then its other columns are receivers too.
-    for column in leaves:
-        sample = table.sampled(column)
-        numbers = [int(cell) for cell in table.sampled(0) if cell.isascii() and cell.isdigit()]
-        if has_seq and (not holds_flags(sample) or len(set(numbers)) < len(numbers) or all(roles)):
-            return "long"
+    if has_seq and any(_names_leaves(table, column, roles) for column in leaves):
+        return "long"
     if leaves and not has_seq and not any(map(is_value, table.sampled(leaves[0]))):
         return "long"  # its reader names the missing column
     firsts = [table.header[0], *table.sampled(0)]
     counts_up = all(map(str.isdigit, firsts)) and len(set(firsts)) > min(2, len(firsts) - 1)
     is_log = has_seq and all(role for role, name in zip(roles, table.header, strict=True) if name)
     return "logs" if counts_up or is_log else "wide"
+
+
+def _names_leaves(table: Table, column: int, roles: list[str | None]) -> bool:
+    """Tell a column of receivers' names from a wide table's receiver that is called "host"."""
+    numbers = table.sampled(roles.index("seq" if "seq" in roles else "counter"))
+    if len(set(numbers)) < 0.75 * len(numbers) or all(roles):
+        return True
+    own = set(table.sampled(column))
+    others = {cell for k, role in enumerate(roles) if not role for cell in table.sampled(k)}
+    fractions = any(re.fullmatch(r"-?\d*[.,]\d+", cell) for cell in own)
+    return not (fractions or 2 * len(own & others) > len(own))

@@ -4,6 +4,8 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from unicodedata import normalize
 
 from tomophylo.io.headers import role_of
 
@@ -50,13 +52,28 @@ def header_index(rows: Sequence[list[str]]) -> int:
     widths = Counter(map(len, rows)).most_common(1)[0][0]
     fits = [len(cells) >= max(min(width, widths) - 1, min(width, 2)) for cells in filled]
     is_data = [2 * sum(map(is_value, cells)) >= len(cells) for cells in filled[:_TITLE_LINES]]
+    named = None
     for index, row in enumerate(rows[:_TITLE_LINES]):
-        above_data = any(is_data[index + 1 : index + 2])
-        if fits[index] and above_data and "seq" in map(role_of, row):
+        if fits[index] and "seq" in map(role_of, row):
+            named = index
+        elif named is not None and is_data[index]:
+            break
+    if named is not None:
+        return named
+    for index, (row, below) in enumerate(pairwise(rows[:_TITLE_LINES])):
+        if fits[index] and not row[0] and below[0] and below[0] in row:  # a matrix's corner
             return index
     first = next((index for index, data in enumerate(is_data) if data and fits[index]), None)
     if first is None:
         return fits.index(True) if any(fits) else 0
-    # A triangular matrix starts with rows that are too short to fit.
+    # Of the rows above the data, prefer one with no values in it: the last may be damaged data.
     earlier = [index for index in range(first) if fits[index]]
-    return earlier[-1] if earlier and rows[first][0] else first
+    worded = [
+        k for k in earlier if len(rows[k]) == len(rows[first]) and not any(map(is_value, filled[k]))
+    ]
+    return (worded or earlier)[-1] if earlier and rows[first][0] else first
+
+
+def look_alike_key(name: str) -> str:
+    """Return the same text for names that differ only invisibly, as by a no-break space."""
+    return " ".join(normalize("NFKC", name).replace("\u200b", "").split())

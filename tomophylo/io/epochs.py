@@ -13,11 +13,10 @@ import numpy as np
 from tomophylo.io.cells import NO_TIME
 from tomophylo.io.sequence import Track
 from tomophylo.model.base import Floats, Ints
-from tomophylo.model.errors import TomophyloError, doubt, listing
+from tomophylo.model.errors import doubt, listing
 
 _CLOCKS = ("sent", "arrived", "row")
 _KNOTS = 256
-_MOST_EPOCHS = 1000
 
 
 class Place(NamedTuple):
@@ -45,10 +44,11 @@ def restarts(track: Track) -> int:
             heard = (
                 np.ones(len(track.numbers), dtype=bool) if track.log.ok is None else track.log.ok
             )
-            old = old[heard[: earlier.stop] & (old >= low) & (old <= high)]
-            new = new[heard[later] & (new >= low) & (new <= min(high, old.max(initial=low)))]
+            old = np.unique(old[heard[: earlier.stop] & (old >= low) & (old <= high)])
+            new = np.unique(new[heard[later] & (new >= low) & (new <= old.max(initial=low))])
             timed = track.log.sent is not None or track.log.arrived is not None
-            count += timed or len(np.setxor1d(old, new)) > 0
+            # A copy brings nothing new, and holds all of the old rows or only a few.
+            count += timed or not np.isin(new, old).all() or len(old) / 2 < len(new) < len(old)
     return count
 
 
@@ -66,9 +66,11 @@ def place_runs(
         track, chosen = track_of(receiver), places.setdefault(receiver, [])
         for run in track.runs:
             numbers, knots = track.numbers[run], _knots(track, run)
+            # A receiver moves through the epochs in order, and misses few in a row.
+            reach = slice(chosen[-1].epoch, chosen[-1].epoch + 10) if chosen else slice(None)
             options = [
                 option
-                for option in _options(epochs, numbers, knots, modulus)
+                for option in _options(epochs, reach, numbers, knots, modulus)
                 if not any(
                     place.epoch == option.epoch
                     and _repeats(track.numbers[earlier] + place.offset, numbers + option.offset)
@@ -82,8 +84,6 @@ def place_runs(
                 if not sure and len(track.runs) < len(places[order[0]]) + bool(modulus):
                     guessed.append(names[receiver])
             if not options:
-                if len(epochs) == _MOST_EPOCHS:
-                    raise TomophyloError(f"the numbering restarts more than {_MOST_EPOCHS} times")
                 options = [Place(len(epochs))]
                 epochs.append(_Epoch(*_extent(numbers), np.unique(heard)))
             chosen.append(options[0])
@@ -140,13 +140,13 @@ def _pace(knots: Floats) -> float:
 
 
 def _options(
-    epochs: list[_Epoch], numbers: Ints, knots: dict[str, Floats], modulus: int | None
+    epochs: list[_Epoch], reach: slice, numbers: Ints, knots: dict[str, Floats], modulus: int | None
 ) -> list[Place]:
     if not modulus:
-        return [Place(index) for index in range(len(epochs))]
+        return [Place(index) for index in range(len(epochs))[reach]]
     low, high = _extent(numbers)
     options = []
-    for index, epoch in enumerate(epochs):
+    for index, epoch in list(enumerate(epochs))[reach]:
         turns = set(
             range(round((epoch.low - high) / modulus), round((epoch.high - low) / modulus) + 1)
         )

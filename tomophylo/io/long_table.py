@@ -6,7 +6,7 @@ from dataclasses import replace
 from tomophylo.io import cells
 from tomophylo.io.assemble import assemble
 from tomophylo.io.columns import LogColumns, find_roles, without_blank_rows
-from tomophylo.io.dialect import SPACE
+from tomophylo.io.dialect import SPACE, look_alike_key
 from tomophylo.io.options import Options
 from tomophylo.io.spill import Grouped, Spill
 from tomophylo.io.table import Batch, Table, unguard
@@ -26,6 +26,12 @@ def read_long(tables: Sequence[Table], options: Options) -> Probes:
                 options = replace(options, direction="reverse")
             timed |= _spill(table, roles, leaf, spill)
         names = sorted(spill.names)
+        spelt: dict[str, str] = {}
+        for name in names:
+            if (twin := spelt.setdefault(look_alike_key(name), name)) != name:
+                raise tables[0].source.error(
+                    f"the names {twin!a} and {name!a} look the same but are not: spell them one way"
+                )
         with tables[0].source.blamed():
             if not names:
                 raise tables[0].source.error("the table has a header but no rows")

@@ -13,6 +13,7 @@ from tomophylo.model.base import Bools, Ints
 _MODULI = {2**8: 4, 2**12: 8, 2**16: 64, 2**24: 64, 2**31: 3000, 2**32: 3000}
 LONGEST_DROPOUT = 3000  # RFC 3550 takes a larger jump for a restart
 _REORDER = 8
+_MOST_RUNS = 1000  # in one log; with more, its rows count as unordered
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,9 @@ def _cuts(numbers: Ints, steps: Ints, arrived: Ints | None, modulus: int | None)
     before = np.median(numbers[np.maximum(jumps[:, None] - 1 - near, 0)], axis=1)
     after = np.median(numbers[np.minimum(jumps[:, None] + near, len(numbers) - 1)], axis=1)
     lasting = np.where(steps[jumps - 1] < 0, after < before, after > before + LONGEST_DROPOUT)
-    cuts = set(jumps[lasting].tolist())
+    cuts = set(jumps[lasting & (jumps > 2) & (jumps < len(numbers) - 2)].tolist())
+    if len(cuts) > _MOST_RUNS:
+        return []
     if modulus and arrived is not None and arrived.min() != NO_TIME and len(steps) > 20:
         # In a long silence the counter may have come all the way round.
         waits = np.diff(arrived)

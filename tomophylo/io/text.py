@@ -124,9 +124,9 @@ def _as_utf8(source: Source, block: bytes, line: int, guessed: bool) -> tuple[by
         block.decode()
     except UnicodeDecodeError as error:
         line += block.count(b"\n", 0, error.start)
-        if _NOT_WESTERN.search(block) or not block[: error.start].isascii():
+        if _NOT_WESTERN.search(block) or not block.decode(errors="ignore").isascii():
             raise source.error(
-                "the text is not UTF-8, and its code page cannot be told: name it with "
+                "the text is not all UTF-8, and its code page cannot be told: name it with "
                 "--encoding, as in --encoding cp1251",
                 line,
             ) from None

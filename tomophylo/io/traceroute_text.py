@@ -74,4 +74,4 @@ def _addresses(answers: str) -> set[str]:
     """Return a hop's addresses or, where the tool printed none, its names."""
     answers = re.sub(r"<[^>]*>|\S+\s+(?=[(\[][0-9a-fA-F.:%]{3,}\w*[)\]])", " ", answers)
     addresses = set(filter(is_address, _words(answers)))
-    return addresses or set(re.findall(r"(?<!\S)\(?([A-Za-z][\w.-]{2,})\)?\s+[\d.]+ ms", answers))
+    return addresses or set(re.findall(r"(?<!\S)([A-Za-z_][\w.-]{2,})\s+[\d.]+ ms", answers))

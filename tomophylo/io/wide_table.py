@@ -1,6 +1,7 @@
 """Wide tables: a row for each probe and a column for each receiver."""
 
 from collections.abc import Callable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from tomophylo.io.sequence import Log
 from tomophylo.io.table import Batch, Table, unguard
 from tomophylo.model import bits
 from tomophylo.model.base import Bools, Floats, Ints, checked_names
-from tomophylo.model.errors import TomophyloError, listing
+from tomophylo.model.errors import TomophyloError, doubt, listing, quoted
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import MAX_STATES, check_size
 
@@ -24,6 +25,8 @@ from tomophylo.model.vocabulary import MAX_STATES, check_size
 def read_wide(table: Table, options: Options) -> Probes:
     """Read outcomes, delays or states, as the cells show or ``options.format`` says."""
     wide = _Wide(table)
+    if options.format != "states" and not options.states:
+        wide.skip_remarks()
     sample = [cell for column in wide.columns for cell in table.sampled(column)]
     flags = sum(cells.FLAG_WORDS.get(cells.flag_word(cell), -1) >= 0 for cell in sample)
     is_outcomes = 2 * flags >= len(sample) or holds_flags(sample)
@@ -65,6 +68,27 @@ class _Wide:
             raise table.source.error(str(error), table.header_line) from None
         if not self.columns:
             raise table.source.error("there are no receivers", table.header_line)
+
+    def skip_remarks(self) -> None:
+        """Leave out a few columns of prose beside the columns of values."""
+        samples = [self.table.sampled(column) for column in self.columns]
+        prose = [
+            bool(one) and not (holds_flags(one[:1]) or any(map(is_value, one))) for one in samples
+        ]
+        if 0 < 2 * sum(prose) < len(prose):
+            skipped = listing(map(quoted, compress(self.names, prose)))
+            doubt(f"{self.table.source.name}: ignored the text in {skipped}")
+            kept = [not is_prose for is_prose in prose]
+            self.columns, self.names = (
+                [*compress(self.columns, kept)],
+                [*compress(self.names, kept)],
+            )
+
+    def repeats_seq(self) -> bool:
+        """Say whether different rows mostly share their sequence number, as a long table's do."""
+        rows = set(map(tuple, self.table.sample))
+        numbers = {row[self._roles["seq"] :][:1] for row in rows} if "seq" in self._roles else rows
+        return len(numbers) < 0.75 * len(rows)
 
     def grids(self, convert: Callable[[Any], Any], store: Callable[[Any], Any] = np.asarray) -> Any:
         """Convert every cell, and return what ``store`` makes of the rows, one below another."""
@@ -143,7 +167,8 @@ def _outcomes(wide: _Wide, options: Options) -> Probes:
 
 def _delays(wide: _Wide, options: Options) -> Probes:
     table = wide.table
-    if not any(is_value(cell) for column in wide.columns for cell in table.sampled(column)):
+    samples = [table.sampled(column) for column in wide.columns]
+    if wide.repeats_seq() or any(sample and not any(map(is_value, sample)) for sample in samples):
         raise table.source.error(
             f"the columns {listing(table.header)} are not those of a long table (seq and "
             "receiver), and do not hold the numbers of a wide one. For symbols use --format states",

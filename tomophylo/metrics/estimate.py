@@ -54,7 +54,7 @@ def estimate_distances(
 
 def metric_for(data: object, metric: str | None) -> str | None:
     """Return the metric to use, refusing one that the data cannot give."""
-    if metric is not None:
+    if metric not in (None, getattr(data, "metric", None)):
         check_choice("metric", metric, METRICS)
     if isinstance(data, Distances):
         if metric and data.metric not in (None, metric):

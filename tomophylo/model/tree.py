@@ -159,9 +159,9 @@ class RoutingTree(Frozen):
         parents, names = self.parents.tolist(), [*self.names]
         rows = [1, 0, *range(2, len(names))]  # the source takes over the top link
         if self._is_leaf[1]:  # two leaves need a node between them
-            parents, names, rows = [2, 2, -1], [*names, ""], [1, 0, 0]
-        else:
-            parents[:2] = 1, -1
+            lengths = np.array([0, self.lengths[1], np.nan])
+            return self._rebuilt([2, 2, -1], [*names, ""], [0, 1, 0], lengths, rooted=False)
+        parents[:2] = 1, -1
         return self._rebuilt(parents, names, rows, rooted=False)
 
     def __repr__(self) -> str:
@@ -223,7 +223,9 @@ def _canonical_order(parents: Ints, names: Sequence[str]) -> tuple[Ints, Ints]:
     size = len(parents)
     is_leaf = np.bincount(parents + 1, minlength=size + 1)[1:] == 0
     first = np.full(size + 1, size)  # the rank of a node's first leaf; the root's parent is last
-    first[sorted(np.flatnonzero(is_leaf).tolist(), key=names.__getitem__)] = np.arange(is_leaf.sum())
+    first[sorted(np.flatnonzero(is_leaf).tolist(), key=names.__getitem__)] = np.arange(
+        is_leaf.sum()
+    )
     firsts, nodes, leaves = first.tolist(), [1] * (size + 1), [*(is_leaf * 1).tolist(), 0]
     upwards = np.argsort(-path_sums(parents, np.ones(size, dtype=np.intp)))
     for node, parent in zip(upwards.tolist(), parents[upwards].tolist(), strict=True):

@@ -1,0 +1,173 @@
+"""Accuracy on simulated networks, as the Markdown tables of docs/accuracy.md.
+
+python -m benchmarks.accuracy [PART ...]
+"""
+
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+
+import numpy as np
+
+import tomophylo as tp
+from benchmarks.fusion_cases import loss_and_delay, loss_and_traceroute
+
+USUAL, LOW_LOSS = (0.9, 0.99), (0.99, 0.999)
+
+
+def table(*header: str) -> None:
+    print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+
+
+def row(*cells: object) -> None:
+    texts = (
+        f"{cell:.1%}"
+        if isinstance(cell, float)
+        else f"{cell:,}"
+        if isinstance(cell, int)
+        else str(cell)
+        for cell in cells
+    )
+    print(f"| {' | '.join(texts)} |", flush=True)
+
+
+def network(
+    receivers: int, shape: str, success: tuple[float, float] = USUAL, burst: int = 1
+) -> str:
+    parts = [f"{receivers} receivers", shape, *["low loss"] * (success != USUAL)]
+    return ", ".join(parts + [f"bursts of {burst}"] * (burst > 1))
+
+
+def trees(pool: ProcessPoolExecutor) -> None:
+    table("Network", "Probes", "Trees", "Default", "RNJ, no delta", "RNJ told the smallest link")
+    for receivers, shape, success, burst, counts, trials in (
+        (10, "general", USUAL, 1, [512], 4000),
+        (50, "general", USUAL, 1, [2048], 1000),
+        (10, "binary", USUAL, 1, [128, 512, 1024], 1000),
+        (10, "general", USUAL, 1, [16384], 1000),
+        (50, "general", USUAL, 1, [16384], 1000),
+        (10, "binary", USUAL, 1, [16384], 1000),
+        (10, "general", USUAL, 4, [2048, 16384], 400),
+        (10, "binary", USUAL, 4, [2048], 400),
+        (10, "general", LOW_LOSS, 1, [512, 2048, 16384], 400),
+        (10, "binary", LOW_LOSS, 1, [2048], 400),
+        (50, "star", USUAL, 1, [2048], 400),
+        (20, "map:topozoo/Geant2012", USUAL, 1, [2048], 400),
+    ):
+        settings = {
+            "receivers": [receivers],
+            "shapes": [shape],
+            "success": [success],
+            "bursts": [burst],
+        }
+        cells = tp.study(**settings, probes=counts, trials=trials, executor=pool).cells()
+        for count in counts:
+            shares = [cell.exact for cell in cells if cell.probes == count]
+            row(network(receivers, shape, success, burst), count, trials, *shares)
+
+
+def covered(simulation) -> float:
+    """Return the share of links whose interval holds the true rate, on the true tree."""
+    fitted = tp.infer(simulation.data, topology=simulation.tree).links()
+    pairs = zip(fitted, simulation.tree.links(), strict=True)
+    return np.mean([ours.loss_low <= true.loss_rate <= ours.loss_high for ours, true in pairs])
+
+
+def _coverage_and_alarm(settings: dict, seed: int) -> tuple[float, bool]:
+    simulation = tp.simulate(**settings, seed=seed)
+    return covered(simulation), tp.infer(simulation.data).summary.fits is False
+
+
+def doubt(pool: ProcessPoolExecutor) -> None:
+    table("Network", "Probes", "Intervals that cover", "False alarms")
+    for receivers, success, burst, probes in (
+        (10, USUAL, 1, 512),
+        (10, USUAL, 1, 10_000),
+        (50, USUAL, 1, 10_000),
+        (10, USUAL, 4, 2048),
+        (10, USUAL, 4, 10_000),
+        (50, USUAL, 4, 10_000),
+        (10, USUAL, 20, 10_000),
+        (10, LOW_LOSS, 1, 10_000),
+        (10, LOW_LOSS, 4, 10_000),
+    ):
+        settings = {"receivers": receivers, "success": success, "burst": burst, "probes": probes}
+        results = list(pool.map(partial(_coverage_and_alarm, settings), range(400), chunksize=20))
+        row(
+            network(receivers, "general", success, burst),
+            probes,
+            *np.mean(results, axis=0).tolist(),
+        )
+
+
+def rerouted(seed: int, burst: int = 1, receivers: int = 10) -> tuple[tp.Probes, str]:
+    """Return 10,000 probes, halfway through which a receiver moves to the farthest branch."""
+    before = tp.simulate(receivers, 5000, burst=burst, seed=seed)
+    tree = before.tree
+    mover = tree.receivers[np.random.default_rng(seed).integers(receivers)]
+    hops = tp.as_distances(tp.RoutingTree(tree.parents, tree.names, np.ones(len(tree.names))))
+    neighbor = max(tree.receivers, key=lambda name: hops[mover, name])
+    parents = tree.parents.copy()
+    parents[tree.names.index(mover)] = parents[tree.names.index(neighbor)]
+    moved = tp.RoutingTree(parents, tree.names, tree.lengths)
+    after = tp.simulate(tree=moved, probes=5000, burst=burst, seed=seed + 10**6).data
+    order = [after.receivers.index(name) for name in tree.receivers]
+    return tp.Probes(
+        np.vstack([before.data.received, after.received[:, order]]), tree.receivers
+    ), mover
+
+
+def _caught(burst: int, receivers: int, seed: int) -> tuple[bool, bool]:
+    probes, mover = rerouted(seed, burst, receivers)
+    summary = tp.infer(probes).summary
+    return not summary.fits, any(
+        "do not fit" in text and mover in text for text in summary.warnings
+    )
+
+
+def moves(pool: ProcessPoolExecutor) -> None:
+    table("Network", "Warned", "Named the receiver")
+    for receivers, burst in ((10, 1), (50, 1), (10, 4), (50, 4)):
+        results = list(pool.map(partial(_caught, burst, receivers), range(400), chunksize=20))
+        row(network(receivers, "general", burst=burst), *np.mean(results, axis=0).tolist())
+
+
+def _fused(case, seed: int) -> list[bool]:
+    truth, parts = case(seed)
+    return [tp.robinson_foulds(tp.infer(one), truth) == 0 for one in (*parts, tp.fuse(parts))]
+
+
+def fusion(pool: ProcessPoolExecutor) -> None:
+    table("Case", "Loss alone", "The other alone", "Fused")
+    for case in (loss_and_delay, loss_and_traceroute):
+        results = list(pool.map(partial(_fused, case), range(200), chunksize=20))
+        row(case.__name__.replace("_", " "), *np.mean(results, axis=0).tolist())
+
+
+def _nj_forms(receivers: int, probes: int, seed: int) -> list[bool]:
+    simulation = tp.simulate(receivers, probes or 1, shape="binary", seed=seed)
+    given = tp.estimate_distances(simulation.data) if probes else tp.as_distances(simulation.tree)
+    first, classical = tp.infer(given, "nj"), tp.infer(tp.Distances(given.matrix, given.labels))
+    pairs = ((first, classical), (first, simulation.tree), (classical, simulation.tree))
+    return [tp.robinson_foulds(*pair) == 0 for pair in pairs]
+
+
+def nj(pool: ProcessPoolExecutor) -> None:
+    table("Binary trees", "Distances", "The two agree", "Algorithm 1 right", "Classical NJ right")
+    for receivers in (10, 50):
+        for probes in (256, 4096, 0):
+            results = list(
+                pool.map(partial(_nj_forms, receivers, probes), range(400), chunksize=20)
+            )
+            source = f"{probes:,} probes" if probes else "exact"
+            row(f"{receivers} receivers", source, *np.mean(results, axis=0).tolist())
+
+
+if __name__ == "__main__":
+    quiet = ("ignore", tp.TomophyloWarning)
+    with ProcessPoolExecutor(2, get_context("spawn"), warnings.simplefilter, quiet) as executor:
+        for part in (trees, doubt, moves, fusion, nj):
+            if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+                part(executor)

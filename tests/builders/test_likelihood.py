@@ -1,0 +1,93 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import tomophylo as tp
+from tests.helpers import by_cluster
+from tomophylo.builders.loss_tree import link_statistics, or_rows
+from tomophylo.model import bits
+
+TREE = "(((a:0.1,b:0.2,c:0.1):0.1,d:0.15):0.1)source;"
+
+
+def brute_force_fit(tree, probes):
+    """Maximize the likelihood numerically, summing over every state of the links."""
+    below = [set(tree.receivers_below(link.child)) for link in tree.links()]
+    passes = np.array(list(product([False, True], repeat=len(below))))
+    on_path = np.array([[name in names for name in probes.receivers] for names in below])
+    hears = ~((~passes) @ on_path)
+    rows, counts = np.unique(
+        np.hstack([probes.received, probes.probed]), axis=0, return_counts=True
+    )
+    received, probed = np.hsplit(rows, 2)
+    explains = ((hears[None] == received[:, None]) | ~probed[:, None]).all(axis=2)
+
+    def cost(loss):
+        return -counts @ np.log(explains @ np.where(passes, 1 - loss, loss).prod(axis=1))
+
+    best = minimize(cost, np.full(len(below), 0.1), bounds=[(1e-6, 0.9)] * len(below), tol=1e-13)
+    return best.x, -best.fun
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+def test_rates_maximize_the_likelihood(gaps):
+    probes = tp.simulate(tree=TREE, probes=3000).data
+    if gaps:
+        probed = np.ones((3000, 4), dtype=bool)
+        probed[:900, 0] = probed[2500:, 3] = probed[:200, 1] = False
+        probes = tp.Probes(probes.received, probes.receivers, probed=probed)
+    tree = tp.infer(probes)
+    assert (tree.summary.method, tp.robinson_foulds(tree, TREE)) == ("likelihood", 0)
+    rates = [link.loss_rate for link in tree.links()]
+    np.testing.assert_allclose(rates, brute_force_fit(tree, probes)[0], atol=2e-5)
+
+
+def test_the_local_statistic_is_the_whole_likelihood_ratio():
+    probes = tp.simulate(tree=TREE, probes=500).data
+    tree, star = tp.as_tree(TREE), tp.as_tree("((a,b,c,d))source;")
+    seen = bits.ones(or_rows(tree, probes._heard, 500))
+    local = link_statistics(tree.parents, seen, np.flatnonzero(tree._inner_links()), 500)
+    whole = 2 * (brute_force_fit(tree, probes)[1] - brute_force_fit(star, probes)[1])
+    assert local == pytest.approx([whole], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("settings", "least"),
+    [
+        ({"probes": 512}, 0.8),
+        ({"probes": 1024, "shape": "binary"}, 0.88),
+        ({"probes": 16384}, 0.96),
+        ({"probes": 16384, "burst": 4}, 0.92),
+        ({"probes": 4096, "shape": "star", "receivers": 40}, 0.92),
+    ],
+)
+def test_finds_most_trees_with_no_parameter(settings, least):
+    simulations = (tp.simulate(**settings, seed=seed) for seed in range(60))
+    right = [by_cluster(tp.infer(s.data)).keys() == by_cluster(s.tree).keys() for s in simulations]
+    assert np.mean(right) >= least
+
+
+def test_the_order_of_receivers_never_matters():
+    rng = np.random.default_rng(0)
+    for seed in range(10):
+        probes = tp.simulate(12, 100, seed=seed).data  # so few probes give ties
+        order = rng.permutation(12)
+        other = tp.Probes(probes.received[:, order], np.array(probes.receivers)[order])
+        assert tp.infer(other).to_newick() == tp.infer(probes).to_newick()
+
+
+def test_two_outages_that_overlap_by_chance_are_no_link():
+    received = tp.simulate(6, 20000, shape="star", seed=1).data.received.copy()
+    for column, starts in ((0, [1000, 7000, 12000, 15000]), (1, [3000, 7250, 9000, 18000])):
+        for start in starts:
+            received[start : start + 300, column] = False
+    assert len(tp.infer(tp.Probes(received)).links()) == 7
+
+
+def test_a_large_tree():
+    simulation = tp.simulate(600, 60_000, seed=2)  # large enough to count on several threads
+    tree = tp.infer(simulation.data)
+    assert tp.robinson_foulds(tree, simulation.tree) == 0
+    assert tree.summary.fits

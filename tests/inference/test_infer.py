@@ -1,0 +1,195 @@
+import numpy as np
+import pytest
+
+import tomophylo as tp
+from benchmarks.accuracy import covered, rerouted
+from tests.helpers import KNOWN, by_cluster, noisy, outcomes
+
+
+def test_auto_says_what_it_chose():
+    probes = outcomes()
+    sparse = tp.simulate(tree=KNOWN, coverage=0.3).data
+    matrix = tp.as_distances(KNOWN)
+    for data, delta, method in (
+        (probes, None, "likelihood"),
+        (probes, 0.02, "rnj"),
+        (sparse, None, "rnj"),
+        (matrix, None, "rnj"),
+        (tp.Distances(matrix.matrix, matrix.labels), None, "nj"),
+    ):
+        summary = tp.infer(data, delta=delta).summary
+        assert (summary.method, summary.delta is not None) == (method, method == "rnj")
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"method": "upgma"}, "choose from auto"),
+        ({"delta": 0}, "above 0"),
+        ({"delta": np.nan}, "above 0"),
+        ({"method": "likelihood"}, "multicast"),
+        ({"method": "rnj-binary", "delta": 1}, "takes no delta"),
+        ({"bootstrap": 10}, "resamples probes"),
+        ({"topology": "((a,b),c);"}, "lacks the receivers d, e, f"),
+        ({"topology": KNOWN, "method": "nj"}, "fitted as it is"),
+    ],
+)
+def test_settings_that_cannot_work_are_refused(settings, message):
+    with pytest.raises(tp.TomophyloError, match=message):
+        tp.infer(tp.as_distances(KNOWN), **settings)
+
+
+def test_rnj_needs_a_source():
+    with pytest.raises(tp.TomophyloError, match="--source"):
+        tp.infer(tp.Distances(1 - np.eye(3), list("abc")), "rnj")
+
+
+def test_the_threshold_from_a_matrix_follows_its_noise_and_can_be_reused():
+    deltas = []
+    for spread in (1e-6, 5e-4):
+        for seed in range(10):
+            truth = tp.simulate(15, 1, seed=seed).tree
+            given = noisy(
+                tp.as_distances(truth), np.random.default_rng(seed).normal(0, spread, (16, 16))
+            )
+            tree = tp.infer(given)
+            assert tp.robinson_foulds(tree, truth) == 0
+            assert tp.infer(given, "rnj", tree.summary.delta).to_newick() == tree.to_newick()
+        deltas.append(tree.summary.delta / spread)
+    assert deltas[0] == pytest.approx(deltas[1], rel=0.01)
+
+
+def test_the_threshold_from_probes_shrinks_with_their_number():
+    few, many = (tp.infer(outcomes(count), "rnj") for count in (2000, 32_000))
+    assert tp.robinson_foulds(few, KNOWN) == tp.robinson_foulds(many, KNOWN) == 0
+    assert 2.5 < few.summary.delta / many.summary.delta < 5
+
+
+@pytest.mark.parametrize("settings", [{"probes": 1000}, {"probes": 8000, "burst": 5}])
+def test_intervals_cover_95_percent(settings):
+    assert (
+        0.92
+        <= np.mean([covered(tp.simulate(**settings, seed=seed)) for seed in range(100)])
+        <= 0.98
+    )
+
+
+@pytest.mark.parametrize("settings", [{"metric": "delay"}, {"coverage": 0.5}])
+def test_jackknife_intervals_cover_too(settings):
+    hits = []
+    for seed in range(100):
+        simulation = tp.simulate(tree=KNOWN, probes=3000, seed=seed, **settings)
+        tree = tp.infer(simulation.data, metric=simulation.tree.metric, topology=KNOWN)
+        for ours, true in zip(tree.links(), simulation.tree.links(), strict=True):
+            if "metric" in settings:
+                hits.append(ours.length_low <= true.length <= ours.length_high)
+            else:
+                hits.append(ours.loss_low <= true.loss_rate <= ours.loss_high)
+    assert 0.91 <= np.mean(hits) <= 0.99
+
+
+def test_a_known_topology_keeps_its_names_and_its_lossless_links():
+    known = "((((a,b)west,((c,d)rack,e)east,f,spare)core)relay)headend;"
+    with pytest.warns(tp.TomophyloWarning, match="no data: spare"):
+        tree = tp.infer(outcomes(20_000), topology=known)
+    links = {link.child: link for link in tree.links()}
+    assert (links["core"].parent, links["rack"].loss_low) == ("source", 0)
+    assert links["west"].loss_rate == pytest.approx(1 - np.exp(-0.08), abs=0.006)
+    assert tree.summary.fits
+
+
+@pytest.mark.parametrize("view", ["((a,b),(c,d,e),f);", "((a,b),((c,d,e),f,source));"])
+def test_a_topology_may_lack_the_source_or_have_it_as_a_tip(view):
+    assert tp.robinson_foulds(tp.infer(outcomes(), topology=view), KNOWN) == 0
+
+
+@pytest.mark.parametrize("wrong", ["((a,c),(b,d,e),f);", "(a,b,c,d,e,f);"])
+def test_a_wrong_topology_fails_the_model_check(wrong):
+    with pytest.warns(tp.TomophyloWarning, match="do not fit this tree"):
+        assert tp.infer(outcomes(5000), topology=wrong).summary.fits is False
+
+
+def test_the_model_check_passes_true_trees_and_names_a_receiver_that_moved():
+    alarms = [
+        not tp.infer(tp.simulate(10, 10_000, burst=1 + seed % 5, seed=seed).data).summary.fits
+        for seed in range(60)
+    ]
+    assert sum(alarms) <= 3
+    caught = 0
+    for seed in range(30):
+        probes, mover = rerouted(seed)
+        caught += any(
+            "do not fit" in text and mover in text for text in tp.infer(probes).summary.warnings
+        )
+    assert caught >= 27
+
+
+@pytest.mark.parametrize("metric", ["loss", "delay"])
+def test_the_model_check_names_branches_with_a_common_cause(metric):
+    probes = tp.simulate(tree=KNOWN, probes=30_000, metric="delay").data
+    received, delays = probes.received.copy(), probes.delays.copy()
+    hit = np.random.default_rng(0).random((30_000, 1)) < 0.02
+    received[:, [0, 2]] &= ~hit
+    if metric == "delay":
+        received, delays[:, [0, 2]] = probes.received, delays[:, [0, 2]] + 0.03 * hit
+    with pytest.warns(tp.TomophyloWarning, match="do not fit.*(a with c|c with a)"):
+        tp.infer(tp.Probes(received, probes.receivers, delays=delays), metric=metric)
+
+
+def test_a_star_does_not_pass_for_a_finding():
+    unrelated = tp.Probes(np.random.default_rng(0).random((2000, 5)) < 0.9)
+    with pytest.warns(tp.TomophyloWarning, match=r"no shared loss at all \(r1, r2.*about \d\.\d+%"):
+        tp.infer(unrelated)
+    faint = "(((a:0.05,b:0.05):0.001,c:0.05):0.1)source;"
+    with pytest.warns(tp.TomophyloWarning, match="is a star.*too few"):
+        tp.infer(tp.simulate(tree=faint, probes=300).data)
+
+
+@pytest.mark.parametrize("burst", [1, 4])
+def test_the_promised_number_of_probes_does_reveal_the_link(burst):
+    hidden = "(((a:0.05,b:0.05):0.004,c:0.05,(d:0.05,e:0.05,f:0.05):0.05):0.05)source;"
+    pilot = tp.infer(tp.simulate(tree=hidden, probes=5000, burst=burst).data)
+    assert tp.probes_needed(pilot, pilot.summary.detectable_loss) == pytest.approx(5000, rel=0.01)
+
+    def found(count):
+        trees = (
+            tp.infer(tp.simulate(tree=hidden, probes=count, burst=burst, seed=seed).data)
+            for seed in range(40)
+        )
+        return np.mean([frozenset("ab") in by_cluster(tree) for tree in trees])
+
+    needed = tp.probes_needed(pilot, 0.004)
+    assert found(needed) >= 0.8
+    assert found(needed // 8) < 0.5
+
+
+@pytest.mark.parametrize("method", ["likelihood", "rnj", "rnj-binary", "nj"])
+def test_support_is_high_for_true_links_and_lower_for_spurious_ones(method):
+    support = by_cluster(tp.infer(outcomes(3000), method, bootstrap=20), "support")
+    assert support.pop(frozenset("ab")) == support.pop(frozenset("cde")) == 1
+    assert support[frozenset("a")] is support[frozenset("abcdef")] is None
+    spurious = [value for value in support.values() if value is not None]
+    assert min(spurious) < 0.9 if method in ("nj", "rnj-binary") else not spurious
+
+
+def test_any_small_table_gives_a_finite_tree_or_our_error():
+    rng = np.random.default_rng(0)
+    trees = 0
+    for _ in range(250):
+        shape = rng.choice([1, 2, 3, 9, 70]), rng.integers(1, 6)
+        probed = rng.random(shape) < rng.choice([0.5, 0.95, 1])
+        delays = rng.random(shape) * rng.integers(2)
+        probes = tp.Probes(
+            rng.random(shape) < rng.random(shape[1]) * 1.3, probed=probed, delays=delays
+        )
+        method = rng.choice(["auto", "likelihood", "rnj", "rnj-binary", "nj"])
+        metric = rng.choice(["loss", "loss", "delay", "utilization", "logdet"])
+        try:
+            tree = tp.infer(probes, str(method), metric=str(metric), bootstrap=2)
+        except tp.TomophyloError:
+            continue
+        trees += 1
+        for link in tree.links():
+            assert 0 <= link.length < np.inf
+            assert metric != "loss" or 0 <= link.loss_low <= link.loss_rate <= link.loss_high <= 1
+    assert trees > 100

@@ -1,0 +1,88 @@
+"""Our matrices and trees in outside programs, with the flags that docs/libraries.md gives."""
+
+import csv
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import tomophylo as tp
+from tests.helpers import outcomes
+
+NAMES = ["192.168.1.10", "192.168.1.11", "edge_1", "2001:db8::1", "edge 2", "f"]
+
+
+def run(*command, answers=""):
+    if not shutil.which(command[0]):
+        pytest.skip(f"needs {command[0]}")
+    return subprocess.run(
+        command, input=answers, capture_output=True, text=True, check=True, timeout=60
+    ).stdout
+
+
+def write_probes(names=tuple("abcdef")):
+    tp.write(tp.Probes(outcomes(2000).received, names), "p.csv")
+
+
+def classical_nj(path):
+    given = tp.read(path)
+    return tp.infer(tp.Distances(given.matrix, given.labels), "nj", keep_negative=True)
+
+
+@pytest.mark.parametrize("aliases", [False, True])
+def test_phylip_neighbor(cli, aliases):
+    write_probes(NAMES if aliases else ["a", "b_1", "c", "d", "e", "tenletters"])
+    cli("distances", "p.csv", "-o", "m.phy", *["--aliases", "key.csv"] * aliases)
+    run("phylip", "neighbor", answers="m.phy\nY\n")
+    comparison = tp.compare_trees(tp.read_tree("outtree"), classical_nj("m.phy"), rooted=False)
+    assert (comparison.rf, comparison.weighted_rf) == (0, pytest.approx(0, abs=1e-4))
+    if aliases:
+        assert [
+            row["name"] for row in csv.DictReader(Path("key.csv").read_text().splitlines())
+        ] == ["source", *NAMES]
+
+
+def test_phylip_treedist(cli):
+    write_probes()
+    trees = [
+        cli("infer", "p.csv", "--method", method, "--source-as-tip").out
+        for method in ("auto", "nj")
+    ]
+    Path("intree").write_text("".join(trees))
+    run("phylip", "treedist", answers="D\nY\n")
+    theirs = re.search(r"Trees 1 and 2:\s+(\d+)", Path("outfile").read_text())[1]
+    assert int(theirs) == tp.robinson_foulds(*trees, rooted=False) == 2
+
+
+def test_quicktree(cli):
+    write_probes([*NAMES[:3], *"def"])
+    cli("distances", "p.csv", "-o", "m.phy")
+    theirs = run("quicktree", "-in", "m", "-out", "t", "m.phy")
+    assert tp.robinson_foulds(theirs, classical_nj("m.phy"), rooted=False) == 0
+
+
+def test_ape(cli):
+    if run("Rscript", "-e", 'cat(requireNamespace("ape", quietly = TRUE))') != "TRUE":
+        pytest.skip("needs R's ape")
+    write_probes(NAMES)
+    cli("distances", "p.csv", "-o", "m.csv")
+    cli("infer", "p.csv", "-o", "t.nwk", "--bootstrap", 5)
+    cli("infer", "p.csv", "-o", "tip.nwk", "--source-as-tip")
+    script = """
+        library(ape)
+        unquoted <- function(tree) { tree$tip.label <- gsub("^'|'$", "", tree$tip.label); tree }
+        ours <- unquoted(read.tree("t.nwk"))
+        m <- as.matrix(read.csv("m.csv", row.names = 1, check.names = FALSE))
+        rf <- dist.topo(nj(m), unquoted(read.tree("tip.nwk")))
+        cat(ours$node.label[1], sum(ours$edge.length), rf, ours$tip.label, sep = "\\n")
+    """
+    root, length, rf, *tips = run("Rscript", "-", answers=script).splitlines()
+    ours = tp.read_tree("t.nwk")
+    assert (root, float(length), sorted(tips)) == (
+        "source",
+        pytest.approx(ours.lengths[1:].sum()),
+        sorted(NAMES),
+    )
+    assert int(rf) == tp.robinson_foulds(ours, classical_nj("m.csv"), rooted=False)
