@@ -109,7 +109,7 @@ def test_all_ten_nexus_layouts(shared, file):
             with pytest.raises(tp.TomophyloError, match="'taxon_4' are 3 apart one way and 4"):
                 tp.read(path)
         else:  # the triangle counts from 1 to 28, row by row
-            cells = np.triu_indices(8, 1) if "upper" in block else np.tril_indices(8, -1)
+            cells = np.triu_indices(8, 1) if "triangle=upper" in block else np.tril_indices(8, -1)
             assert tp.read(path).matrix[cells].tolist() == list(range(1, 29))
 
 

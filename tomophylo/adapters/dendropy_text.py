@@ -8,7 +8,9 @@ from typing import Any
 
 import dendropy
 import numpy as np
-from dendropy.dataio.nexusprocessing import escape_nexus_token
+from dendropy.dataio import get_reader
+from dendropy.dataio.nexusprocessing import NexusTokenizer, escape_nexus_token
+from dendropy.dataio.nexusreader import NexusReader
 
 from tomophylo.adapters.deep import deeply
 from tomophylo.adapters.dendropy import tree_from_dendropy, tree_to_dendropy
@@ -20,17 +22,22 @@ from tomophylo.model.vocabulary import MAX_TREE_DEPTH
 _STAND_IN = re.compile(r"TOMOPHYLO(\d+)X")
 
 
-class _Finite(StringIO):
-    """Stops DendroPy's NEXUS reader, which reads on forever when a block is never closed."""
+class _FiniteTokenizer(NexusTokenizer):
+    _asked_at_end = 0
 
-    _reads_at_end = 0
+    def __next__(self) -> str:
+        self._asked_at_end += self.is_eof()
+        if self._asked_at_end > 100:
+            raise TomophyloError("not valid nexus: it ends inside a block")
+        return super().__next__()
 
-    def read(self, size: int | None = -1, /) -> str:
-        if not (text := super().read(size)):
-            self._reads_at_end += 1
-            if self._reads_at_end > 100:
-                raise TomophyloError("not valid nexus: it ends inside a block")
-        return text
+
+class _FiniteNexusReader(NexusReader):
+    """DendroPy's own reader asks for tokens forever when a block is never closed."""
+
+    def create_tokenizer(self, stream: Any, **options: Any) -> Any:
+        self._nexus_tokenizer = _FiniteTokenizer(stream, **options)
+        return self._nexus_tokenizer
 
 
 def tree_to_newick(tree: RoutingTree, *, inner_labels: bool = True) -> str:
@@ -84,14 +91,15 @@ def tree_from_text(text: str, schema: str) -> RoutingTree:
     if schema == "newick":  # with taxa, DendroPy's look-ups make reading quadratic
         options["suppress_leaf_node_taxa"] = True
     namespace = dendropy.TaxonNamespace(is_case_sensitive=True)
-    stream = _Finite(text) if schema == "nexus" else StringIO(text)
-    trees = library_call(
-        lambda: dendropy.TreeList.get(
-            file=stream, schema=schema, taxon_namespace=namespace, **options
+    reader = _FiniteNexusReader(**options) if schema == "nexus" else get_reader(schema, **options)
+    blocks = library_call(
+        lambda: reader.read_tree_lists(
+            StringIO(text), lambda label=None: namespace, dendropy.TreeList
         ),
         depth,
         schema,
     )
+    trees = [tree for block in blocks for tree in block]
     return tree_from_dendropy(first_tree(trees))
 
 
