@@ -34,7 +34,7 @@ def fit_loss(tree: RoutingTree, probes: Probes) -> LossFit:
     common = common_probes(probes)._select(tree.receivers)
     rows = or_rows(tree, common._heard, len(common))
     seen = bits.ones(rows)
-    free = np.maximum(reach_counts(tree, seen), 1e-9)
+    free = np.maximum(reach_counts(tree, seen).round(7), 1e-9)
     reached = free.copy()
     for node, parent in enumerate(tree.parents[1:].tolist(), 1):
         reached[node] = min(reached[node], reached[parent])

@@ -70,7 +70,8 @@ def fit_with_gaps(tree: RoutingTree, probes: Probes, start: Floats) -> tuple[Flo
     np.add.at(branches, tree.parents[1:], present[1:])
     known = (branches > 1) | (tree._is_leaf[:, None] & present)
     known[0] = True
-    return np.clip(success, 1e-9, 1), (known & known[np.maximum(tree.parents, 0)]) @ seen[0]
+    success = np.where(success > 1 - 1e-6, 1, np.maximum(success, 1e-9))  # it only creeps to 1
+    return success, (known & known[np.maximum(tree.parents, 0)]) @ seen[0]
 
 
 def _went_to_all(probes: Probes) -> Bools:

@@ -10,6 +10,7 @@ import numpy as np
 from tomophylo.io.sequence import Log
 from tomophylo.model.base import Ints
 from tomophylo.model.errors import TomophyloError
+from tomophylo.model.vocabulary import MAX_ROWS
 
 _IN_MEMORY_BYTES = 8 * 2**20
 
@@ -61,6 +62,8 @@ class Spill:
 
     def add(self, batch: Grouped) -> None:
         """Store a batch."""
+        if self._rows + len(batch.records) > MAX_ROWS:
+            raise TomophyloError(f"the rows are past the limit of {MAX_ROWS:,}")
         offset, kind = self._file.tell(), batch.records.dtype
         try:
             self._file.write(batch.records.view(np.uint8).data)

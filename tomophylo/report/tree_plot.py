@@ -54,12 +54,12 @@ def plot_tree(tree: object, ax: Axes | None = None) -> Axes:
     def write(text: str, node: int, shift: tuple[float, float], at: float, **style: Any) -> None:
         ax.annotate(text, (at, y[node]), shift, textcoords="offset points", **AS_TEXT | style)
 
-    worst = quantity.worst()
+    worst, halo_width = quantity.worst(), max(4 * line, 10)
     roomy = font >= SMALLEST_FONT
     wide = width / levels > 3.5 * font
     notable = set(quantity.ranked()[:_LABELLED_ANYWAY])
     for node in range(1, len(x)):
-        size = font if roomy else 6
+        size, clear = font if roomy else 6, (halo_width if node == worst and row > 20 else line) / 2
         if tree._is_leaf[node] and (roomy or node in notable):
             write(shortened(tree.names[node]), node, (4, 0), 1, va="center", size=size, color=INK)
         if (roomy and (wide or tree._is_leaf[node])) or node in notable:
@@ -72,7 +72,7 @@ def plot_tree(tree: object, ax: Axes | None = None) -> Axes:
             write(
                 quantity.label(node),
                 node,
-                (-3, line / 2 + 1),
+                (-3, clear + 1),
                 x[node],
                 va="bottom",
                 color=color,
@@ -81,15 +81,13 @@ def plot_tree(tree: object, ax: Axes | None = None) -> Axes:
             if not tree._is_leaf[node]:
                 note = "" if np.isnan(support[node]) else f" ({support[node]:.0%})"
                 name = shortened(tree.names[node]) + note
-                write(name, node, (-3, -line / 2 - 1.5), x[node], va="top", color=FAINT, **style)
+                write(name, node, (-3, -clear - 1.5), x[node], va="top", color=FAINT, **style)
     if tree.source is not None:
         write(
             shortened(tree.source), 0, (-4, 0), 0, ha="right", va="center", weight="bold", size=10
         )
     if worst is not None:
-        halo = LineCollection(
-            [across[worst - 1]], colors=ALERT, linewidths=max(5 * line, 12), alpha=0.2
-        )
+        halo = LineCollection([across[worst - 1]], colors=ALERT, linewidths=halo_width, alpha=0.2)
         ax.add_collection(halo)
         ax.plot(x[tree.parents[worst]], y[worst], "o", color=ALERT, markersize=8, clip_on=False)
     _explain(ax, tree, quantity, links, bool(weak.any()), height)

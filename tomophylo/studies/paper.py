@@ -27,8 +27,8 @@ def findings(study: Study) -> list[str]:
     least, error = min(cell.exact for cell in last), max(cell.error for cell in last)
     lines = [
         f"Both converge: {_verdict(least >= _CONVERGED and error < earlier)}. At {most:,} probes "
-        f"at least {least:.0%} of trees are right, "
-        f"with a mean relative error of at most {error:.4f}."
+        f"the worst cell has {least:.0%} of trees right, "
+        f"and the largest mean relative error is {error:.4f}."
     ]
     for shape, claim in (
         ("binary", "Alike on binary trees"),
