@@ -70,7 +70,7 @@ def row(work: str, ours: object, peer: object, result: str, target: str, met: bo
 def versus(work: str, ours: Cost, name: str, peer: Cost, least: float | None = None) -> None:
     ratio = peer.seconds / ours.seconds
     met = None if least is None else ratio >= least
-    row(work, ours, f"{name}: {peer}", f"{ratio:,.1f}x the speed", f"{least or 0:.2g}x", met)
+    row(work, ours, f"{name}: {peer}", f"{ratio:,.2f}x the speed", f"{least or 0:.2g}x", met)
 
 
 def rnj() -> None:
@@ -146,6 +146,8 @@ def largest() -> None:
 
 
 def tables() -> None:
+    from pandas import read_csv
+
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "long.csv")
         for timed, columns in ((False, "2 columns"), (True, "with times")):
@@ -153,7 +155,7 @@ def tables() -> None:
             workloads.write_long_table(path, 10_000_000, timed=timed)
             ours = process_cost(reading)
             pandas = process_cost(f"import pandas; pandas.read_csv({str(path)!r})")
-            result = f"{pandas.seconds / ours.seconds:.1f}x the speed"
+            result = f"{pandas.seconds / ours.seconds:.2f}x the speed"
             met = ours.seconds <= pandas.seconds and ours.megabytes < pandas.megabytes
             row(
                 f"Long CSV, 10 million rows, {columns}",
@@ -163,6 +165,8 @@ def tables() -> None:
                 "1x",
                 met,
             )
+            warm = costs(lambda: tp.read(path), lambda: read_csv(path))
+            versus("the same, without starting Python", warm[0], "pandas", warm[1], 1)
         workloads.write_long_table(path, 100_000_000, timed=False)
         row("100 million rows, 2 columns", process_cost(reading, runs=1), "", "", "", None)
 

@@ -142,8 +142,8 @@ class _SharedRows:
 
     def within(self, row: Floats, top: float, margin: float) -> list[int]:
         """Return the slots whose value is within the margin of the top."""
-        row += self._alive
-        return (top - row <= margin).nonzero()[0].tolist()
+        near = (row >= top - 2 * margin).nonzero()[0].tolist()
+        return [k for k in near if top - row.item(k) <= margin and not self._alive.item(k)]
 
     def join(self, family: list[int], row: Floats, other: Floats) -> float:
         """Replace the family by one node in its first slot, and return that row's maximum."""

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from tomophylo.io.ahead import ahead
-from tomophylo.io.cells import NO_TIME
+from tomophylo.io.cells import NO_TIME, seconds
 from tomophylo.io.options import Options
+from tomophylo.io.presence import presence
 from tomophylo.io.sequence import Log
 from tomophylo.io.timeline import Timeline
 from tomophylo.metrics.estimator import SEPARATE_FLOWS
@@ -16,8 +17,6 @@ from tomophylo.model.errors import TomophyloError, counted, doubt, listing
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import check_size
 
-# Missing probes at the start or the end are loss unless so long a run is less likely than this.
-_ABSENCE_CHANCE = 1e-5
 _NEVER = np.iinfo(np.int64).max
 
 
@@ -43,7 +42,8 @@ def assemble(
         raise TomophyloError("there are no probes")
     timed &= options.delays
     check_size(len(names), timeline.count, delays=timed)
-    grid = _Grid(len(names), timeline, timed, lists_losses or timeline.lists_losses)
+    lists_losses |= timeline.lists_losses
+    grid = _Grid(len(names), timeline.count, timed, lists_losses)
     if source_log:
         grid.add_source(*timeline.positions(len(names)))
     for column, rows in enumerate(ahead(timeline.positions, range(len(names)))):
@@ -54,10 +54,10 @@ def assemble(
         timeline.count,
         names,
         options.root,
-        probed=grid.probed,
+        probed=grid.probed if lists_losses else presence(grid.heard, names, timeline.epochs),
         direction=options.direction or "forward",
         delays=None if grid.delays is None else grid.delays.T,
-        times=grid.times() if timed else None,
+        times=seconds(grid.sent) if timed and grid.sent is not None else None,
         first=grid.first,
     )
     if not (sent := grid.were_sent()).all():
@@ -85,28 +85,23 @@ def with_probing(probes: Probes, options: Options) -> Probes:
 class _Grid:
     """The outcomes of all receivers, filled in one receiver at a time."""
 
-    def __init__(self, width: int, timeline: Timeline, timed: bool, lists_losses: bool) -> None:
-        self._count, self._epochs, self._lists_losses = (
-            timeline.count,
-            timeline.epochs,
-            lists_losses,
-        )
+    def __init__(self, width: int, count: int, timed: bool, lists_losses: bool) -> None:
+        self._count, self._lists_losses = count, lists_losses
         self.heard, self.probed = np.zeros((2, width, bits.words_for(self._count)), dtype=np.uint64)
         self.delays = np.full((width, self._count), np.nan, dtype=np.float32) if timed else None
         self.first = np.zeros(self._count, dtype=np.int16) if lists_losses else None
         self._first_key = np.full((2, self._count), _NEVER) if lists_losses else None
-        self._sent: Ints | None = None
+        self.sent: Ints | None = None
         self._at_source: Bools | None = None
         self._rows = self._repeats = 0
-        self._absent: list[int] = []
         self._off_beat: list[int] = []
 
     def add_source(self, log: Log, positions: Ints) -> None:
         """Take what was sent, and when, from the sender's own log."""
         assert log.arrived is not None
-        self._sent = np.full(self._count, NO_TIME)
-        self._sent[positions[::-1]] = log.arrived[::-1]
-        self._at_source = self._sent != NO_TIME
+        self.sent = np.full(self._count, NO_TIME)
+        self.sent[positions[::-1]] = log.arrived[::-1]
+        self._at_source = self.sent != NO_TIME
 
     def add(self, column: int, log: Log, positions: Ints) -> None:
         """Fill in one receiver."""
@@ -119,10 +114,8 @@ class _Grid:
         self._rows += len(positions)
         self._repeats += (repeats := len(positions) - int(np.count_nonzero(listed)))
         self.heard[column] = bits.pack(heard)
-        self.probed[column] = bits.pack(
-            listed if self._lists_losses else self._present(column, heard)
-        )
         if self._lists_losses:
+            self.probed[column] = bits.pack(listed)
             self._note_order(column, log, positions)
         if log.sent is not None and self._at_source is None:
             self._note_sending(column, log.sent, positions)
@@ -137,24 +130,12 @@ class _Grid:
             return bits.unpack(np.bitwise_or.reduce(self.probed), self._count)
         return np.ones(self._count, dtype=bool)
 
-    def times(self) -> Floats | None:
-        """Return the sending times in seconds from the first."""
-        if self._sent is None or not (known := self._sent != NO_TIME).any():
-            return None
-        start = self._sent[known].min()
-        return np.where(known, (np.where(known, self._sent, start) - start) / 1e9, np.nan)
-
     def report(self, names: Sequence[str], options: Options) -> None:
         """Say what was set aside, and what may have been misread."""
         if self._repeats > self._rows / 20:
             doubt(
                 f"{self._repeats:,} of {counted(self._rows, 'row')} repeat a probe and count once. "
                 "If the numbering restarted, keep the rows in time order"
-            )
-        if self._absent:
-            doubt(
-                "these joined late or left early, and what they missed then is not counted as "
-                f"loss: {listing(names[column] for column in self._absent)}"
             )
         if self._off_beat and options.direction != "reverse":
             late = listing(names[column] for column in self._off_beat)
@@ -166,34 +147,6 @@ class _Grid:
                 f"only {counted(lost, 'row')} list a loss, yet they make all {holes:,} absent rows "
                 "count as not probed. If absent rows are losses, remove the rows without an arrival"
             )
-
-    def _present(self, column: int, heard: Bools) -> Bools:
-        """Mark the probes sent while the receiver was listening."""
-        present = np.ones(self._count, dtype=bool)
-        if np.count_nonzero(heard) < 10:
-            return present
-        spans, missed, spells = [], 0, 0
-        for epoch in self._epochs:
-            part = heard[epoch]
-            first, stop = int(part.argmax()), len(part) - int(part[::-1].argmax())
-            spans.append((first, stop) if part[first] else (len(part), len(part)))
-            edges = np.flatnonzero(part[first + 1 : stop] != part[first : stop - 1])
-            gaps = edges[1::2] - edges[::2]
-            # One long outage says little about how the receiver usually loses.
-            missed += (
-                int(np.minimum(gaps, 10 * np.median(gaps)).sum()) if len(gaps) > 1 else len(gaps)
-            )
-            spells += len(gaps)
-        goes_on = max((missed - spells + 1) / (missed + 5), 0.1)
-        longest = np.log(_ABSENCE_CHANCE) / np.log(goes_on)
-        for epoch, (first, stop) in zip(self._epochs, spans, strict=True):
-            if first > longest:
-                present[epoch][:first] = False
-            if epoch.stop - epoch.start - stop > longest:
-                present[epoch][stop:] = False
-        if not present.all():
-            self._absent.append(column)
-        return present
 
     def _note_order(self, column: int, log: Log, positions: Ints) -> None:
         """Remember which packet of each pair went first: by its time, or else by its row."""
@@ -207,20 +160,20 @@ class _Grid:
         self._first_key[:, positions[earlier]] = time[earlier], row[earlier]
 
     def _note_sending(self, column: int, sent: Ints, positions: Ints) -> None:
-        if self._sent is None:
-            self._sent = np.full(self._count, NO_TIME)
+        if self.sent is None:
+            self.sent = np.full(self._count, NO_TIME)
         some = slice(None, None, max(1, len(sent) // 200))
-        ours, theirs = sent[some], self._sent[positions[some]]
+        ours, theirs = sent[some], self.sent[positions[some]]
         both = (ours != NO_TIME) & (theirs != NO_TIME)
         if both.sum() > 10:
             pace = np.ptp(ours[both].astype(float)) / max(np.ptp(positions[some][both]), 1)
             if np.median(np.abs(ours[both] - theirs[both])) > max(pace / 10, 5e6):
                 self._off_beat.append(column)
-        self._sent[positions] = np.maximum(self._sent[positions], sent)
+        self.sent[positions] = np.maximum(self.sent[positions], sent)
 
     def _note_delays(self, row: Floats, log: Log, positions: Ints, has_repeats: bool) -> None:
         """Store delays above the receiver's least, which a float32 holds to within nanoseconds."""
-        sent = log.sent if self._at_source is None or self._sent is None else self._sent[positions]
+        sent = log.sent if self._at_source is None or self.sent is None else self.sent[positions]
         if log.delay is not None:
             delays, known = log.delay, log.delay != NO_TIME
         elif log.arrived is not None and sent is not None:

@@ -36,6 +36,7 @@ FLAG_WORDS = {**dict.fromkeys(_TRUE, 1), **dict.fromkeys(_FALSE, 0), **dict.from
 _NO_VALUE = (*BLANKS, "lost", "timeout", "dropped")
 _GROUPING = "[' \u00a0\u202f\u2019_]"
 _EXPONENT = r"^\d(\.\d+)?[eE]\+?\d\d?$"
+_EXACT = 2**51  # up to here a float holds every nanosecond
 _LARGEST_COUNTER = 2**61
 
 
@@ -150,6 +151,14 @@ def nanoseconds(cells: Any, power: int | None, delimiter: str) -> Ints:
     return np.where(known & ~decimal, rounded, exact)
 
 
+def seconds(times: Ints) -> Floats | None:
+    """Return nanoseconds as seconds from the earliest, which a float holds well; NaN for blanks."""
+    if not (known := times != NO_TIME).any():
+        return None
+    start = times[known].min()
+    return np.where(known, (np.where(known, times, start) - start) / 1e9, np.nan)
+
+
 def _without_exponent(cell: str) -> str:
     """Spell out 1.2E+01, but not 4E+09, where a spreadsheet has probably dropped digits."""
     if not re.fullmatch(_EXPONENT, cell) or (value := Decimal(cell)) != int(value):
@@ -161,10 +170,10 @@ def _plain_times(cells: Any, power: int | None) -> Ints:
     if power is None:
         zoned = len(cells) and cells[0].as_py().endswith("Z")
         return to_numpy(cells.cast(pa.timestamp("ns", "UTC" if zoned else None)), np.int64)
-    if not len(cells) or abs(cells[:1].cast(pa.float64())[0].as_py()) * 10**power < 2**50:
+    if not len(cells) or abs(cells[:1].cast(pa.float64())[0].as_py()) * 10**power < _EXACT:
         values = to_numpy(cells.cast(pa.float64()), np.float64) * 10**power
-        if np.abs(values).max(initial=0) < 2**51:  # a float still holds every nanosecond
-            return np.rint(values).astype(np.int64)
+        if values.min(initial=0) > -_EXACT and values.max(initial=0) < _EXACT:
+            return np.rint(values, out=values).astype(np.int64)
     scaled = cells.cast(pa.decimal128(19, power))
     low, high = np.frombuffer(scaled.buffers()[1], np.int64)[: 2 * len(cells)].reshape(-1, 2).T
     if (high != low >> 63).any():

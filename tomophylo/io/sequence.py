@@ -12,6 +12,7 @@ from tomophylo.model.base import Bools, Ints
 # A wider gap is taken for a restart, which costs a few counts at worst.
 _MODULI = {2**8: 4, 2**12: 8, 2**16: 64, 2**24: 64, 2**31: 3000, 2**32: 3000}
 LONGEST_DROPOUT = 3000  # RFC 3550 takes a larger jump for a restart
+ORDINARY_GAP = 100  # a longer gap at every receiver may be something other than loss
 _REORDER = 8
 _MOST_RUNS = 1000  # in one log; with more, its rows count as unordered
 

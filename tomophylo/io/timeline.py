@@ -8,12 +8,10 @@ import numpy as np
 from tomophylo.io.ahead import ahead
 from tomophylo.io.cells import NO_TIME
 from tomophylo.io.epochs import Place, place_runs, restarts
-from tomophylo.io.sequence import LONGEST_DROPOUT, Log, Track, follow
+from tomophylo.io.sequence import LONGEST_DROPOUT, ORDINARY_GAP, Log, Track, follow
 from tomophylo.model.base import Bools, Ints
 from tomophylo.model.errors import counted, doubt, listing
 
-# A shorter gap at every receiver is always loss; a longer one is looked into.
-_ORDINARY_GAP = 100
 _LOW, _HIGH, _START, _END = range(4)  # the columns of a stretch: its numbers and their times
 
 
@@ -136,7 +134,7 @@ def _stretches(track: Track, run: slice) -> Ints:
     times = track.log.sent if track.log.arrived is None else track.log.arrived
     order = None if track.rising else np.argsort(numbers, kind="stable")
     ordered = numbers if order is None else numbers[order]
-    breaks = np.flatnonzero(np.diff(ordered) > _ORDINARY_GAP + 1)
+    breaks = np.flatnonzero(np.diff(ordered) > ORDINARY_GAP + 1)
     ends = np.array([np.append(0, breaks + 1), np.append(breaks, len(numbers) - 1)]).T
     ends = ends if order is None else order[ends]
     return np.hstack(
@@ -147,7 +145,7 @@ def _stretches(track: Track, run: slice) -> Ints:
 def _merged(stretches: Ints) -> Ints:
     stretches = stretches[np.argsort(stretches[:, _LOW], kind="stable")]
     reach = np.maximum.accumulate(stretches[:, _HIGH])
-    starts = np.flatnonzero(np.append(True, stretches[1:, _LOW] - reach[:-1] > _ORDINARY_GAP + 1))
+    starts = np.flatnonzero(np.append(True, stretches[1:, _LOW] - reach[:-1] > ORDINARY_GAP + 1))
     furthest = np.maximum.accumulate(
         np.where(stretches[:, _HIGH] == reach, np.arange(len(reach)), 0)
     )

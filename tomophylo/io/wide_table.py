@@ -191,9 +191,7 @@ def _delays(wide: _Wide, options: Options) -> Probes:
 
     if not wide.in_order():
         return wide.assembled(load, options, timed=True)
-    times = wide.seq
-    if wide.sent is not None and wide.sent.min() != cells.NO_TIME:
-        times = (wide.sent - wide.sent[0]) / 1e9
+    times = wide.seq if wide.sent is None else cells.seconds(wide.sent)
     direction = options.direction or "forward"
     probes = Probes(
         heard, wide.names, options.root, delays=delays, times=times, direction=direction

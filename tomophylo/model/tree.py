@@ -38,7 +38,7 @@ class RoutingTree(Frozen):
         metric: What the lengths measure, if known.
         direction: ``forward``, or ``reverse`` when packets flow towards the root.
 
-    >>> RoutingTree([-1, 0, 1, 1], ["s", None, "a", "b"], [0, 1, 2, 3]).to_newick()
+    >>> RoutingTree([-1, 0, 1, 1], ["s", None, "a", "b"], [None, 1, 2, 3]).to_newick()
     '((a:2,b:3)n1:1)s;'
     """
 
