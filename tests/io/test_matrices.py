@@ -14,6 +14,8 @@ FORMS = {
     "csv, rows reordered": "host,s,edge 1,b\nb,9.3e-05,3,0\ns,0,1.5,9.3e-05\nedge 1,1.5,0,3\n",
     "csv, no corner": "s,edge 1,b\ns,0,1.5,9.3e-05\nedge 1,1.5,0,3\nb,9.3e-05,3,0\n",
     "csv, no row labels": "s,edge 1,b\n0,1.5,9.3e-05\n1.5,0,3\n9.3e-05,3,0\n",
+    "csv, a corner that could head a log": "probe,s,edge 1,b\ns\nedge 1,1.5\nb,9.3e-05,3\n",
+    "phylip, under a title": "Distance matrix\n3\ns\nedge 1\t1.5\nb\t9.3e-05\t3\n",
     "csv, lower": ",s,edge 1,b\ns\nedge 1,1.5\nb,9.3e-05,3\n",
     "csv, upper": ",s,edge 1,b\ns,,1.5,9.3e-05\nedge 1,,,3\nb,,,\n",
     "csv, upper to the left": ",s,edge 1,b\ns,0,1.5,9.3e-05\nedge 1,0,3\nb,0\n",

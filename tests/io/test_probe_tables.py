@@ -204,6 +204,22 @@ def test_several_long_tables_are_one(file):
     assert_same_probes(tp.read(path.parent), PROBES)
 
 
+def test_logs_that_all_name_the_group_address_are_named_after_their_files(file):
+    for name in "abcdef":
+        rows = ((seq, "10.0.0.1", "239.1.1.1") for seq, one in deliveries(PROBES) if one == name)
+        path = file(table("seq,src,dst", rows), f"site/{name}.csv")
+    assert_same_probes(tp.read(path.parent), PROBES)
+
+
+def test_pairs_without_their_losses_are_noticed(file):
+    pairs = tp.simulate(tree=KNOWN, probing="unicast").data
+    path = file(table("seq,receiver", deliveries(pairs)))
+    with pytest.warns(tp.TomophyloWarning, match="must list the lost packets"):
+        tp.infer(tp.read(path))
+    with pytest.raises(tp.TomophyloError, match="must list the lost packets"):
+        tp.read(path, probing="unicast")
+
+
 def test_shuffled_rows_give_the_same_tree(file):
     expected, rng = tp.infer(PROBES).to_newick(), np.random.default_rng(0)
     assert tp.robinson_foulds(expected, KNOWN) == 0
@@ -224,6 +240,7 @@ def test_shuffled_rows_give_the_same_tree(file):
         ("seq,a,b\n0,1,1\n1,1\n2,0,1\n", "line 3: the row has 2 cells"),
         ("seq,a,a\n0,1,1\n", "more than one receiver is called 'a'"),
         ("1,0,1\n1,1,1\n", "needs a header"),
+        ("0,a\n0,b\n1,a\n1,b\n", "line 2.*is not 1, 0 or empty"),
         ("seq,receiver\n0,a\n1.5,a\n", "line 3.*not a sequence number"),
         ("seq,receiver\n4E+09,a\n", "not a sequence number"),
         ("seq,receiver\n0,a\n1,\n", "line 3: the row names no receiver"),
@@ -240,6 +257,7 @@ def test_shuffled_rows_give_the_same_tree(file):
         ('seq,a,b\n0,"1,234","2,345"\n', "ambiguous"),
         ("seq,receiver,sent,received\n0,a,1.0,1.5\n1,a,2.", "line 3: the row has 3 cells"),
         ("(a,(b,c));", "this is a tree"),
+        ("PING h\n64 bytes from 10.0.0.1: icmp_seq=1 ttl=64\n", "Separate pings"),
         ("PK\x03\x04", "spreadsheet"),
         ("seq,receiver\n0," + "x" * 9_000_000, "limit of 4 MiB"),
         (gzip.compress(LONG.encode(), mtime=0)[:-40], "compressed data are damaged"),

@@ -58,6 +58,12 @@ def test_halves_that_differ_by_rounding_are_averaged():
     )
 
 
+def test_coarser_rounding_is_averaged_with_a_warning_at_the_callers_line():
+    with pytest.warns(tp.TomophyloWarning, match="0.12 apart one way and 0.1234") as caught:
+        tp.Distances([[0, 0.12], [0.1234, 0]], ["a", "b"])
+    assert caught[0].filename == __file__
+
+
 def test_objects_are_immutable_copies_even_after_pickling():
     given = SQUARE.copy()
     distances = pickle.loads(pickle.dumps(tp.Distances(given, ["s", "a", "b"], "s")))

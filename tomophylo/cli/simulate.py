@@ -87,8 +87,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     """Write the measurements and the truth."""
     import tomophylo as tp
-    from tomophylo.io.csv_matrix import shared_matrix_lines
-    from tomophylo.io.output import write_text
+    from tomophylo.io.write import write_shared
 
     check_outputs([options.output, options.truth, options.links], [options.tree])
     settings = (
@@ -110,11 +109,11 @@ def run(options: Namespace) -> None:
             success=tuple(options.success),
             **{name: getattr(options, name) for name in settings},
         )
+    if isinstance(simulation.data, tp.Distances):
+        write_shared(simulation.data, options.output)
+    else:
+        tp.write(simulation.data, options.output)
     if options.truth:
         tp.write(simulation.tree, options.truth)
     if options.links:
         tp.write_links(simulation.tree, options.links)
-    if isinstance(simulation.data, tp.Distances):
-        write_text(options.output, shared_matrix_lines(simulation.data))
-    else:
-        tp.write(simulation.data, options.output)

@@ -12,6 +12,7 @@ from tomophylo.inference.thresholds import delta_from_misfit, rnj_by_sampling_er
 from tomophylo.metrics import jackknife
 from tomophylo.metrics.estimate import Data, estimate_distances
 from tomophylo.metrics.estimator import SEPARATE_FLOWS
+from tomophylo.model import bits
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import TomophyloError, check_choice, listing
 from tomophylo.model.probes import Probes
@@ -110,7 +111,6 @@ def _for_likelihood(data: Data, metric: str | None) -> Probes:
         raise TomophyloError(
             "the likelihood method needs probes that went to every receiver: use --method rnj"
         )
-    heard = data._heard
-    if len(heard) > 1 and not (np.bitwise_or.accumulate(heard[:-1]) & heard[1:]).any():
+    if len(data.receivers) > 1 and bits.most_in_a_column(data._heard) < 2:
         raise TomophyloError(f"no two receivers heard the same probes. {SEPARATE_FLOWS}")
     return common_probes(data)

@@ -69,7 +69,7 @@ def with_probing(probes: Probes, options: Options) -> Probes:
     """Mark the probes as packet pairs if they are, or are said to be."""
     probing = options.probing
     if probing is None:
-        paired = len(probes.receivers) > 2 and probes._widest_probe() == 2
+        paired = len(probes.receivers) > 2 and bits.most_in_a_column(probes._meant()) == 2
         probing = (
             "unicast"
             if paired and bits.ones(probes._meant()).sum() > 1.9 * len(probes)
@@ -172,7 +172,7 @@ class _Grid:
         self.sent[positions] = np.maximum(self.sent[positions], sent)
 
     def _note_delays(self, row: Floats, log: Log, positions: Ints, has_repeats: bool) -> None:
-        """Store delays above the receiver's least, which a float32 holds to within nanoseconds."""
+        """Store delays above the receiver's least, which keeps them small enough for a float32."""
         sent = log.sent if self._at_source is None or self.sent is None else self.sent[positions]
         if log.delay is not None:
             delays, known = log.delay, log.delay != NO_TIME

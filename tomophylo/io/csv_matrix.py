@@ -13,7 +13,7 @@ from tomophylo.io.options import Options
 from tomophylo.io.output import csv_lines
 from tomophylo.io.table import Table, guard, unguard
 from tomophylo.model.base import Floats, checked_names
-from tomophylo.model.distances import Distances, shared_from_distances
+from tomophylo.model.distances import Distances
 from tomophylo.model.errors import counted, listing, quoted
 
 _CELLS_AT_ONCE = 2**21
@@ -22,14 +22,12 @@ _CELLS_AT_ONCE = 2**21
 def is_matrix(table: Table) -> bool:
     """Say whether the rows are labelled like the columns, or form a square with a 0 diagonal."""
     header, sample = _trimmed(table.header), table.sample
-    if (
-        not sample
-        or len(sample) > len(header) + 1
-        or role_of(header[0]) == "seq"
-        or (len(header) > 2 and set(header) <= {"0", "1"})
-    ):
+    is_headless = len(header) > 2 and set(header) <= {"0", "1"}
+    if not sample or len(sample) > len(header) + 1 or is_headless:
         return False
     firsts = [row[0] for row in sample if row[0]]
+    if role_of(header[0]) == "seq" and all(map(is_value, firsts)):
+        return False
     if (
         firsts
         and len(set(firsts)) == len(firsts)
@@ -93,14 +91,6 @@ def csv_matrix_lines(distances: Distances) -> Iterator[str]:
     """Yield the square matrix, with an empty corner."""
     yield from csv_lines([["", *map(guard, distances.labels)]])
     yield from csv_lines([guard(label), *row] for label, row in number_rows(distances))
-
-
-def shared_matrix_lines(distances: Distances) -> Iterator[str]:
-    """Yield the lengths that the receivers' paths share, as ``--matrix shared`` reads them."""
-    shared = shared_from_distances(
-        distances._ordered([str(distances.source), *distances.receivers])
-    )
-    return csv_matrix_lines(distances._replace(matrix=shared, labels=distances.receivers))
 
 
 def _trimmed(row: list[str]) -> list[str]:

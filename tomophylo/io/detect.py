@@ -10,6 +10,7 @@ from tomophylo.io.pcap import is_capture
 from tomophylo.io.source import Source
 from tomophylo.io.table import Table
 from tomophylo.io.traceroute_text import is_traceroute
+from tomophylo.metrics.estimator import SEPARATE_FLOWS
 
 _UNSUPPORTED = {
     b"PK\x03\x04": "a zip archive or a spreadsheet: unpack it, or save it as CSV",
@@ -36,14 +37,23 @@ def detect(source: Source) -> str:
         return "json"
     if re.match(r"(\[&\w\]\s*)?\(\S*[(,]|<\?xml|<phyloxml", opening):
         return "tree"
+    if re.search(r"bytes from \S+.{0,200}seq=\d|Reply from \S+ bytes=", opening[:2000]):
+        raise source.error(f"this is the output of ping. {SEPARATE_FLOWS}")
     if is_traceroute(opening):
         return "traceroute"
-    first, *others = [line.strip() for line in opening.split("\n", 20)[:20] if line.strip()]
-    named = any(not is_value(line.split()[0]) for line in others[:2])
-    ragged = len({len(line.split()) for line in [first, *others[:2]]}) > 1
-    if source.suffix in (".phy", ".phylip", ".dist") or (first.isdigit() and (named or ragged)):
+    if source.suffix in (".phy", ".phylip", ".dist") or _is_phylip(opening):
         return "phylip"
     return _table_format(Table(source))
+
+
+def _is_phylip(opening: str) -> bool:
+    """Look, below any title, for a lone number followed by rows that are not lone numbers."""
+    rows = [line.split() for line in opening.split("\n", 20)[:20] if line.strip()]
+    for count, *others in (rows[start : start + 3] for start in range(min(len(rows), 5))):
+        if is_value(count[0]):
+            named = any(len(row) > 1 or not is_value(row[0]) for row in others)
+            return len(count) == 1 and count[0].isdigit() and named
+    return False
 
 
 def _table_format(table: Table) -> str:
@@ -57,7 +67,7 @@ def _table_format(table: Table) -> str:
     if leaves and not has_seq and not any(map(is_value, table.sampled(leaves[0]))):
         return "long"  # its reader names the missing column
     firsts = [table.header[0], *table.sampled(0)]
-    counts_up = all(map(str.isdigit, firsts)) and len(set(firsts)) > min(2, len(firsts) - 1)
+    counts_up = all(map(str.isdigit, firsts)) and len(set(firsts)) > 0.75 * len(firsts)
     is_log = has_seq and all(role for role, name in zip(roles, table.header, strict=True) if name)
     return "logs" if counts_up or is_log else "wide"
 

@@ -52,6 +52,9 @@ def header_index(rows: Sequence[list[str]]) -> int:
     widths = Counter(map(len, rows)).most_common(1)[0][0]
     fits = [len(cells) >= max(min(width, widths) - 1, min(width, 2)) for cells in filled]
     is_data = [2 * sum(map(is_value, cells)) >= len(cells) for cells in filled[:_TITLE_LINES]]
+    for index, (row, below) in enumerate(pairwise(rows[:_TITLE_LINES])):
+        if fits[index] and not row[0] and below[0] and below[0] in row:  # a matrix's corner
+            return index
     named = None
     for index, row in enumerate(rows[:_TITLE_LINES]):
         if fits[index] and "seq" in map(role_of, row):
@@ -60,9 +63,6 @@ def header_index(rows: Sequence[list[str]]) -> int:
             break
     if named is not None:
         return named
-    for index, (row, below) in enumerate(pairwise(rows[:_TITLE_LINES])):
-        if fits[index] and not row[0] and below[0] and below[0] in row:  # a matrix's corner
-            return index
     first = next((index for index, data in enumerate(is_data) if data and fits[index]), None)
     if first is None:
         return fits.index(True) if any(fits) else 0

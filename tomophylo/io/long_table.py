@@ -40,6 +40,11 @@ def read_long(tables: Sequence[Table], options: Options) -> Probes:
     return probes
 
 
+def name_one_host(tables: Sequence[Table], options: Options) -> bool:
+    """Say whether every row names the same host, as when each receiver logs the group address."""
+    return len({name for table in tables for name in _LongTable(table, options).some_leaves}) == 1
+
+
 def _read(parts: Sequence["_LongTable"], options: Options) -> Probes:
     timed = options.delays and any(part.columns.timed for part in parts)
     with suppress(NotPlain):
@@ -69,6 +74,7 @@ class _LongTable:
         self.leaf = max(ends, key=lambda role: len(set(table.sampled(roles[role]))))
         if len(ends) > 1 and options.direction is not None:
             self.leaf = "sender" if options.direction == "reverse" else "receiver"
+        self.some_leaves = table.sampled(roles[self.leaf])
         self.columns = LogColumns(table, roles)
 
     def batches(self, store: _Store[_Stored]) -> Iterator[_Stored]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from tomophylo.io.captures import read_captures
 from tomophylo.io.csv_matrix import read_csv_matrix
 from tomophylo.io.detect import detect
-from tomophylo.io.long_table import read_long
+from tomophylo.io.long_table import name_one_host, read_long
 from tomophylo.io.options import Options
 from tomophylo.io.phylip import read_phylip
 from tomophylo.io.receiver_logs import read_logs
@@ -163,9 +163,12 @@ def _read_family(files: Sequence[_File], options: Options) -> Data:
     if kinds == {"pcap"}:
         return read_captures(sources, options)
     if kinds == {"long"}:
+        tables = [Table(source) for source, kind in files if kind != "empty"]
+        if len(tables) > 1 and options.format is None and name_one_host(tables, options):
+            return read_logs(sources, options)
         if empty := [source.name for source, kind in files if kind == "empty"]:
             doubt(f"skipped empty files: {listing(empty)}")
-        return read_long([Table(source) for source, kind in files if kind != "empty"], options)
+        return read_long(tables, options)
     if kinds == {"phylip"}:
         return read_phylip(sources[0], options)
     if kinds == {"nexus"}:

@@ -11,7 +11,7 @@ from tomophylo.io.phylip import phylip_lines
 from tomophylo.io.source import PathLike, suffix_of
 from tomophylo.io.table import guard
 from tomophylo.io.trees import tree_text
-from tomophylo.model.distances import Distances
+from tomophylo.model.distances import Distances, shared_from_distances
 from tomophylo.model.errors import TomophyloError
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
@@ -72,3 +72,10 @@ def matrix_writer(path: PathLike) -> Callable[[Distances], Iterator[str]]:
     if (suffix := suffix_of(path)) not in _MATRIX_WRITERS:
         raise TomophyloError(f"cannot write a matrix as {suffix}: use .csv, .phy or .nex")
     return _MATRIX_WRITERS[suffix]
+
+
+def write_shared(distances: Distances, path: PathLike) -> None:
+    """Write the lengths that the receivers' paths share, as ``--matrix shared`` reads them."""
+    names = distances.receivers
+    shared = shared_from_distances(distances._ordered([str(distances.source), *names]))
+    write(distances._replace(matrix=shared, labels=names), path)

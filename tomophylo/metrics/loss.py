@@ -60,9 +60,23 @@ def check_loss(probes: Probes) -> bool:
             "the two packets of a pair do not always share their fate, so loss on shared links is "
             "understated and loss on the last links overstated"
         )
+    elif probes._probed is None and _look_like_pairs(probes):
+        doubt(
+            "no probe reached more than two receivers. If these are packet pairs, the log must "
+            "list the lost packets too: as it is, all that were not sent count as lost"
+        )
     if lossless := np.array_equal(probes._heard, probes._meant()):
         doubt(
             "no probe was lost, and a link that loses nothing cannot be seen by loss: the tree "
             "says nothing about the network. With timestamps, try --metric delay"
         )
     return not lossless
+
+
+def _look_like_pairs(probes: Probes) -> bool:
+    many = len(probes.receivers) > 2 and len(probes) >= 100
+    return (
+        many
+        and bits.most_in_a_column(probes._heard) == 2
+        and bits.ones(probes._heard).sum() > len(probes)
+    )

@@ -53,6 +53,18 @@ def ones(bits: Bits) -> Ints:
     return np.bitwise_count(bits).sum(axis=-1, dtype=np.int64)
 
 
+def most_in_a_column(bits: Bits) -> int:
+    """Return the most rows that have any one bit set, counting no further than 3."""
+    once, twice, thrice = np.zeros((3, bits.shape[1]), dtype=np.uint64)
+    for row in bits:
+        thrice |= twice & row
+        twice |= once & row
+        once |= row
+        if thrice.any():
+            return 3
+    return int(once.any()) + int(twice.any())
+
+
 def block_ones(bits: Bits, count: int, size: int) -> Ints:
     """Count each row's set bits in each block of ``size`` probes, a multiple of 8."""
     unit = 8 if size % 64 else 64

@@ -16,6 +16,8 @@ from tomophylo.model.vocabulary import DEFAULT_SOURCE, DIRECTIONS, METRICS, chec
 
 # Two halves of a matrix may differ by rounding: this share of the value, or of the largest value.
 _ROUNDING, _ROUNDING_FLOOR = 1e-3, 1e-5
+# With a warning they may differ as by rounding to two decimals, up to this share of the value.
+_TWO_DECIMALS, _COARSE_ROUNDING = 0.005, 0.05
 # Sums of distances must not overflow.
 _LARGEST = 1e100
 
@@ -199,16 +201,24 @@ def _symmetric(matrix: ArrayLike, names: Sequence[str]) -> Floats:
         value = values[row, column]
         fault = "missing" if np.isnan(value) else "infinite" if np.isinf(value) else "too large"
         raise TomophyloError(f"the distance between {_pair(names, row, column)} is {fault}")
+    coarse = ""
+
+    def halves(odd: Floats, start: int) -> str:
+        row, column = np.argwhere(odd)[0] + start
+        one, other = values[row, column], values[column, row]
+        return f"{_pair(names, row, column)} are {one:g} apart one way and {other:g} the other"
+
     for band in bands(len(names)):
         upper, lower = values[band, band.start :], values[band.start :, band].T
         if np.array_equal(upper, lower):
             continue
         mean = (upper + lower) / 2
-        allowed = _ROUNDING * np.abs(mean) + _ROUNDING_FLOOR * largest
-        for row, column in np.argwhere(np.abs(upper - lower) > allowed)[:1] + band.start:
-            raise TomophyloError(
-                f"the matrix is not symmetric: {_pair(names, row, column)} are "
-                f"{values[row, column]:g} apart one way and {values[column, row]:g} the other"
-            )
+        excess = np.abs(upper - lower) - _ROUNDING * np.abs(mean) - _ROUNDING_FLOOR * largest
+        if (odd := excess > np.minimum(_TWO_DECIMALS, _COARSE_ROUNDING * np.abs(mean))).any():
+            raise TomophyloError(f"the matrix is not symmetric: {halves(odd, band.start)}")
+        if not coarse and (excess > 0).any():
+            coarse = halves(excess > 0, band.start)
         upper[:] = lower[:] = mean
+    if coarse:
+        doubt(f"the matrix's halves differ a little, and were averaged: {coarse}")
     return values

@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from inspect import currentframe
+from itertools import takewhile
 from pathlib import Path
 from traceback import walk_stack
 
@@ -26,8 +28,8 @@ def doubt(message: str) -> None:
     for collected in _collectors.get():
         collected.append(message)
     if not _muted.get():
-        files = [frame.f_code.co_filename for frame, _ in walk_stack(None)]
-        ours = sum(1 for file in files if file.startswith(_PACKAGE))
+        files = (frame.f_code.co_filename for frame, _ in walk_stack(currentframe()))
+        ours = len(list(takewhile(lambda file: file.startswith(_PACKAGE), files)))
         warnings.warn(message, TomophyloWarning, stacklevel=ours + 1)
 
 

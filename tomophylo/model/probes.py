@@ -124,7 +124,7 @@ class Probes(Frozen):
         return self
 
     def _check_pairs(self) -> None:
-        if self.probing == "unicast" and self._widest_probe() > 2:
+        if self.probing == "unicast" and bits.most_in_a_column(self._meant()) > 2:
             raise TomophyloError(
                 "unicast probing needs packet pairs, but some probes went to more than two "
                 "receivers. A log of pairs must list the lost packets too"
@@ -151,15 +151,6 @@ class Probes(Frozen):
         if self._probed is not None:
             return self._probed
         return np.broadcast_to(bits.pack(np.ones(self._count, dtype=bool)), self._heard.shape)
-
-    def _widest_probe(self) -> int:
-        """Return the most receivers that any one probe went to, counting no further than 3."""
-        once, twice, thrice = np.zeros((3, self._heard.shape[1]), dtype=np.uint64)
-        for row in self._meant():
-            thrice |= twice & row
-            twice |= once & row
-            once |= row
-        return int(once.any()) + int(twice.any()) + int(thrice.any())
 
     def _take(self, rows: Ints) -> Self:
         """Return the given probes, which keep their sending times."""
