@@ -168,6 +168,8 @@ def test_the_sample_gives_its_truth():
     assert tp.robinson_foulds(tree, tp.read_tree(SAMPLE / "truth.nwk")) == 0
     assert max(loss_errors(tree, SAMPLE / "truth.csv")) < 0.005
     assert not tree.summary.warnings
+    with pytest.warns(tp.TomophyloWarning, match="sender's own jitter"):
+        tp.estimate_distances(tp.read(SAMPLE / "captures"), "delay")
 
 
 @pytest.mark.skipif(not shutil.which("editcap"), reason="needs Wireshark's editcap")

@@ -55,7 +55,8 @@ def read_captures(sources: Sequence[Source], options: Options) -> Probes:
 
     names = [source.stem for source in ordered[: len(ordered) - has_source]]
     timed = has_source or tick > 0 or not is_rtp
-    return assemble(names, load, options, timed=timed, source_log=has_source)
+    probes = assemble(names, load, options, timed=timed, source_log=has_source)
+    return probes._replace(_nominal_times=is_rtp and not has_source)
 
 
 def _choose(sources: Sequence[Source], captures: Sequence[Capture], wanted: str | None) -> str:

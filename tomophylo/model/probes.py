@@ -48,6 +48,7 @@ class Probes(Frozen):
     _heard: Bits  # a row per receiver
     _probed: Bits | None  # None when every probe went to every receiver
     _doubts: tuple[str, ...]
+    _nominal_times: bool = False  # sending times are when a probe was due, not when it left
 
     def __init__(
         self,
