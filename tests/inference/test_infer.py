@@ -28,15 +28,20 @@ def test_auto_says_what_it_chose():
         ({"delta": 0}, "above 0"),
         ({"delta": np.nan}, "above 0"),
         ({"method": "likelihood"}, "multicast"),
-        ({"method": "rnj-binary", "delta": 1}, "takes no delta"),
+        ({"method": "likelihood", "delta": 1}, "takes no delta"),
         ({"bootstrap": 10}, "resamples probes"),
         ({"topology": "((a,b),c);"}, "lacks the receivers d, e, f"),
-        ({"topology": KNOWN, "method": "nj"}, "fitted as it is"),
     ],
 )
 def test_settings_that_cannot_work_are_refused(settings, message):
     with pytest.raises(tp.TomophyloError, match=message):
         tp.infer(tp.as_distances(KNOWN), **settings)
+
+
+@pytest.mark.parametrize("settings", [{"method": "rnj-binary"}, {"topology": KNOWN}])
+def test_a_delta_with_no_effect_is_pointed_out(settings):
+    with pytest.warns(tp.TomophyloWarning, match="no effect"):
+        assert tp.infer(tp.as_distances(KNOWN), delta=1, **settings).summary.delta is None
 
 
 def test_rnj_needs_a_source():

@@ -19,7 +19,7 @@ from tomophylo.metrics.estimate import Data, estimate_distances, metric_for
 from tomophylo.metrics.estimator import audible
 from tomophylo.metrics.loss import check_loss
 from tomophylo.model.distances import Distances, Origin
-from tomophylo.model.errors import TomophyloError, collect_doubts
+from tomophylo.model.errors import TomophyloError, collect_doubts, doubt
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Summary
@@ -67,8 +67,8 @@ def infer(
     metric = metric_for(data, metric)
     if bootstrap < 0 or seed < 0:
         raise TomophyloError("the number of bootstrap trees and the seed must not be negative")
-    if topology is not None and not bootstrap and (method != "auto" or delta is not None):
-        raise TomophyloError("a given topology is fitted as it is: leave out the method and delta")
+    if topology is not None and not bootstrap and (method not in ("auto", "likelihood") or delta):
+        doubt("a given topology is fitted as it is, so the method and delta have no effect")
     earlier = data._doubts
     with collect_doubts() as doubts:
         if isinstance(data, Probes) and metric == "loss":

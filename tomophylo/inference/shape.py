@@ -14,7 +14,7 @@ from tomophylo.metrics.estimate import Data, estimate_distances
 from tomophylo.metrics.estimator import SEPARATE_FLOWS
 from tomophylo.model import bits
 from tomophylo.model.distances import Distances
-from tomophylo.model.errors import TomophyloError, check_choice, listing
+from tomophylo.model.errors import TomophyloError, check_choice, doubt, listing
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Summary
 from tomophylo.model.tree import RoutingTree
@@ -39,8 +39,8 @@ def check_method(method: str, delta: float | None) -> None:
     if delta is not None:
         if not 0 < delta < np.inf:
             raise TomophyloError(f"delta is the smallest link length and must be above 0: {delta}")
-        if method in ("likelihood", "rnj-binary"):
-            raise TomophyloError(f"the {method} method takes no delta")
+        if method == "likelihood":
+            raise TomophyloError("the likelihood method takes no delta")
 
 
 def suits_likelihood(data: Data, metric: str | None) -> bool:
@@ -71,7 +71,9 @@ def shape(data: Data, metric: str | None, method: str, delta: float | None) -> S
     else:
         source = anchor(distances)
         if method == "rnj-binary":
-            tree, rule = rnj(distances, source), "Algorithm 2"
+            if delta is not None:
+                doubt("delta has no effect on rnj-binary, which always gives a binary tree")
+            tree, rule, delta = rnj(distances, source), "Algorithm 2", None
         elif delta is not None:
             tree, rule = rnj(distances, source, delta), "Algorithm 3"
         elif sampled:

@@ -69,6 +69,7 @@ class Bootstrap:
 
 
 def _clusters(tree: RoutingTree, keys: dict[str, int]) -> Bits:
-    running = np.cumsum(np.array([0, *(keys.get(name, 0) for name in tree.receivers)], np.uint64))
+    own = np.array([0, *(keys.get(name, 0) for name in tree.receivers)], dtype=np.uint64)
+    running = np.cumsum(own, dtype=np.uint64)
     below = running[tree._stop] - running[tree._start]
     return below if tree.rooted else np.minimum(below, running[-1:] - below)

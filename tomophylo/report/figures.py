@@ -1,5 +1,6 @@
 """What the plots share: axes, the layout of a tree, plain text, and saving."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,5 +109,10 @@ def save(figure: Any, path: PathLike) -> None:
 def render(figure: Any, stream: Any, kind: str, dpi: int = 130) -> None:
     """Draw a figure into a binary stream."""
     blank = dict.fromkeys(("Creator", "Date", "Format", "Type")) if kind == "svg" else None
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "tomophylo"}):
+    with (
+        rc_context({"svg.fonttype": "none", "svg.hashsalt": "tomophylo"}),
+        warnings.catch_warnings(),
+    ):
+        if kind == "svg":  # there the viewer's fonts draw the text
+            warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(stream, format=kind, dpi=dpi, metadata=blank)
