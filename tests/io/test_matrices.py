@@ -40,7 +40,7 @@ FORMS = {
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_every_form_gives_the_same_matrix(file, form, encoding):
     distances = tp.read(file(FORMS[form].replace("\n", "\r\n").encode(encoding), "matrix"))
-    assert [label.lower() for label in distances.labels] == LABELS
+    assert list(distances.labels) == LABELS
     np.testing.assert_array_equal(distances.matrix, EXPECTED)
 
 

@@ -126,6 +126,13 @@ def test_empty_cells_of_a_wide_table(file):
     assert (delays.received.tolist(), delays.probed.all()) == ([[1, 0], [0, 0], [1, 1]], True)
 
 
+def test_a_column_of_remarks_is_skipped_but_one_of_odd_numbers_is_not(file):
+    with pytest.warns(tp.TomophyloWarning, match="ignored the text in 'note'"):
+        assert tp.read(file("a,b,note\n1,0,fine\n1,1,see run 3\n")).receivers == ("a", "b")
+    with pytest.raises(tp.TomophyloError, match="do not hold the numbers"):
+        tp.read(file("a,b,c\n0.5,0.2,(0.3)\n0.4,0.2,(0.1)\n"))
+
+
 def test_a_sender_column_means_reverse_multicast(file):
     probes = tp.read(file(LONG.replace("receiver", "sender")), source="sink")
     assert (probes.direction, probes.source, tp.infer(probes).direction) == (

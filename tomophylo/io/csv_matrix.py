@@ -54,9 +54,10 @@ def read_csv_matrix(table: Table, options: Options) -> Distances:
     for label in labels:
         by_look.setdefault(look_alike_key(label).casefold(), []).append(label)
     rows: dict[int, Floats] = {}
+    names = list(labels)  # as the rows spell them, since headers are what gets restyled
     for line, label, values in _number_rows(table, labels if bare else None):
         alike = by_look.get(look_alike_key(label).casefold(), [])
-        label = alike[0] if len(alike) == 1 else label
+        written, label = label, alike[0] if len(alike) == 1 else label
         if label not in position:
             raise source.error(
                 f"the row {quoted(label)} has no column; those are {listing(labels)}", line
@@ -67,7 +68,7 @@ def read_csv_matrix(table: Table, options: Options) -> Distances:
             raise source.error(
                 f"the row has {len(values)} values for {counted(len(labels), 'column')}", line
             )
-        rows[position[label]] = values
+        rows[position[label]], names[position[label]] = values, written
     if absent := [label for label in labels if position[label] not in rows]:
         raise source.error(f"there is no row for {listing(absent)}")
     size = len(labels)
@@ -84,7 +85,7 @@ def read_csv_matrix(table: Table, options: Options) -> Distances:
     for row in range(size):
         values = rows.pop(row)
         matrix[row, row_columns(pushed, row, size) if pushed else slice(len(values))] = values
-    return to_distances(matrix, labels, source, options)
+    return to_distances(matrix, names, source, options)
 
 
 def csv_matrix_lines(distances: Distances) -> Iterator[str]:

@@ -72,8 +72,10 @@ class _Wide:
     def skip_remarks(self) -> None:
         """Leave out a few columns of prose beside the columns of values."""
         samples = [self.table.sampled(column) for column in self.columns]
+        numeric = [any(char.isdigit() for cell in one for char in cell[:2]) for one in samples]
         prose = [
-            bool(one) and not (holds_flags(one[:1]) or any(map(is_value, one))) for one in samples
+            bool(one) and not (has_numbers or holds_flags(one[:1]))
+            for one, has_numbers in zip(samples, numeric, strict=True)
         ]
         if 0 < 2 * sum(prose) < len(prose):
             skipped = listing(map(quoted, compress(self.names, prose)))

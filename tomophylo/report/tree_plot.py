@@ -89,7 +89,11 @@ def plot_tree(tree: object, ax: Axes | None = None) -> Axes:
     if worst is not None:
         halo = LineCollection([across[worst - 1]], colors=ALERT, linewidths=halo_width, alpha=0.2)
         ax.add_collection(halo)
-        ax.plot(x[tree.parents[worst]], y[worst], "o", color=ALERT, markersize=8, clip_on=False)
+        start = x[tree.parents[worst]], y[worst]
+        ax.plot(*start, "o", color=ALERT, markersize=8, clip_on=False)
+        if height > 800:  # a ring that still shows when a poster is zoomed out
+            ring: dict[str, Any] = {"markersize": height / 50, "markeredgewidth": height / 700}
+            ax.plot(*start, "o", color=ALERT, fillstyle="none", alpha=0.6, clip_on=False, **ring)
     _explain(ax, tree, quantity, links, bool(weak.any()), height)
     return ax
 
