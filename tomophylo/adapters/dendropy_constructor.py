@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from tomophylo.adapters.convert import as_distances
 from tomophylo.adapters.dendropy import distances_from_dendropy, taxa_for, tree_to_dendropy
 from tomophylo.inference.infer import infer
 from tomophylo.model.errors import TomophyloError, listing, quoted
@@ -33,7 +34,7 @@ def rnj_tree(
             "DendroPy's phylogenetic_distance_matrix() leaves out a source that sits at the root: "
             "use as_distances(tree).to_dendropy()"
         )
-    ours = infer(distances._replace(source=distances._checked_source(label)), "rnj", delta)
+    ours = infer(as_distances(distances, label), "rnj", delta)
     tree = tree_to_dendropy(ours, pdm.taxon_namespace, tree_factory)
     tree.seed_node.taxon = taxa_for([label], pdm.taxon_namespace)[1][label]
     tree.seed_node.label = None  # DendroPy would write both

@@ -42,7 +42,7 @@ class _FiniteNexusReader(NexusReader):
 
 def tree_to_newick(tree: RoutingTree, *, inner_labels: bool = True) -> str:
     """Return Newick with no comment and no rooting mark, which some readers refuse."""
-    support = tree._values.get("support", np.full(len(tree.names), np.nan)).tolist()
+    support = tree._column("support").tolist()
     supported = not np.isnan(support).all()
     labels = []
     for node, name in enumerate(tree.names):

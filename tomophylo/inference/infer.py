@@ -9,7 +9,6 @@ from tomophylo.inference import link_values
 from tomophylo.inference.caveats import check_faint, check_star
 from tomophylo.inference.heights import link_lengths, partings, shared_matrix
 from tomophylo.inference.known_tree import known_tree
-from tomophylo.inference.parallel import Progress
 from tomophylo.inference.power import detectable_loss
 from tomophylo.inference.routers import with_routers
 from tomophylo.inference.shape import Shaped, anchor, check_method, shape
@@ -25,6 +24,7 @@ from tomophylo.model.probes import Probes
 from tomophylo.model.records import Summary
 from tomophylo.model.reshape import under_source
 from tomophylo.model.tree import RoutingTree
+from tomophylo.model.vocabulary import Progress
 
 
 def infer(

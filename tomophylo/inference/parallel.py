@@ -5,9 +5,8 @@ from concurrent.futures import Executor
 from typing import TypeVar
 
 from tomophylo.model.bits import bands
+from tomophylo.model.vocabulary import Progress
 
-# Called with the work done and the work in all.
-Progress = Callable[[int, int], object]
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 # Enough batches to keep many workers busy, and few enough not to ship the data for every task.

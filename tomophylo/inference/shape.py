@@ -99,9 +99,8 @@ def anchor(distances: Distances) -> str:
         )
     if len(distances.labels) < 2:
         raise TomophyloError("a metric that leaves out the source needs two receivers or more")
-    return min(zip(distances.matrix.sum(axis=1).round(9).tolist(), distances.labels, strict=True))[
-        1
-    ]
+    totals = distances.matrix.sum(axis=1).round(9).tolist()
+    return min(zip(totals, distances.labels, strict=True))[1]
 
 
 def _for_likelihood(data: Data, metric: str | None) -> Probes:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tomophylo.builders.bursts import block_size
-from tomophylo.inference.parallel import Progress, run_all
+from tomophylo.inference.parallel import run_all
 from tomophylo.inference.shape import shape
 from tomophylo.metrics.estimate import Data, estimate_distances
 from tomophylo.metrics.estimator import audible
@@ -16,6 +16,7 @@ from tomophylo.model.distances import Distances
 from tomophylo.model.errors import TomophyloError, collect_doubts
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
+from tomophylo.model.vocabulary import Progress
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ def assemble(
         names,
         options.root,
         probed=grid.probed if lists_losses else presence(grid.heard, names, timeline.epochs),
-        direction=options.direction or "forward",
+        direction=options.flow,
         delays=None if grid.delays is None else grid.delays.T,
         times=seconds(grid.sent) if timed and grid.sent is not None else None,
         first=grid.first,

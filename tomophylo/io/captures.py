@@ -37,6 +37,7 @@ def read_captures(sources: Sequence[Source], options: Options) -> Probes:
     longest = max(filter(None, found), key=lambda packets: len(packets.seq))
     is_rtp = stream.startswith("RTP")
     tick = _tick_nanoseconds(longest) if is_rtp else 0
+    stamped = tick > 0 or not is_rtp
 
     def load(index: int) -> Log:
         if (packets := found[index]) is None:
@@ -45,17 +46,15 @@ def read_captures(sources: Sequence[Source], options: Options) -> Probes:
         if is_rtp:  # unwrapped from one starting point for all receivers
             steps = np.diff(packets.stamp, prepend=longest.stamp[:1]).view(np.int32)
             sent = np.rint(np.cumsum(steps, dtype=np.int64) * tick).astype(np.int64)
-        timed = tick > 0 or not is_rtp
         return Log(
             packets.seq.astype(np.int64),
-            sent=sent if timed else None,
+            sent=sent if stamped else None,
             arrived=packets.time,
             modulus=2**16 if is_rtp else 2**31,
         )
 
     names = [source.stem for source in ordered[: len(ordered) - has_source]]
-    timed = has_source or tick > 0 or not is_rtp
-    probes = assemble(names, load, options, timed=timed, source_log=has_source)
+    probes = assemble(names, load, options, timed=has_source or stamped, source_log=has_source)
     return probes._replace(_nominal_times=is_rtp and not has_source)
 
 

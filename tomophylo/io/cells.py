@@ -17,21 +17,8 @@ from tomophylo.model.errors import quoted
 
 NO_TIME = np.iinfo(np.int64).min
 BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "nat", "-", "--", "?", "*")
-_TRUE = ("1", "1.0", "1,0", "true", "t", "yes", "y", "ok", "received", "success", "delivered")
-_FALSE = (
-    "0",
-    "0.0",
-    "0,0",
-    "false",
-    "f",
-    "no",
-    "n",
-    "lost",
-    "dropped",
-    "fail",
-    "failed",
-    "timeout",
-)
+_TRUE = ("1", "true", "t", "yes", "y", "ok", "received", "success", "delivered")
+_FALSE = ("0", "false", "f", "no", "n", "lost", "dropped", "fail", "failed", "timeout")
 FLAG_WORDS = {**dict.fromkeys(_TRUE, 1), **dict.fromkeys(_FALSE, 0), **dict.fromkeys(BLANKS, -1)}
 _NO_VALUE = (*BLANKS, "lost", "timeout", "dropped")
 _GROUPING = "[' \u00a0\u202f\u2019_]"
@@ -184,8 +171,8 @@ def _plain_times(cells: Any, power: int | None) -> Ints:
 def _plain_numbers(cells: Any, delimiter: str) -> Any:
     """Remove padding and grouping, and settle whether a comma is the decimal mark."""
     clean = _replace(_replace(_blanks_to_null(cells), "\u2212", "-"), r"^\+", "")
-    clean = _replace(clean, rf"(\d){_GROUPING}(\d{{3}})", r"\1\2")
-    clean = _replace(clean, rf"(\d){_GROUPING}(\d{{3}})", r"\1\2")
+    for _ in range(2):  # neighbouring matches share a digit, so one pass finds every other one
+        clean = _replace(clean, rf"(\d){_GROUPING}(\d{{3}})", r"\1\2")
     commas = _matches(clean, ",")
     if not commas.any():
         return clean

@@ -7,7 +7,7 @@ from tomophylo.io.csv_matrix import is_matrix
 from tomophylo.io.dialect import is_value
 from tomophylo.io.headers import role_of
 from tomophylo.io.pcap import is_capture
-from tomophylo.io.source import Source
+from tomophylo.io.source import NEXUS_SUFFIXES, PHYLIP_SUFFIXES, Source
 from tomophylo.io.table import Table
 from tomophylo.io.traceroute_text import is_traceroute
 from tomophylo.metrics.estimator import SEPARATE_FLOWS
@@ -31,7 +31,7 @@ def detect(source: Source) -> str:
     opening = text.opening(source).strip()
     if not opening:
         return "empty"
-    if opening[:6].upper() == "#NEXUS" or source.suffix in (".nex", ".nexus", ".nxs"):
+    if opening[:6].upper() == "#NEXUS" or source.suffix in NEXUS_SUFFIXES:
         return "nexus"
     if re.match(r'\{\s*["}]|\[\s*[{\]]', opening) or source.suffix in (".json", ".jsonl"):
         return "json"
@@ -41,7 +41,7 @@ def detect(source: Source) -> str:
         raise source.error(f"this is the output of ping. {SEPARATE_FLOWS}")
     if is_traceroute(opening):
         return "traceroute"
-    if source.suffix in (".phy", ".phylip", ".dist") or _is_phylip(opening):
+    if source.suffix in PHYLIP_SUFFIXES or _is_phylip(opening):
         return "phylip"
     return _table_format(Table(source))
 

@@ -51,7 +51,7 @@ def to_distances(
         else:
             named = options.source is not None or (DEFAULT_SOURCE in labels)
             distances = Distances(matrix, labels, options.root if named else None)
-    return distances._replace(direction=options.direction or "forward")
+    return distances._replace(direction=options.flow)
 
 
 def number_rows(distances: Distances) -> Iterator[tuple[str, Iterator[str]]]:

@@ -34,3 +34,8 @@ class Options:
     def root(self) -> str:
         """The source's name, where the files give none."""
         return DEFAULT_SOURCE if self.source is None else self.source
+
+    @property
+    def flow(self) -> str:
+        """The direction of the packets, where the files give none."""
+        return self.direction or "forward"

@@ -105,7 +105,7 @@ def plain_probes(batches: Iterable[Tile], options: Options) -> Probes:
         names,
         options.root,
         probed=presence(heard, names, [slice(0, count)]),
-        direction=options.direction or "forward",
+        direction=options.flow,
         delays=_delays(tiles, row_of, low, width)[:, used].T if timed else None,
         times=seconds(sent[used]) if timed and sent is not None else None,
     )

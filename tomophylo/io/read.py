@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
@@ -20,13 +20,12 @@ from tomophylo.io.traceroute_json import read_traceroute_json
 from tomophylo.io.traceroute_text import read_traceroute
 from tomophylo.io.traces import Trace, to_paths
 from tomophylo.io.wide_table import read_wide
+from tomophylo.metrics.estimate import Data
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import TomophyloError, collect_doubts, doubt, listing
 from tomophylo.model.paths import Paths
-from tomophylo.model.probes import Probes
-from tomophylo.model.vocabulary import check_size
+from tomophylo.model.vocabulary import Progress, check_size
 
-Data = Probes | Paths | Distances
 _TRACES = ("traceroute", "json", "mtr", "atlas", "scamper")
 _MATRICES = ("csv", "phylip", "nexus")
 _NOT_DATA = (".md", ".nwk", ".newick", ".png", ".svg", ".pdf", ".html", ".py", ".sh", ".ini", ".db")
@@ -44,7 +43,7 @@ def read(
     stream: str | int | None = None,
     encoding: str | None = None,
     delays: bool = True,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Progress | None = None,
 ) -> Data:
     """Read probe tables, captures, traceroutes or a matrix. The format is detected.
 
@@ -77,7 +76,7 @@ def read(
 def read_each_kind(
     paths: PathLike | Iterable[PathLike],
     options: Options,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Progress | None = None,
 ) -> list[Data]:
     """Read the inputs as one set of probes, one of paths, and each matrix on its own."""
     families: dict[str, list[_File]] = defaultdict(list)
@@ -110,7 +109,7 @@ def read_each_kind(
     return found
 
 
-def _report(progress: Callable[[int, int], object], start: int, total: int, done: int) -> None:
+def _report(progress: Progress, start: int, total: int, done: int) -> None:
     progress(start + done, total)
 
 

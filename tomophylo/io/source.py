@@ -23,6 +23,8 @@ _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"BZh91AY": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
+NEXUS_SUFFIXES = (".nex", ".nexus", ".nxs")
+PHYLIP_SUFFIXES = (".phy", ".phylip", ".dist")
 _PACKED = (".gz", ".bz2", ".xz")
 # Only these are cut from a receiver's file name, since a host's name has dots of its own.
 _EXTENSIONS = (
@@ -38,15 +40,10 @@ class LocatedError(TomophyloError):
 class Source:
     """An input and its name. ``-`` is standard input."""
 
-    def __init__(
-        self,
-        path: PathLike,
-        encoding: str | None = None,
-        on_bytes: Callable[[int], object] | None = None,
-    ) -> None:
+    def __init__(self, path: PathLike, encoding: str | None = None) -> None:
         self.name = "standard input" if path == "-" else os.fspath(path)
         self.encoding = encoding
-        self.on_bytes = on_bytes
+        self.on_bytes: Callable[[int], object] | None = None
         self._path = Path(path)
         self.suffix = suffix_of(path)
         self.stem = _unpacked_name(Path(self.name))

@@ -12,9 +12,8 @@ from tomophylo.io.pcap import frames
 from tomophylo.io.source import Source
 from tomophylo.model.base import Ints
 
-_MIXERS = np.random.default_rng(0).integers(2**63, size=11, dtype=np.uint64) * np.uint64(
-    2
-) + np.uint64(1)
+# Odd multipliers, which hash the words of a flow's key into one number.
+_MIXERS = 2 * np.random.default_rng(0).integers(2**63, size=11, dtype=np.uint64) + 1
 
 
 class Packets(NamedTuple):
@@ -52,9 +51,10 @@ def scan(source: Source) -> Capture:
             pieces[name].append(packets)
     for name, parts in pieces.items():
         packets = Packets(*map(np.concatenate, zip(*parts, strict=True)))
-        order = np.argsort(packets.time, kind="stable")
-        in_order = len(parts) == 1 or (order[1:] > order[:-1]).all()
-        capture.streams[name] = packets if in_order else Packets(*(part[order] for part in packets))
+        if len(parts) > 1 and (packets.time[1:] < packets.time[:-1]).any():
+            order = np.argsort(packets.time, kind="stable")
+            packets = Packets(*(part[order] for part in packets))
+        capture.streams[name] = packets
     return capture
 
 

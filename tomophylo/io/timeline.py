@@ -150,9 +150,8 @@ def _merged(stretches: Ints) -> Ints:
         np.where(stretches[:, _HIGH] == reach, np.arange(len(reach)), 0)
     )
     merged = stretches[starts]
-    merged[:, [_HIGH, _END]] = stretches[furthest[np.append(starts[1:], len(reach)) - 1]][
-        :, [_HIGH, _END]
-    ]
+    last = stretches[furthest[np.append(starts[1:], len(reach)) - 1]]
+    merged[:, [_HIGH, _END]] = last[:, [_HIGH, _END]]
     return merged
 
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from tomophylo.adapters.dendropy_text import tree_from_text, tree_to_nexml, tree_to_nexus
 from tomophylo.io import text
-from tomophylo.io.source import PathLike, Source, suffix_of
+from tomophylo.io.source import NEXUS_SUFFIXES, PathLike, Source, suffix_of
 from tomophylo.model.errors import TomophyloError, doubt
 from tomophylo.model.tree import RoutingTree
 
 _SCHEMAS = {
-    **dict.fromkeys((".nex", ".nexus", ".nxs"), "nexus"),
+    **dict.fromkeys(NEXUS_SUFFIXES, "nexus"),
     **dict.fromkeys((".xml", ".phyloxml"), "phyloxml"),
     ".nexml": "nexml",
 }

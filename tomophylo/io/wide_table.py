@@ -156,9 +156,8 @@ def _outcomes(wide: _Wide, options: Options) -> Probes:
     if not wide.in_order():
         return wide.assembled(load, options, timed=False)
     heard, probed = np.stack([bits.pack(receiver(column)) for column in range(width)], axis=1)
-    direction = options.direction or "forward"
     probes = Probes._blank()._assemble(
-        heard, count, wide.names, options.root, probed=probed, direction=direction
+        heard, count, wide.names, options.root, probed=probed, direction=options.flow
     )
     if not (sent := packed[:, 1].any(axis=1)).all():
         if not sent.any():
@@ -194,9 +193,8 @@ def _delays(wide: _Wide, options: Options) -> Probes:
     if not wide.in_order():
         return wide.assembled(load, options, timed=True)
     times = wide.seq if wide.sent is None else cells.seconds(wide.sent)
-    direction = options.direction or "forward"
     probes = Probes(
-        heard, wide.names, options.root, delays=delays, times=times, direction=direction
+        heard, wide.names, options.root, delays=delays, times=times, direction=options.flow
     )
     return with_probing(probes, options)
 
@@ -227,5 +225,5 @@ def _states(wide: _Wide, options: Options) -> Probes:
         options.root,
         states=states[rows][:, leaves],
         source_states=None if leaves.all() else states[rows][:, ~leaves][:, 0],
-        direction=options.direction or "forward",
+        direction=options.flow,
     )

@@ -8,7 +8,7 @@ from tomophylo.io.measurements import path_lines, probe_lines
 from tomophylo.io.nexus_matrix import nexus_matrix_lines
 from tomophylo.io.output import csv_lines, write_text
 from tomophylo.io.phylip import phylip_lines
-from tomophylo.io.source import PathLike, suffix_of
+from tomophylo.io.source import NEXUS_SUFFIXES, PHYLIP_SUFFIXES, PathLike, suffix_of
 from tomophylo.io.table import guard
 from tomophylo.io.trees import tree_text
 from tomophylo.model.distances import Distances, shared_from_distances
@@ -29,8 +29,8 @@ _LINK_COLUMNS = (
 )
 _MATRIX_WRITERS = {
     **dict.fromkeys((".csv", ""), csv_matrix_lines),
-    **dict.fromkeys((".phy", ".phylip", ".dist"), phylip_lines),
-    **dict.fromkeys((".nex", ".nexus", ".nxs"), nexus_matrix_lines),
+    **dict.fromkeys(PHYLIP_SUFFIXES, phylip_lines),
+    **dict.fromkeys(NEXUS_SUFFIXES, nexus_matrix_lines),
 }
 
 

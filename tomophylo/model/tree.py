@@ -177,6 +177,10 @@ class RoutingTree(Frozen):
     def _below(self, node: int) -> tuple[str, ...]:
         return self.receivers[self._start[node] : self._stop[node]]
 
+    def _column(self, key: str) -> Floats:
+        """Return a link value for each node, all NaN if the tree lacks it."""
+        return self._values[key] if key in self._values else np.full(len(self.names), np.nan)
+
     def _inner_links(self) -> Bools:
         """Mark the links that group some receivers apart from the others."""
         sizes = self._stop - self._start

@@ -1,6 +1,11 @@
 """The choices and limits that every layer shares. Free of heavy imports, for a quick --help."""
 
+from collections.abc import Callable
+
 from tomophylo.model.errors import TomophyloError
+
+# Called with the work done and the work in all.
+Progress = Callable[[int, int], object]
 
 DEFAULT_SOURCE = "source"
 METHODS = ("auto", "likelihood", "rnj", "rnj-binary", "nj")

@@ -31,7 +31,7 @@ def write_report(
     """
     tree = as_tree(tree)
     quantity = wording.quantity_of(tree)
-    support = tree._values.get("support", np.full(len(tree.names), np.nan))
+    support = tree._column("support")
     scale = np.nanmax(np.fmax(quantity.values, quantity.high)[1:], initial=0) or 1
     links = [
         {

@@ -35,7 +35,7 @@ def plot_tree(tree: object, ax: Axes | None = None) -> Axes:
     width, height = figures.points(ax)
     row = 1.15 * height / (len(tree.receivers) + 1)
     font, line = min(10, 0.8 * row), float(np.clip(row / 7, 0.5, 3.2))
-    support = tree._values.get("support", np.full(len(x), np.nan))
+    support = tree._column("support")
     weak = support[1:] < _WEAK_SUPPORT
     across, upright = figures.link_lines(tree, x, y)
     ax.add_collection(LineCollection(list(upright), colors="#c3c9cf", linewidths=min(line, 1.2)))

@@ -47,15 +47,10 @@ def percent(rate: float) -> str:
 
 def quantity_of(tree: RoutingTree) -> Quantity:
     """Return loss where the tree has it, and otherwise its metric's own quantity."""
-
-    def column(key: str) -> Floats:
-        return tree._values.get(key, np.full(len(tree.names), np.nan))
-
     if "loss_rate" in tree._values:
-        return Quantity(
-            "loss", column("loss_rate"), column("loss_low"), column("loss_high"), percent, True
-        )
-    lengths = tree.lengths, column("length_low"), column("length_high")
+        rate, low, high = map(tree._column, ("loss_rate", "loss_low", "loss_high"))
+        return Quantity("loss", rate, low, high, percent, True)
+    lengths = tree.lengths, tree._column("length_low"), tree._column("length_high")
     if tree.metric == "utilization":
         rate, low, high = (-np.expm1(-values) for values in lengths)
         return Quantity("utilization", rate, low, high, percent, True)

@@ -13,13 +13,13 @@ from tomophylo.adapters.compare import Cluster, compare_trees, robinson_foulds
 from tomophylo.adapters.convert import as_distances, as_tree
 from tomophylo.builders.nj import nj
 from tomophylo.inference.infer import infer
-from tomophylo.inference.parallel import Progress
 from tomophylo.inference.shape import check_method, suits_likelihood
 from tomophylo.metrics.estimate import Data, estimate_distances
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import TomophyloError, collect_doubts, listing
 from tomophylo.model.reshape import collapsed, under_source
 from tomophylo.model.tree import RoutingTree
+from tomophylo.model.vocabulary import Progress
 from tomophylo.studies.text_table import text_table
 
 # The most taxa that each library's cubic builders get by default: a few seconds' work.
@@ -130,9 +130,8 @@ def crossval(
             start = perf_counter()
             built = build(argument)
             seconds = perf_counter() - start
-        tree = (
-            under_source(as_tree(built), distances.source) if distances.source else as_tree(built)
-        )
+        tree = as_tree(built)
+        tree = under_source(tree, distances.source) if distances.source else tree
         tree = tree if collapse is None else collapsed(tree, collapse)
         entries[name] = Entry(
             tree, seconds, _rms_error(tree, distances), _to_truth(truth, tree, rooted)

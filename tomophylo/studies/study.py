@@ -12,12 +12,12 @@ import numpy as np
 from tomophylo.adapters.compare import robinson_foulds
 from tomophylo.adapters.convert import as_tree
 from tomophylo.inference.infer import infer
-from tomophylo.inference.parallel import Progress, run_all
+from tomophylo.inference.parallel import run_all
 from tomophylo.model.errors import TomophyloError, check_choice, collect_doubts
 from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import logical, under_source
 from tomophylo.model.tree import RoutingTree
-from tomophylo.model.vocabulary import STUDY_METHODS
+from tomophylo.model.vocabulary import STUDY_METHODS, Progress
 from tomophylo.simulation.simulate import simulate
 from tomophylo.studies.results import Setting, Study, Trial
 
