@@ -15,6 +15,8 @@ LAYERS = [
     "metrics",
     "inference",
     "adapters",
+    "constructors",
+    "alignment",
     "io",
     "simulation",
     "studies",
@@ -27,7 +29,7 @@ LAYERS = [
 def test_imports_point_one_way(layer):
     allowed = {f"tomophylo.{name}" for name in LAYERS[: LAYERS.index(layer) + 1]}
     used = set()
-    for path in (ROOT / "tomophylo" / layer).glob("*.py"):
+    for path in (ROOT / "tomophylo" / layer).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom | ast.Import):
                 used |= {getattr(node, "module", alias.name) for alias in node.names}

@@ -10,14 +10,14 @@ from tomophylo.model import hooks as _hooks
 from tomophylo.model.errors import TomophyloError, TomophyloWarning
 
 if TYPE_CHECKING:
-    from tomophylo.adapters.biopython_constructor import RNJTreeConstructor
     from tomophylo.adapters.compare import compare_trees, robinson_foulds
     from tomophylo.adapters.convert import as_distances, as_tree
-    from tomophylo.adapters.dendropy_constructor import rnj_tree
+    from tomophylo.constructors.biopython import RNJTreeConstructor
+    from tomophylo.constructors.dendropy import rnj_tree
+    from tomophylo.inference.fitting.power import probes_needed
     from tomophylo.inference.infer import infer
-    from tomophylo.inference.power import probes_needed
     from tomophylo.io.read import read
-    from tomophylo.io.trees import read_tree
+    from tomophylo.io.trees.files import read_tree
     from tomophylo.io.write import write, write_links
     from tomophylo.metrics.estimate import estimate_distances
     from tomophylo.metrics.fusion import fuse
@@ -69,17 +69,17 @@ __all__ = [
 
 _HOMES = {
     "adapters.biopython": ("tree_to_biopython", "distances_to_biopython"),
-    "adapters.biopython_constructor": ("RNJTreeConstructor",),
+    "constructors.biopython": ("RNJTreeConstructor",),
     "adapters.compare": ("compare_trees", "robinson_foulds"),
     "adapters.convert": ("as_distances", "as_tree"),
     "adapters.dendropy": ("tree_to_dendropy", "distances_to_dendropy"),
-    "adapters.dendropy_constructor": ("rnj_tree",),
+    "constructors.dendropy": ("rnj_tree",),
     "adapters.dendropy_text": ("tree_to_newick",),
     "adapters.ete": ("tree_to_ete3",),
     "inference.infer": ("infer",),
-    "inference.power": ("probes_needed",),
+    "inference.fitting.power": ("probes_needed",),
     "io.read": ("read",),
-    "io.trees": ("read_tree",),
+    "io.trees.files": ("read_tree",),
     "io.write": ("write", "write_links"),
     "metrics.estimate": ("estimate_distances",),
     "metrics.fusion": ("fuse",),

@@ -34,7 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     """Write the matrix."""
     import tomophylo as tp
-    from tomophylo.io.phylip import aliased
+    from tomophylo.io.matrices.phylip import aliased
     from tomophylo.io.write import matrix_writer
 
     check_outputs([options.output, options.aliases, options.plot], options.inputs)

@@ -127,7 +127,7 @@ def run(options: Namespace) -> None:
 def _write(tree: "RoutingTree", options: Namespace) -> None:
     import tomophylo as tp
     from tomophylo.io.output import write_text
-    from tomophylo.io.trees import tree_text
+    from tomophylo.io.trees.files import tree_text
 
     if options.plot:
         from tomophylo.report import figures

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from tomophylo.inference import link_values
-from tomophylo.inference.caveats import check_faint, check_star
-from tomophylo.inference.heights import link_lengths, partings, shared_matrix
+from tomophylo.inference.checks.caveats import check_faint, check_star
+from tomophylo.inference.fitting import link_values
+from tomophylo.inference.fitting.heights import link_lengths, partings, shared_matrix
+from tomophylo.inference.fitting.power import detectable_loss
+from tomophylo.inference.fitting.routers import with_routers
 from tomophylo.inference.known_tree import known_tree
-from tomophylo.inference.power import detectable_loss
-from tomophylo.inference.routers import with_routers
 from tomophylo.inference.shape import Shaped, anchor, check_method, shape
 from tomophylo.inference.support import Bootstrap
 from tomophylo.metrics import jackknife

@@ -7,7 +7,7 @@ import numpy as np
 from tomophylo.builders.likelihood import likelihood_tree
 from tomophylo.builders.nj import general_nj, nj
 from tomophylo.builders.rnj import rnj
-from tomophylo.inference.partial import common_count, common_probes
+from tomophylo.inference.fitting.partial import common_count, common_probes
 from tomophylo.inference.thresholds import delta_from_misfit, rnj_by_sampling_error
 from tomophylo.metrics import jackknife
 from tomophylo.metrics.estimate import Data, estimate_distances

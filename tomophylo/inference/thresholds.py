@@ -4,9 +4,14 @@ import numpy as np
 
 from tomophylo.builders.contraction import unsupported
 from tomophylo.builders.rnj import rnj
-from tomophylo.inference.heights import link_lengths, partings, shared_matrix, shared_replicates
-from tomophylo.inference.quantiles import chi_square_of, critical
+from tomophylo.inference.fitting.heights import (
+    link_lengths,
+    partings,
+    shared_matrix,
+    shared_replicates,
+)
 from tomophylo.metrics import jackknife
+from tomophylo.metrics.quantiles import chi_square_of, critical
 from tomophylo.model.base import Floats, Ints
 from tomophylo.model.distances import Distances
 from tomophylo.model.reshape import parting_blocks, without_nodes

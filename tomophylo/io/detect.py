@@ -2,14 +2,14 @@
 
 import re
 
-from tomophylo.io import text
-from tomophylo.io.csv_matrix import is_matrix
-from tomophylo.io.dialect import is_value
-from tomophylo.io.headers import role_of
-from tomophylo.io.pcap import is_capture
+from tomophylo.io.captures.pcap import is_capture
+from tomophylo.io.matrices.csv_matrix import is_matrix
 from tomophylo.io.source import NEXUS_SUFFIXES, PHYLIP_SUFFIXES, Source
-from tomophylo.io.table import Table
-from tomophylo.io.traceroute_text import is_traceroute
+from tomophylo.io.text import decoding
+from tomophylo.io.text.dialect import is_value
+from tomophylo.io.text.headers import role_of
+from tomophylo.io.text.table import Table
+from tomophylo.io.traceroutes.printed import is_traceroute
 from tomophylo.metrics.estimator import SEPARATE_FLOWS
 
 _UNSUPPORTED = {
@@ -28,7 +28,7 @@ def detect(source: Source) -> str:
     for magic, what in _UNSUPPORTED.items():
         if start.startswith(magic):
             raise source.error(f"this is {what}")
-    opening = text.opening(source).strip()
+    opening = decoding.opening(source).strip()
     if not opening:
         return "empty"
     if opening[:6].upper() == "#NEXUS" or source.suffix in NEXUS_SUFFIXES:

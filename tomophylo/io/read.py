@@ -7,19 +7,19 @@ from functools import partial
 from itertools import accumulate
 from pathlib import Path
 
-from tomophylo.io.captures import read_captures
-from tomophylo.io.csv_matrix import read_csv_matrix
+from tomophylo.io.captures.reading import read_captures
 from tomophylo.io.detect import detect
-from tomophylo.io.long_table import name_one_host, read_long
+from tomophylo.io.matrices.csv_matrix import read_csv_matrix
+from tomophylo.io.matrices.phylip import read_phylip
 from tomophylo.io.options import Options
-from tomophylo.io.phylip import read_phylip
-from tomophylo.io.receiver_logs import read_logs
 from tomophylo.io.source import PathLike, Source, suffix_of
-from tomophylo.io.table import Table
-from tomophylo.io.traceroute_json import read_traceroute_json
-from tomophylo.io.traceroute_text import read_traceroute
-from tomophylo.io.traces import Trace, to_paths
-from tomophylo.io.wide_table import read_wide
+from tomophylo.io.tables.long_table import name_one_host, read_long
+from tomophylo.io.tables.receiver_logs import read_logs
+from tomophylo.io.tables.wide_table import read_wide
+from tomophylo.io.text.table import Table
+from tomophylo.io.traceroutes.json_records import read_traceroute_json
+from tomophylo.io.traceroutes.printed import read_traceroute
+from tomophylo.io.traceroutes.traces import Trace, to_paths
 from tomophylo.metrics.estimate import Data
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import TomophyloError, collect_doubts, doubt, listing
@@ -171,7 +171,7 @@ def _read_family(files: Sequence[_File], options: Options) -> Data:
     if kinds == {"phylip"}:
         return read_phylip(sources[0], options)
     if kinds == {"nexus"}:
-        from tomophylo.io.nexus_matrix import read_nexus_matrix
+        from tomophylo.io.matrices.nexus import read_nexus_matrix
 
         return read_nexus_matrix(sources[0], options)
     if kinds == {"csv"}:

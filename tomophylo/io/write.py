@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterator
 
 from tomophylo.adapters.convert import as_tree
-from tomophylo.io.csv_matrix import csv_matrix_lines
-from tomophylo.io.measurements import path_lines, probe_lines
-from tomophylo.io.nexus_matrix import nexus_matrix_lines
+from tomophylo.io.matrices.csv_matrix import csv_matrix_lines
+from tomophylo.io.matrices.nexus import nexus_matrix_lines
+from tomophylo.io.matrices.phylip import phylip_lines
 from tomophylo.io.output import csv_lines, write_text
-from tomophylo.io.phylip import phylip_lines
 from tomophylo.io.source import NEXUS_SUFFIXES, PHYLIP_SUFFIXES, PathLike, suffix_of
-from tomophylo.io.table import guard
-from tomophylo.io.trees import tree_text
+from tomophylo.io.tables.writing import path_lines, probe_lines
+from tomophylo.io.text.table import guard
+from tomophylo.io.trees.files import tree_text
 from tomophylo.model.distances import Distances, shared_from_distances
 from tomophylo.model.errors import TomophyloError
 from tomophylo.model.paths import Paths

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomophylo.inference.intervals import TAIL, score_interval
-from tomophylo.inference.quantiles import critical
 from tomophylo.io.output import csv_lines, write_text
 from tomophylo.io.source import PathLike
-from tomophylo.io.table import guard
+from tomophylo.io.text.table import guard
+from tomophylo.metrics.intervals import TAIL, score_interval
+from tomophylo.metrics.quantiles import critical
 from tomophylo.studies.text_table import text_table
 
 

@@ -1,0 +1,211 @@
+"""Decides which receivers' runs of sequence numbers count the same probes.
+
+An epoch is one life of the sender's counter. A run is placed in an epoch, some whole number of
+wraps on, by the sender's clock, the receivers' clocks, the order of rows, or else by loss itself.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.alignment.sequence import Track
+from tomophylo.io.text.cells import NO_TIME
+from tomophylo.model.base import Floats, Ints
+from tomophylo.model.errors import doubt, listing
+
+_CLOCKS = ("sent", "arrived", "row")
+_KNOTS = 256
+
+
+class Place(NamedTuple):
+    """An epoch, and what to add to a run's numbers."""
+
+    epoch: int = 0
+    offset: int = 0
+
+
+@dataclass
+class _Epoch:
+    low: int
+    high: int
+    pattern: Ints  # the numbers that its first run heard
+    knots: dict[str, Floats] = field(default_factory=dict)  # rows of numbers and of clock readings
+
+
+def restarts(track: Track) -> int:
+    """Count the runs that use numbers again for other probes; a mere copy of rows is not one."""
+    count = 0
+    for earlier, later in zip(track.runs, track.runs[1:], strict=False):
+        old, new = track.numbers[: earlier.stop], track.numbers[later]
+        if _repeats(old, new):
+            low, high = _extent(new)
+            heard = (
+                np.ones(len(track.numbers), dtype=bool) if track.log.ok is None else track.log.ok
+            )
+            old = np.unique(old[heard[: earlier.stop] & (old >= low) & (old <= high)])
+            new = np.unique(new[heard[later] & (new >= low) & (new <= old.max(initial=low))])
+            timed = track.log.sent is not None or track.log.arrived is not None
+            # A copy brings nothing new, and holds all of the old rows or only a few.
+            count += timed or not np.isin(new, old).all() or len(old) / 2 < len(new) < len(old)
+    return count
+
+
+def place_runs(
+    names: Sequence[str],
+    order: Sequence[int],
+    track_of: Callable[[int], Track],
+    modulus: int | None,
+) -> dict[int, list[Place]]:
+    """Place each receiver's runs in turn; the first in ``order`` should have heard the most."""
+    epochs: list[_Epoch] = []
+    places: dict[int, list[Place]] = {}
+    guessed = []
+    for receiver in order:
+        track, chosen = track_of(receiver), places.setdefault(receiver, [])
+        for run in track.runs:
+            numbers, knots = track.numbers[run], _knots(track, run)
+            # A receiver moves through the epochs in order, and misses few in a row.
+            reach = slice(chosen[-1].epoch, chosen[-1].epoch + 10) if chosen else slice(None)
+            options = [
+                option
+                for option in _options(epochs, reach, numbers, knots, modulus)
+                if not any(
+                    place.epoch == option.epoch
+                    and _repeats(track.numbers[earlier] + place.offset, numbers + option.offset)
+                    for earlier, place in zip(track.runs, chosen, strict=False)
+                )
+            ]
+            options = _by_clocks(options, epochs, knots)
+            heard = numbers if track.log.ok is None else numbers[track.log.ok[run]]
+            if len(options) > 1:
+                options, sure = _by_pattern(options, epochs, numbers, heard)
+                if not sure and len(track.runs) < len(places[order[0]]) + bool(modulus):
+                    guessed.append(names[receiver])
+            if not options:
+                options = [Place(len(epochs))]
+                epochs.append(_Epoch(*_extent(numbers), np.unique(heard)))
+            chosen.append(options[0])
+            _extend(epochs[options[0].epoch], numbers, knots, options[0].offset)
+    if guessed:
+        doubt(
+            "the sequence numbers repeat, and without timestamps it is a guess which round these "
+            f"receivers heard: {listing(dict.fromkeys(guessed))}"
+        )
+    return places
+
+
+def _extent(numbers: Ints) -> tuple[int, int]:
+    """Return the range of a run, going by its two ends, where a stray number is outvoted."""
+    ends = sorted(int(np.sort(end)[len(end) // 2]) for end in (numbers[:5], numbers[-5:]))
+    return ends[0] - 2, ends[1] + 2
+
+
+def _repeats(old: Ints, new: Ints) -> bool:
+    """Say whether many of the new numbers are old ones, as opposed to late packets filling gaps."""
+    low, high = max(old.min(), new.min()), min(old.max(), new.max())
+    old, new = (numbers[(numbers >= low) & (numbers <= high)] for numbers in (old, new))
+    by_chance = len(old) * (len(new) / max(int(high) - int(low) + 1, 1))
+    return bool(np.isin(new, old).sum() >= max(3, by_chance / 4))
+
+
+def _knots(track: Track, run: slice) -> dict[str, Floats]:
+    numbers = track.numbers[run]
+    low, high = _extent(numbers)
+    knots = {}
+    for clock in _CLOCKS:
+        if (readings := getattr(track.log, clock)) is not None:
+            usable = np.flatnonzero(
+                (readings[run] != NO_TIME) & (numbers >= low) & (numbers <= high)
+            )
+            if len(usable):
+                usable = usable[
+                    np.linspace(0, len(usable) - 1, min(_KNOTS, len(usable))).astype(int)
+                ]
+                usable = usable[np.argsort(numbers[usable], kind="stable")]
+                knots[clock] = np.array([numbers[usable], readings[run][usable]], dtype=float)
+    return knots
+
+
+def _pace(knots: Floats) -> float:
+    """Return the clock's advance for each probe, or 0 if it stands still."""
+    coarse = knots[:, :: max(1, knots.shape[1] // 16)]
+    numbers, readings = np.diff(coarse)
+    return (
+        float(max(np.median(readings[numbers > 0] / numbers[numbers > 0]), 0))
+        if numbers.any()
+        else 0.0
+    )
+
+
+def _options(
+    epochs: list[_Epoch], reach: slice, numbers: Ints, knots: dict[str, Floats], modulus: int | None
+) -> list[Place]:
+    if not modulus:
+        return [Place(index) for index in range(len(epochs))[reach]]
+    low, high = _extent(numbers)
+    options = []
+    for index, epoch in list(enumerate(epochs))[reach]:
+        turns = set(
+            range(round((epoch.low - high) / modulus), round((epoch.high - low) / modulus) + 1)
+        )
+        for clock in knots.keys() & epoch.knots.keys() - {"row"}:
+            if pace := _pace(epoch.knots[clock]):
+                (last, then), (first, now) = epoch.knots[clock][:, -1], knots[clock][:, 0]
+                if abs(turn := round((last + (now - then) / pace - first) / modulus)) < 1000:
+                    turns.add(turn)
+        options += [Place(index, turn * modulus) for turn in sorted(turns)]
+    return options
+
+
+def _by_clocks(options: list[Place], epochs: list[_Epoch], knots: dict[str, Floats]) -> list[Place]:
+    """Keep the options under which the run's clock readings best match the epoch's."""
+    for clock, (numbers, readings) in knots.items():
+        errors = []
+        for option in options:
+            known = epochs[option.epoch].knots.get(clock)
+            if known is None or not (pace := _pace(known) or _pace(knots[clock])):
+                break
+            beyond = numbers + option.offset - np.clip(numbers + option.offset, *known[0, [0, -1]])
+            expected = np.interp(numbers + option.offset, *known) + beyond * pace
+            nearest = np.abs(beyond) == np.abs(beyond).min()
+            errors.append(np.median(np.abs(readings - expected)[nearest]) / pace)
+        else:
+            options = [
+                one for one, error in zip(options, errors, strict=True) if error <= min(errors) + 10
+            ]
+    return options
+
+
+def _by_pattern(
+    options: list[Place], epochs: list[_Epoch], numbers: Ints, heard: Ints
+) -> tuple[list[Place], bool]:
+    """Put first the option with clearly shared loss, or else the earliest that fits the run."""
+    low, high = _extent(numbers)
+    covered, related = [], []
+    for option in options:
+        epoch = epochs[option.epoch]
+        start, stop = max(low + option.offset, epoch.low), min(high + option.offset, epoch.high)
+        covered.append(round(max(stop - start, 0) / (high - low), 1))
+        span = np.arange(start, min(stop, start + 100_000))
+        ours, theirs = np.isin(span, heard + option.offset), np.isin(span, epoch.pattern)
+        varies = 0 < ours.sum() < len(span) and 0 < theirs.sum() < len(span)
+        related.append(np.corrcoef(ours, theirs)[0, 1] * np.sqrt(len(span)) if varies else 0)
+    second, best = np.sort(related)[-2:]
+    if best > max(2 * second, 6):
+        return [options[int(np.argmax(related))]], True
+    fitting = [one for one, share in zip(options, covered, strict=True) if share == max(covered)]
+    return fitting if max(covered) else fitting[-1:], len(fitting) == 1
+
+
+def _extend(epoch: _Epoch, numbers: Ints, knots: dict[str, Floats], offset: int) -> None:
+    low, high = _extent(numbers)
+    epoch.low, epoch.high = min(epoch.low, low + offset), max(epoch.high, high + offset)
+    for clock, added in knots.items():
+        added = added + np.array([[offset], [0]])
+        if (known := epoch.knots.get(clock)) is not None:
+            added = np.hstack(
+                [added[:, added[0] < known[0, 0]], known, added[:, added[0] > known[0, -1]]]
+            )
+        epoch.knots[clock] = added

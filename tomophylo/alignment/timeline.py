@@ -1,0 +1,166 @@
+"""Lays the probes that all receivers' logs speak of on one axis."""
+
+from collections.abc import Callable, Sequence
+from math import gcd
+
+import numpy as np
+
+from tomophylo.alignment.ahead import ahead
+from tomophylo.alignment.epochs import Place, place_runs, restarts
+from tomophylo.alignment.sequence import LONGEST_DROPOUT, ORDINARY_GAP, Log, Track, follow
+from tomophylo.io.text.cells import NO_TIME
+from tomophylo.model.base import Bools, Ints
+from tomophylo.model.errors import counted, doubt, listing
+
+_LOW, _HIGH, _START, _END = range(4)  # the columns of a stretch: its numbers and their times
+
+
+class Timeline:
+    """Maps each log's rows to probe positions.
+
+    Attributes:
+        count: The number of probes.
+        epochs: The positions that belong to each life of the sender's counter.
+        lists_losses: Whether any row says that its probe was lost.
+    """
+
+    def __init__(self, names: Sequence[str], load: Callable[[int], Log]) -> None:
+        self._load = load
+        self._stride = 1
+        self.lists_losses = False
+        stretches, restarted, modulus, stride = self._survey(len(names))
+        if stride > 1:
+            doubt(f"the sequence numbers rise in steps of {stride}, so each step is one probe")
+            self._stride = stride
+            stretches, restarted, modulus, _ = self._survey(len(names))
+        self._places = {k: [Place()] * len(runs) for k, runs in enumerate(stretches)}
+        if modulus or any(restarted):
+            spans = [sum(_span(run) for run in runs) for runs in stretches]
+            order = sorted(range(len(names)), key=lambda k: (-restarted[k], -spans[k], names[k]))
+            self._places = place_runs(names, order, self.track, modulus)
+        by_epoch: dict[int, list[Ints]] = {}
+        for receiver, runs in enumerate(stretches):
+            for run, (epoch, offset) in zip(runs, self._places[receiver], strict=True):
+                by_epoch.setdefault(epoch, []).append(run + offset * np.array([1, 1, 0, 0]))
+        if len(by_epoch) > 1:
+            doubt(f"the sequence numbers restart: the {len(by_epoch)} rounds were put end to end")
+        self.count = 0
+        self.epochs: list[slice] = []
+        self._axes: list[tuple[Ints, Ints, Ints]] = []
+        for epoch in sorted(by_epoch):
+            low, high = self._probed_ranges(_merged(np.concatenate(by_epoch[epoch])))
+            stops = self.count + np.cumsum(high - low + 1)
+            self._axes.append((low, high, stops - (high - low + 1)))
+            self.epochs.append(slice(self.count, int(stops[-1])))
+            self.count = int(stops[-1])
+
+    def track(self, receiver: int) -> Track:
+        """Load and follow one receiver's log."""
+        return follow(self._load(receiver), self._stride)
+
+    def positions(self, receiver: int) -> tuple[Log, Ints]:
+        """Return a receiver's rows, strays left out, and the position of each."""
+        track = self.track(receiver)
+        positions = np.empty(len(track.numbers), dtype=np.int64)
+        for run, (epoch, offset) in zip(track.runs, self._places[receiver], strict=True):
+            low, high, start = self._axes[epoch]
+            numbers = track.numbers[run] + offset
+            if len(low) == 1 and low[0] <= numbers.min() and numbers.max() <= high[0]:
+                np.add(numbers, start[0] - low[0], out=positions[run])
+            else:
+                within = np.maximum(np.searchsorted(low, numbers, side="right") - 1, 0)
+                inside = (numbers >= low[within]) & (numbers <= high[within])
+                positions[run] = np.where(inside, numbers - low[within] + start[within], -1)
+        if positions.min(initial=0) >= 0:
+            return track.log, positions
+        kept = np.flatnonzero(positions >= 0)
+        return track.log.reordered(kept), positions[kept]
+
+    def _survey(self, receivers: int) -> tuple[list[list[Ints]], list[int], int | None, int]:
+        """Return each run's stretches, each log's restarts, any modulus, and the common step."""
+        stretches, restarted, modulus = [], [], None
+        stride, origin, most = 0, None, 0
+
+        def examine(receiver: int) -> tuple[Track, list[Ints], int]:
+            track = self.track(receiver)
+            return track, [_stretches(track, run) for run in track.runs], restarts(track)
+
+        for track, runs, count in ahead(examine, range(receivers)):
+            log = track.log
+            stretches.append(runs)
+            restarted.append(count)
+            modulus = modulus or track.modulus
+            self.lists_losses |= log.ok is not None and not log.ok.all()
+            if stride != 1 and len(log.seq):
+                origin = log.seq[0] if origin is None else origin
+                stride = gcd(stride, int(np.gcd.reduce(log.seq[:5000] - origin)))
+                most = max(most, len(np.unique(log.seq[:5000])))
+        return stretches, restarted, modulus, stride if most >= 20 and not modulus else 1
+
+    def _probed_ranges(self, stretches: Ints) -> tuple[Ints, Ints]:
+        """Drop stray numbers, and tell outages, which are losses, from jumps in the numbering."""
+        lone = stretches[:, _HIGH] - stretches[:, _LOW] < 2
+        if self.lists_losses or len(stretches) == 1:
+            return stretches[:, _LOW], stretches[:, _HIGH]
+        if 2 * _span(stretches[lone]) >= _span(stretches):
+            doubt("the sequence numbers do not count up, so a probe that nobody heard goes unseen")
+            return stretches[:, _LOW], stretches[:, _HIGH]
+        if lone.any():
+            strays = listing(stretches[lone, _LOW] * self._stride)
+            doubt(f"ignored stray sequence numbers, far from all others: {strays}")
+            stretches = stretches[~lone]
+        gaps = stretches[1:, _LOW] - stretches[:-1, _HIGH] - 1
+        outage = _outages(stretches, gaps)
+        if outage.any():
+            doubt(
+                f"no receiver heard {counted(int(gaps[outage].max()), 'probe')} in a row: "
+                "that counts as loss on the first link"
+            )
+        if not outage.all():
+            doubt(
+                f"the sequence numbers jump by {listing(gaps[~outage] + 1, most=3)}: "
+                "that counts as a restart, not as loss"
+            )
+        return stretches[np.append(True, ~outage), _LOW], stretches[np.append(~outage, True), _HIGH]
+
+
+def _span(stretches: Ints) -> int:
+    return int((stretches[:, _HIGH] - stretches[:, _LOW] + 1).sum())
+
+
+def _stretches(track: Track, run: slice) -> Ints:
+    """Return the ranges of a run's numbers that have no long gap, with the times of their ends."""
+    numbers = track.numbers[run]
+    times = track.log.sent if track.log.arrived is None else track.log.arrived
+    order = None if track.rising else np.argsort(numbers, kind="stable")
+    ordered = numbers if order is None else numbers[order]
+    breaks = np.flatnonzero(np.diff(ordered) > ORDINARY_GAP + 1)
+    ends = np.array([np.append(0, breaks + 1), np.append(breaks, len(numbers) - 1)]).T
+    ends = ends if order is None else order[ends]
+    return np.hstack(
+        [numbers[ends], np.full(ends.shape, NO_TIME) if times is None else times[run][ends]]
+    )
+
+
+def _merged(stretches: Ints) -> Ints:
+    stretches = stretches[np.argsort(stretches[:, _LOW], kind="stable")]
+    reach = np.maximum.accumulate(stretches[:, _HIGH])
+    starts = np.flatnonzero(np.append(True, stretches[1:, _LOW] - reach[:-1] > ORDINARY_GAP + 1))
+    furthest = np.maximum.accumulate(
+        np.where(stretches[:, _HIGH] == reach, np.arange(len(reach)), 0)
+    )
+    merged = stretches[starts]
+    last = stretches[furthest[np.append(starts[1:], len(reach)) - 1]]
+    merged[:, [_HIGH, _END]] = last[:, [_HIGH, _END]]
+    return merged
+
+
+def _outages(stretches: Ints, gaps: Ints) -> Bools:
+    """A gap is an outage if it is shorter than all that was heard, or if it took its time."""
+    heard = _span(stretches)
+    outage = gaps <= heard
+    start, end = stretches[:, _START].astype(float), stretches[:, _END].astype(float)
+    if stretches[:, _START:].min() != NO_TIME and (pace := (end - start).sum() / heard) > 0:
+        took_time = (start[1:] - end[:-1] > gaps * pace / 2) & (gaps <= 10 * heard)
+        outage = took_time | (outage & (gaps <= LONGEST_DROPOUT))
+    return outage

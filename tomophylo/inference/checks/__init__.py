@@ -1,0 +1,1 @@
+"""Doubts about a fitted tree. Nothing here changes it."""

@@ -1,0 +1,142 @@
+"""Looks for receivers whose outcomes are related in a way that the tree does not explain."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from tomophylo.inference.fitting.loss_rates import LossFit
+from tomophylo.metrics.quantiles import critical
+from tomophylo.model import bits
+from tomophylo.model.base import Floats, Ints
+from tomophylo.model.errors import doubt, listing
+from tomophylo.model.tree import RoutingTree
+
+_FALSE_ALARM = 0.01
+_NAMED_PAIRS = 3
+
+
+def check_loss_fit(tree: RoutingTree, fit: LossFit) -> bool | None:
+    """Test each node against every node in another branch, and warn if any test fails.
+
+    Among the probes seen below a node's parent, whether the node saw them is independent of all
+    that happens elsewhere. Siblings are tested among the probes that reached their parent.
+    """
+    if len(tree.receivers) < 3:
+        return None
+    size, parents = len(tree.names), np.maximum(tree.parents, 0)
+    common = bits.common_ones(fit.rows)
+    seen = fit.seen.astype(float)
+    limit = critical(_FALSE_ALARM / (2 * size * size)) ** 2
+    on_path = fit.bursts.links.copy()
+    for node in range(1, size):
+        on_path[node] = max(on_path[node], on_path[parents[node]])
+
+    def failures(nodes: Ints, others: Ints, total: Floats, other_seen: Floats) -> Floats:
+        missed, other_missed = total - seen[nodes], total - other_seen
+        both = missed - other_seen + common[nodes, others]
+        scale = np.maximum(np.minimum(fit.bursts.links[nodes], on_path[others]), fit.bursts.pooled)
+        scores = _g_statistic(total, missed, other_missed, both) / scale
+        return np.array([scores, nodes, others])[:, np.abs(scores) > limit]
+
+    found = []
+    for band in bits.bands(size, max(1, 2**17 // size)):
+        above = parents[band]
+        nodes, others = _suspects(common[band], common[above], seen[band], seen[above], limit)
+        nodes += band.start
+        heads = parents[nodes]
+        apart = (tree._stop[others] <= tree._start[heads]) | (
+            tree._start[others] >= tree._stop[heads]
+        )
+        nodes, others, heads = nodes[apart], others[apart], heads[apart]
+        found.append(failures(nodes, others, seen[heads], common[heads, others].astype(float)))
+
+        nodes, others = np.nonzero(above[:, None] == parents[band.start :])
+        nodes, others = nodes[nodes < others] + band.start, others[nodes < others] + band.start
+        found.append(failures(nodes, others, fit.reached[parents[nodes]], seen[others]))
+    scores, nodes_found, others_found = np.concatenate(found, axis=1)
+    order = np.argsort(-np.abs(scores), kind="stable")[:1000]
+    pairs = zip(nodes_found[order].astype(int), others_found[order].astype(int), strict=True)
+    if len(order):
+        _warn(tree, pairs, "lose the same probes", more=scores[order[0]] > 0)
+    return not len(order)
+
+
+def check_residuals(
+    tree: RoutingTree, residuals: Floats, errors: Floats, blocks: int
+) -> bool | None:
+    """Warn if two paths share more than the tree allows, given the jackknife's standard errors."""
+    size = len(residuals)
+    if size < 3 or blocks < 20:
+        return None
+    scores = np.triu(residuals / errors, 1)
+    failed = np.argwhere(scores > critical(_FALSE_ALARM / size**2, blocks - 1))
+    order = np.argsort(-scores[tuple(failed.T)], kind="stable")[:1000]
+    if len(order):
+        _warn(tree, np.flatnonzero(tree._is_leaf)[failed[order]], "vary together", more=True)
+    return not len(order)
+
+
+def _suspects(
+    with_node: Ints, with_parent: Ints, node_seen: Floats, parent_seen: Floats, limit: float
+) -> tuple[Ints, Ints]:
+    """Screen by Pearson's statistic, which is cheap and at least half of the G statistic."""
+    total = np.maximum(parent_seen, 1)[:, None]
+    missed = (1 - node_seen[:, None] / total).astype(np.float32)
+    other_seen = with_parent.astype(np.float32)
+    excess = (with_node - with_parent).astype(np.float32) + missed * other_seen
+    spread = other_seen * (1 - other_seen / total.astype(np.float32))
+    spread *= np.float32(limit / 2) * missed * (1 - missed)
+    nodes, others = np.nonzero(excess * excess > spread)
+    return nodes, others
+
+
+def _g_statistic(total: Floats, one: Floats, other: Floats, both: Floats) -> Floats:
+    """Return the signed likelihood-ratio statistic of 2 x 2 tables, with Yates's correction."""
+    total = np.maximum(total, 1e-9)
+    excess = both - one * other / total
+    excess = np.sign(excess) * np.maximum(np.abs(excess) - 0.5, 0)
+    result = np.zeros(len(total))
+    for row, row_sign in ((one, 1), (total - one, -1)):
+        for column, column_sign in ((other, 1), (total - other, -1)):
+            expected = np.maximum(row * column / total, 1e-12)
+            observed = np.maximum(expected + row_sign * column_sign * excess, 1e-12)
+            result += observed * np.log(observed / expected)
+    return 2 * np.sign(excess) * np.abs(result)
+
+
+def _warn(tree: RoutingTree, pairs: Iterable[Iterable[int]], verb: str, *, more: bool) -> None:
+    """Name the worst pairs, leaving out those that only repeat an earlier one."""
+    named: list[tuple[set[str], set[str]]] = []
+    cases = []
+    for pair in map(list, pairs):
+        one, other = (set(tree._below(node)) for node in pair)
+        if not any((one & a and other & b) or (one & b and other & a) for a, b in named):
+            named.append((one, other))
+            between = _between(tree, *pair)
+            cases.append(f"{listing(sorted(one))} with {listing(sorted(other))}")
+            cases[-1] += f", on either side of {listing(between)}" if between else ""
+        if len(named) == _NAMED_PAIRS:
+            break
+    doubt(
+        f"the data do not fit this tree: some receivers {verb} {'more' if more else 'less'} than "
+        f"it allows ({'; '.join(cases)}). A route may have changed during the run, "
+        "branches may share a cause of loss, or the tree may lack a link. "
+        "Treat the links near them with care"
+    )
+
+
+def _between(tree: RoutingTree, one: int, other: int) -> list[str]:
+    """Return the receivers with a branching node of their own on the path between two nodes.
+
+    A receiver that moved is often fitted halfway, where it parts two nodes that belong together.
+    """
+    ends, path = {one, other}, set()
+    while one != other:  # in preorder, the later node is never the other's ancestor
+        one, other = int(tree.parents[max(one, other)]), min(one, other)
+        path.add(one)
+    fan_out = np.bincount(tree.parents[1:])
+    return [
+        tree.names[leaf]
+        for leaf in np.flatnonzero(tree._is_leaf).tolist()
+        if leaf not in ends and tree.parents[leaf] in path and fan_out[tree.parents[leaf]] == 2
+    ]

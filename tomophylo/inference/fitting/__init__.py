@@ -1,0 +1,1 @@
+"""What each link of a built tree does: lengths, rates and intervals."""

@@ -1,0 +1,77 @@
+"""Maximum-likelihood loss rates, with intervals, from multicast probes on a given tree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tomophylo.builders.bursts import Dispersion, dispersion
+from tomophylo.builders.loss_tree import or_rows, reach_counts
+from tomophylo.inference.fitting.partial import common_probes, fit_with_gaps
+from tomophylo.metrics.intervals import TAIL, score_interval
+from tomophylo.metrics.quantiles import critical
+from tomophylo.model import bits
+from tomophylo.model.base import Bits, Floats, Ints
+from tomophylo.model.probes import Probes
+from tomophylo.model.tree import RoutingTree
+
+
+@dataclass(frozen=True)
+class LossFit:
+    """A tree's fit. The counts are those of the probes that went to every receiver."""
+
+    rows: Bits
+    seen: Ints
+    reached: Floats
+    bursts: Dispersion
+    success: Floats
+    unconstrained: Floats  # success rates that may pass 1
+    low: Floats
+    high: Floats
+
+
+def fit_loss(tree: RoutingTree, probes: Probes) -> LossFit:
+    """Fit the rates. The intervals are the delta method's, scaled by each link's dispersion."""
+    common = common_probes(probes)._select(tree.receivers)
+    rows = or_rows(tree, common._heard, len(common))
+    seen = bits.ones(rows)
+    free = np.maximum(reach_counts(tree, seen).round(7), 1e-9)
+    reached = free.copy()
+    for node, parent in enumerate(tree.parents[1:].tolist(), 1):
+        reached[node] = min(reached[node], reached[parent])
+    above = np.maximum(tree.parents, 0)
+    success, unconstrained = reached / reached[above], free / free[above]
+    variance = success**2 * _log_success_variance(tree, seen, reached)
+    bursts = dispersion(tree.parents, rows, len(common))
+    worth = 1 / bursts.links  # of a probe, in independent probes
+    if len(common) < len(probes):
+        success, informed = fit_with_gaps(tree, probes._select(tree.receivers), success)
+        unconstrained = success
+        worth = worth * informed / len(common)
+    low, high = score_interval(
+        1 - success, reached[above] * worth, variance / worth, critical(TAIL)
+    )
+    return LossFit(rows, seen, reached, bursts, success, unconstrained, low, high)
+
+
+def _log_success_variance(tree: RoutingTree, seen: Ints, reached: Floats) -> Floats:
+    """Return the variance of log(reached / parent's reached) under independent loss.
+
+    To first order a probe moves log(reached) by (Y - sum(q_c Y_c)) / (reached * two), where Y is
+    the node's outcome, Y_c a child's, q_c the chance that all its siblings miss, and ``two`` the
+    chance that at least two children see a probe that reached the node.
+    """
+    size = len(seen)
+    above = np.maximum(tree.parents, 0)
+    child_sees = np.minimum(seen / reached[above], 1 - 1e-9)
+    child_sees[0] = 0
+    none = np.exp(np.bincount(above, np.log1p(-child_sees), size))
+    siblings_miss = none[above] / (1 - child_sees)
+    one = np.bincount(above, siblings_miss * child_sees, size)
+    two = np.maximum(1 - none - one, 1e-12)
+    square = np.maximum(1 - none - 2 * one + one**2 + none * one, 1e-12)
+    observed = tree._is_leaf | (tree.parents < 0)
+    two[observed] = square[observed] = 1
+    own = square / (reached * two**2)
+    cross = 1 - siblings_miss - one[above] + siblings_miss * child_sees
+    cross[above == 0] = 1
+    return np.maximum(own + own[above] - 2 * cross / (reached * two)[above], 0)

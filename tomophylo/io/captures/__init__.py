@@ -1,0 +1,1 @@
+"""Packet captures, and the streams in them."""

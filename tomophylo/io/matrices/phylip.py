@@ -1,0 +1,163 @@
+"""PHYLIP distance matrices: square or triangular, with strict or relaxed names, wrapped or not."""
+
+import re
+from collections.abc import Callable, Iterator
+from itertools import islice, product
+
+import numpy as np
+
+from tomophylo.io.matrices.layouts import LAYOUTS, Layout, number_rows, row_columns, to_distances
+from tomophylo.io.options import Options
+from tomophylo.io.output import csv_lines, write_text
+from tomophylo.io.source import PathLike, Source
+from tomophylo.io.text import decoding
+from tomophylo.io.text.table import guard
+from tomophylo.model.base import Floats
+from tomophylo.model.distances import Distances
+from tomophylo.model.errors import counted, doubt, quoted
+from tomophylo.model.vocabulary import DEFAULT_SOURCE, check_size
+
+NAME_WIDTH = 10
+_STRICT_NAME = re.compile(rb"[^():;,\[\]]{1,10}")
+_TITLE_LINES = 5
+# Splits the first line of a row into its name and the rest, given how many values the row has.
+_Splitter = Callable[[str, int], tuple[str, str]]
+
+
+class _Mismatch(Exception):
+    """The file does not follow the layout being tried."""
+
+    def __init__(self, line: int, cause: str) -> None:
+        self.line, self.cause = line, cause
+
+
+def read_phylip(source: Source, options: Options) -> Distances:
+    """Try each layout and way of writing names, and take the first that accounts for every line."""
+    size, skipped = _declared_size(source)
+    furthest = _Mismatch(0, "")
+    for splitter, layout in product((_by_gap, _by_word, _by_count, _by_width), LAYOUTS):
+        try:
+            labels, rows = _parsed(
+                islice(decoding.lines(source), skipped, None), size, layout, splitter
+            )
+        except _Mismatch as mismatch:
+            furthest = max(furthest, mismatch, key=lambda one: one.line)
+            continue
+        matrix = np.full((size, size), np.nan)
+        for row, values in enumerate(rows):
+            matrix[row, row_columns(layout, row, size)] = values
+        return to_distances(matrix, labels, source, options)
+    raise source.error(furthest.cause, furthest.line)
+
+
+def phylip_lines(distances: Distances) -> Iterator[str]:
+    """Yield a square matrix. It is strict PHYLIP if no name passes ten characters; none is cut."""
+    if odd := [name for name in distances.labels if not _STRICT_NAME.fullmatch(name.encode())]:
+        doubt(
+            f"PHYLIP's own programs cannot take names such as {quoted(odd[0])}, which were written "
+            "whole: for those programs use --aliases"
+        )
+    yield f"{len(distances.labels):5}\n"
+    for label, row in number_rows(distances):
+        yield f"{label:{NAME_WIDTH}}  {' '.join(row)}\n"
+
+
+def aliased(distances: Distances, key_path: PathLike) -> Distances:
+    """Rename the receivers t1, t2, ... and the root ``source``, and write which is which."""
+    aliases = {label: f"t{number}" for number, label in enumerate(distances.receivers, 1)}
+    labels = tuple(aliases.get(label, DEFAULT_SOURCE) for label in distances.labels)
+    rows = zip(labels, map(guard, distances.labels), strict=True)
+    write_text(key_path, csv_lines([("alias", "name"), *rows]))
+    return distances._replace(
+        labels=labels, source=distances.source and DEFAULT_SOURCE, _origins=()
+    )
+
+
+def _declared_size(source: Source) -> tuple[int, int]:
+    for count, (number, line) in enumerate(islice(decoding.lines(source), _TITLE_LINES), 1):
+        if re.fullmatch(r"\s*[0-9]{1,18}\s*", line):
+            if not int(line):
+                raise source.error("the matrix is declared to have no rows", number)
+            with source.blamed():
+                check_size(int(line) - 1)
+            return int(line), count
+    raise source.error("a PHYLIP matrix starts with a line that holds only the number of rows", 1)
+
+
+def _parsed(
+    lines: Iterator[tuple[int, str]], size: int, layout: Layout, splitter: _Splitter
+) -> tuple[list[str], list[Floats]]:
+    labels, rows, number = [], [], 1
+    for row in range(size):
+        columns = row_columns(layout, row, size)
+        number, line = next(lines, (number + 1, ""))
+        if not line:
+            raise _Mismatch(
+                number, f"the file ends after {row} of the {counted(size, 'row')} declared"
+            )
+        name, rest = splitter(line, len(columns))
+        values = _numbers(rest, number)
+        while len(values) < len(columns):
+            shortage = (
+                f"the row {quoted(name)} has {len(values)} of its {counted(len(columns), 'value')}"
+            )
+            following, line = next(lines, (number, ""))
+            try:
+                values += _numbers(line or "end", following)
+            except _Mismatch:
+                raise _Mismatch(number, shortage) from None
+            number = following
+        if len(values) > len(columns) or not name:
+            raise _Mismatch(
+                number, f"the row should have a name and {counted(len(columns), 'value')}"
+            )
+        labels.append(name)
+        rows.append(np.array(values))
+    for number, _ in lines:
+        raise _Mismatch(number, f"there is more than the {counted(size, 'row')} declared")
+    return labels, rows
+
+
+def _numbers(rest: str, line: int) -> list[float]:
+    words = rest.split()
+    try:
+        return list(map(float, words))
+    except ValueError:
+        pass
+    values = []
+    for word in words:
+        try:
+            values.append(np.nan if word in ("?", "NA", "-") else float(word.replace(",", ".")))
+        except ValueError:
+            raise _Mismatch(line, f"{quoted(word)} is not a number") from None
+    return values
+
+
+def _by_gap(line: str, _values: int) -> tuple[str, str]:
+    """The name ends at a tab or at two spaces."""
+    name, *rest = re.split(r"\t|  ", line.strip(), maxsplit=1)
+    return _unless_values(name), "".join(rest)
+
+
+def _by_width(line: str, _values: int) -> tuple[str, str]:
+    """The name fills ten columns, and may touch the first value."""
+    name = line[:NAME_WIDTH]
+    cuts_number = re.search(r"\s[-+\d.]+$", name) and line[NAME_WIDTH : NAME_WIDTH + 1].strip()
+    return "" if cuts_number else name.strip(), line[NAME_WIDTH:]
+
+
+def _by_word(line: str, _values: int) -> tuple[str, str]:
+    """The name is the first word."""
+    name, *rest = line.split(maxsplit=1)
+    return name, "".join(rest)
+
+
+def _by_count(line: str, values: int) -> tuple[str, str]:
+    """The name is all that comes before the row's values."""
+    name, *rest = line.strip().rsplit(maxsplit=values)
+    return _unless_values(name) if len(rest) == values else "", " ".join(rest)
+
+
+def _unless_values(name: str) -> str:
+    """Refuse a name that seems to have swallowed a value."""
+    return "" if re.search(r"\s[-+]?\d*[.,]\d+(\s|$)", name) else name.strip()

@@ -1,0 +1,1 @@
+"""Probe tables: wide, long, and a log for each receiver."""

@@ -1,0 +1,178 @@
+"""Finds the columns of a probe log, and reads them as whole numbers."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from tomophylo.io.text import cells
+from tomophylo.io.text.headers import role_of, unit_of
+from tomophylo.io.text.table import Batch, Table
+from tomophylo.model.base import Ints
+from tomophylo.model.errors import doubt, listing, quoted
+
+_DATE = re.compile(r"\d[-/]\d+[-/]\d|\d:\d\d|\d\.\d+\.\d{4}\b|[A-Za-z]{3}.*\d")
+
+
+def find_roles(table: Table) -> dict[str, int]:
+    """Return the column of each role that the header names. Vague names give way to clear ones."""
+    found: dict[str, list[int]] = {}
+    for column, name in enumerate(table.header):
+        role, sample = role_of(name), table.sampled(column)
+        if role == "received" and holds_flags(sample):
+            role = "ok"
+        elif role == "receiver" and name.lower() in ("recv", "rx") and _holds_times(sample):
+            role = "received"
+        elif role == "sent" and name.lower() == "tx" and not any(map(_is_time, sample)):
+            role = "sender"
+        if role:
+            found.setdefault(role, []).append(column)
+    for vague, clear in (
+        ("counter", "seq"),
+        ("time", "sent" if "received" in found else "received"),
+    ):
+        if vague in found and clear not in found:
+            found[clear] = found[vague][-1:]
+            if (
+                clear == "received"
+                and ({"ok", "lost", "delay"} & found.keys())
+                and "sent" not in found
+            ):
+                found["sent"] = found.pop(clear)
+        found.pop(vague, None)
+    for role, columns in found.items():
+        exact = [column for column in columns if table.header[column].lower() == role]
+        found[role] = exact or columns
+        if len(found[role]) > 1:
+            names = listing(quoted(table.header[column]) for column in found[role])
+            raise table.source.error(f"the columns {names} could each be {role}", table.header_line)
+    return {role: columns[0] for role, columns in found.items()}
+
+
+def holds_flags(sample: list[str]) -> bool:
+    """Say whether the cells are all yes, no or blank."""
+    return bool(sample) and all(cells.flag_word(cell) in cells.FLAG_WORDS for cell in sample)
+
+
+@contextmanager
+def located(table: Table, batch: Batch, columns: list[int]) -> Iterator[None]:
+    """Turn a BadCell, raised on these columns laid end to end, into an error with its place."""
+    try:
+        yield
+    except cells.BadCell as error:
+        column, row = divmod(error.index, len(batch))
+        name = table.header[columns[column]]
+        where = f"in column {quoted(name)}, " if table.has_header else ""
+        raise table.source.error(f"{where}{error}", batch.line_of(row)) from None
+
+
+def without_blank_rows(batch: Batch, key: int) -> Batch:
+    """Drop the rows that hold only delimiters. Others have something in the key column."""
+    if cells.sizes(batch.columns[key]).all():
+        return batch
+    filled = np.logical_or.reduce([cells.sizes(column) > 0 for column in batch.columns])
+    rows = np.flatnonzero(filled)
+    columns = [column.filter(cells.mask(filled)) for column in batch.columns]
+    return Batch(columns, lambda row: batch.line_of(int(rows[row])))
+
+
+def time_readers(table: Table, roles: dict[str, int]) -> dict[str, Callable[[Any], Ints]]:
+    """Return a reader for each column of times, in the unit that its name or size implies."""
+    samples = {role: table.sampled(roles[role]) for role in ("sent", "received") if role in roles}
+    sizes = {role: max(map(_size, sample), default=0) for role, sample in samples.items()}
+    powers: dict[str, int | None] = {}
+    for role, sample in samples.items():
+        # Seconds since 1970 are about 1e9. Any other count shares its unit with the other column.
+        is_epoch = any(9e8 < sizes[role] / 1000**k < 4e9 for k in range(4))
+        size = sizes[role] if is_epoch else max(sizes.values())
+        powers[role] = unit_of(table.header[roles[role]])
+        if powers[role] is None:
+            powers[role] = 9 - 3 * sum(size > 8e9 * 1000**k for k in range(3))
+        if any(map(_DATE.search, (sample or [c for s in samples.values() for c in s])[:5])):
+            powers[role] = None
+    if "delay" in roles:
+        unit = unit_of(table.header[roles["delay"]])
+        powers["delay"] = 9 if unit is None else unit
+
+    def reader(power: int | None) -> Callable[[Any], Ints]:
+        return lambda column: cells.nanoseconds(column, power, table.delimiter)
+
+    return {role: reader(power) for role, power in powers.items()}
+
+
+class LogColumns:
+    """Reads the batches of a long table, or of one receiver's log, as the fields of a Log."""
+
+    def __init__(self, table: Table, roles: dict[str, int]) -> None:
+        self._table, self._roles = table, roles
+        self._times = time_readers(table, roles)
+        self.timed = "delay" in roles or {"sent", "received"} <= roles.keys()
+        unused = [
+            k for k in range(len(table.header)) if k not in roles.values() and table.has_header
+        ]
+        flags = [
+            k for k in unused if holds_flags(table.sampled(k)) and len(set(table.sampled(k))) > 1
+        ]
+        if flags and not {"ok", "lost"} & roles.keys():
+            doubt(
+                f"{table.source.name}: ignored {listing(quoted(table.header[k]) for k in flags)}. "
+                "If such a column says whether the probe arrived, call it ok"
+            )
+
+    def fields(self, batch: Batch) -> dict[str, Any]:
+        """Return ``seq`` and whichever of the other fields the table has."""
+        fields = {"seq": self._read(batch, "seq", cells.integers)}
+        for role, reader in self._times.items():
+            fields["arrived" if role == "received" else role] = self._read(batch, role, reader)
+        for role in ("received", "delay"):
+            if role in self._roles:
+                times = fields["arrived" if role == "received" else role]
+                self._refuse_sentinels(batch, role, times)
+                fields["ok"] = fields.get("ok", False) | (times != cells.NO_TIME)
+        for role, yes in (("lost", 0), ("ok", 1)):
+            if role in self._roles:
+                flags = self._read(batch, role, cells.flags)
+                fields["ok"] = np.where(flags < 0, fields.get("ok", not yes), flags == yes)
+        return fields
+
+    def _read(self, batch: Batch, role: str, reader: Callable[[Any], Ints]) -> Ints:
+        with located(self._table, batch, [self._roles[role]]):
+            return reader(batch.columns[self._roles[role]])
+
+    def _refuse_sentinels(self, batch: Batch, role: str, times: Ints) -> None:
+        """Some logs write -1 or 0 for "never arrived", which must not pass for a time."""
+        if times.min(initial=1) > 0:
+            return
+        odd = (times <= 0) & (times != cells.NO_TIME)
+        if {"ok", "lost"} & self._roles.keys() or not 0 < odd.sum() < len(times) * 0.9:
+            return
+        index = int(odd.argmax())
+        cell = batch.columns[self._roles[role]][index].as_py().strip()
+        if (times[odd] == times[index]).all() and (
+            re.fullmatch(r"-(1|9+)([.,]0*)?", cell) or times[times > 0].min(initial=10**18) > 10**17
+        ):
+            raise self._table.source.error(
+                f"{quoted(cell)} seems to mark a lost probe: leave it empty, or add an ok column",
+                batch.line_of(index),
+            )
+
+
+def _size(cell: str) -> float:
+    try:
+        size = (
+            abs(float(cells.numbers(pa.array([cell]), ";")[0])) if "," in cell else abs(float(cell))
+        )
+    except (ValueError, cells.BadCell):
+        return 0
+    return size if size < np.inf else 0
+
+
+def _is_time(cell: str) -> bool:
+    return bool(_size(cell) or re.search(r"\d:\d\d:\d", cell))
+
+
+def _holds_times(sample: list[str]) -> bool:
+    return len(set(sample)) > len(sample) * 0.9 > 5 and all(map(_is_time, sample))

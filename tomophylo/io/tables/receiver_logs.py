@@ -1,0 +1,73 @@
+"""A file for each receiver, named after it, whose first column is the sequence number."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tomophylo.alignment.assemble import assemble
+from tomophylo.alignment.sequence import Log
+from tomophylo.io.options import Options
+from tomophylo.io.source import Source
+from tomophylo.io.tables.columns import LogColumns, find_roles, holds_flags, without_blank_rows
+from tomophylo.io.tables.spill import Grouped, Spill
+from tomophylo.io.text import decoding
+from tomophylo.io.text.dialect import SPACE, is_value
+from tomophylo.io.text.table import Batch, Table
+from tomophylo.model.errors import TomophyloError, listing
+from tomophylo.model.probes import Probes
+from tomophylo.model.vocabulary import check_size
+
+
+def read_logs(sources: Sequence[Source], options: Options) -> Probes:
+    """Read the logs. An empty one is a receiver that heard nothing."""
+    names = receiver_names(sources)
+    with Spill() as spill:
+        timed = [_spill(source, spill) for source in sources if decoding.opening(source).strip()]
+        heard = set(spill.names)
+
+        def load(column: int) -> Log:
+            if names[column] not in heard:
+                return Log(np.empty(0, dtype=np.int64))
+            return replace(spill.log(names[column]), row=None)  # the files share no order
+
+        return assemble(names, load, options, timed=any(timed))
+
+
+def receiver_names(sources: Sequence[Source]) -> list[str]:
+    """Name each receiver after its file."""
+    check_size(len(sources))
+    names = [source.stem for source in sources]
+    for name, count in Counter(names).items():
+        if count > 1:
+            files = listing(source.name for source in sources if source.stem == name)
+            raise TomophyloError(f"more than one file is named after the receiver {name}: {files}")
+    return names
+
+
+def _spill(source: Source, spill: Spill) -> bool:
+    """Store one file's rows, and return whether they give delays."""
+    table = Table(source)
+    if is_value(table.header[0]):
+        table.keep_header_as_data()
+    named = find_roles(table) if table.has_header else {}
+    if table.has_header and not (named or table.sample):
+        raise source.error("this is not a log of sequence numbers", table.header_line)
+    roles = {"seq": 0} | named
+    unnamed = [k for k in range(1, len(table.header)) if k not in roles.values()]
+    if (
+        table.has_header
+        and len(unnamed) > 1
+        and all(holds_flags(table.sampled(k)) for k in unnamed)
+    ):
+        raise source.error("this is a wide table, not one receiver's log: read it on its own")
+    columns = LogColumns(table, roles)
+
+    def group(batch: Batch) -> Grouped:
+        batch = without_blank_rows(batch, roles["seq"])
+        return Grouped([source.stem], np.zeros(len(batch), dtype=np.int32), columns.fields(batch))
+
+    for batch in table.map(group, pad=table.delimiter == SPACE or len(roles) == 1):
+        spill.add(batch)
+    return columns.timed

@@ -1,0 +1,229 @@
+"""Wide tables: a row for each probe and a column for each receiver."""
+
+from collections.abc import Callable
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from tomophylo.alignment.assemble import assemble, with_probing
+from tomophylo.alignment.sequence import Log
+from tomophylo.io.options import Options
+from tomophylo.io.tables.columns import holds_flags, located, time_readers, without_blank_rows
+from tomophylo.io.text import cells
+from tomophylo.io.text.dialect import is_value
+from tomophylo.io.text.headers import role_of
+from tomophylo.io.text.table import Batch, Table, unguard
+from tomophylo.model import bits
+from tomophylo.model.base import Bools, Floats, Ints, checked_names
+from tomophylo.model.errors import TomophyloError, doubt, listing, quoted
+from tomophylo.model.probes import Probes
+from tomophylo.model.vocabulary import MAX_STATES, check_size
+
+
+def read_wide(table: Table, options: Options) -> Probes:
+    """Read outcomes, delays or states, as the cells show or ``options.format`` says."""
+    wide = _Wide(table)
+    if options.format != "states" and not options.states:
+        wide.skip_remarks()
+    sample = [cell for column in wide.columns for cell in table.sampled(column)]
+    flags = sum(cells.FLAG_WORDS.get(cells.flag_word(cell), -1) >= 0 for cell in sample)
+    is_outcomes = 2 * flags >= len(sample) or holds_flags(sample)
+    with table.source.blamed():
+        if options.format == "states" or (options.states and not holds_flags(sample)):
+            return with_probing(_states(wide, options), options)
+        if options.format == "delays" or not is_outcomes:
+            return _delays(wide, options)
+        return _outcomes(wide, options)
+
+
+class _Wide:
+    """The table's leading columns, and a way to read its grid of cells."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.seq: Ints | None = None
+        self.sent: Ints | None = None
+        self._roles: dict[str, int] = {}
+        self.columns: list[int] = []
+        for column, name in enumerate(table.header):
+            role, sample = role_of(name), table.sampled(column)
+            is_index = not self.columns and (not name or name.lower().startswith("unnamed: "))
+            counts = role == "counter" and not self.columns and not holds_flags(sample)
+            if role == "seq" or counts or (is_index and sample):
+                self._roles["seq"] = column
+            elif role in ("time", "sent") and not holds_flags(sample):
+                self._roles["sent"] = column
+            elif name or sample:
+                self.columns.append(column)
+        self.names = [unguard(table.header[column]) for column in self.columns]
+        if len(self.names) > 2 and set(self.names) <= {"0", "1", ""}:
+            raise table.source.error(
+                "a wide table needs a header that names the receivers", table.header_line
+            )
+        try:
+            checked_names(self.names, "receiver")
+        except TomophyloError as error:
+            raise table.source.error(str(error), table.header_line) from None
+        if not self.columns:
+            raise table.source.error("there are no receivers", table.header_line)
+
+    def skip_remarks(self) -> None:
+        """Leave out a few columns of prose beside the columns of values."""
+        samples = [self.table.sampled(column) for column in self.columns]
+        numeric = [any(char.isdigit() for cell in one for char in cell[:2]) for one in samples]
+        prose = [
+            bool(one) and not (has_numbers or holds_flags(one[:1]))
+            for one, has_numbers in zip(samples, numeric, strict=True)
+        ]
+        if 0 < 2 * sum(prose) < len(prose):
+            skipped = listing(map(quoted, compress(self.names, prose)))
+            doubt(f"{self.table.source.name}: ignored the text in {skipped}")
+            kept = [not is_prose for is_prose in prose]
+            self.columns, self.names = (
+                [*compress(self.columns, kept)],
+                [*compress(self.names, kept)],
+            )
+
+    def repeats_seq(self) -> bool:
+        """Say whether different rows mostly share their sequence number, as a long table's do."""
+        rows = set(map(tuple, self.table.sample))
+        numbers = {row[self._roles["seq"] :][:1] for row in rows} if "seq" in self._roles else rows
+        return len(numbers) < 0.75 * len(rows)
+
+    def grids(self, convert: Callable[[Any], Any], store: Callable[[Any], Any] = np.asarray) -> Any:
+        """Convert every cell, and return what ``store`` makes of the rows, one below another."""
+        table, roles = self.table, self._roles
+        readers = {"seq": cells.integers} | time_readers(table, roles)
+
+        def parse(batch: Batch) -> dict[str, Any]:
+            if "seq" in roles:
+                batch = without_blank_rows(batch, roles["seq"])
+            with located(table, batch, self.columns):
+                grid = convert(pa.concat_arrays([batch.columns[column] for column in self.columns]))
+            parts = {"grid": store(grid.reshape(len(self.columns), -1).T)}
+            for role, column in roles.items():
+                with located(table, batch, [column]):
+                    parts[role] = readers[role](batch.columns[column])
+            return parts
+
+        batches, count = [], 0
+        for parts in table.map(parse):
+            batches.append(parts)
+            count += len(parts["grid"])
+            check_size(len(self.columns), count, delays=parts["grid"].dtype != np.uint8)
+        if not count:
+            raise table.source.error("the table has a header but no rows")
+        joined = {key: np.concatenate([parts[key] for parts in batches]) for key in batches[0]}
+        self.seq, self.sent = joined.get("seq"), joined.get("sent")
+        return joined["grid"]
+
+    def in_order(self) -> bool:
+        """Say whether the rows are distinct probes in sending order."""
+        return self.seq is None or bool((self.seq[1:] > self.seq[:-1]).all())
+
+    def assembled(self, load: Callable[[int], Log], options: Options, *, timed: bool) -> Probes:
+        """Sort out repeated, reordered and wrapped rows, as for any other log."""
+        return assemble(self.names, load, options, timed=timed, lists_losses=True)._replace(
+            first=None
+        )
+
+
+def _outcomes(wide: _Wide, options: Options) -> Probes:
+    def flags(column: Any) -> Ints:
+        try:
+            return cells.flags(column)
+        except cells.BadCell as error:
+            hint = (
+                "is not 1, 0 or empty. For delays use --format delays, for states --format states"
+            )
+            raise cells.BadCell(column, error.index, hint) from None
+
+    packed = wide.grids(flags, lambda grid: np.packbits(np.stack([grid > 0, grid >= 0], 1), axis=2))
+    count, width = len(packed), len(wide.names)
+
+    def receiver(column: int) -> Bools:
+        return (packed[:, :, column // 8] & (128 >> column % 8)).T > 0
+
+    def load(column: int) -> Log:
+        assert wide.seq is not None
+        heard, probed = receiver(column)
+        return Log(wide.seq, heard, wide.sent, row=np.arange(count)).reordered(
+            np.flatnonzero(probed)
+        )
+
+    if not wide.in_order():
+        return wide.assembled(load, options, timed=False)
+    heard, probed = np.stack([bits.pack(receiver(column)) for column in range(width)], axis=1)
+    probes = Probes._blank()._assemble(
+        heard, count, wide.names, options.root, probed=probed, direction=options.flow
+    )
+    if not (sent := packed[:, 1].any(axis=1)).all():
+        if not sent.any():
+            raise TomophyloError("every cell is empty")
+        probes = probes._take(np.flatnonzero(sent))
+    return with_probing(probes, options)
+
+
+def _delays(wide: _Wide, options: Options) -> Probes:
+    table = wide.table
+    samples = [table.sampled(column) for column in wide.columns]
+    if wide.repeats_seq() or any(sample and not any(map(is_value, sample)) for sample in samples):
+        raise table.source.error(
+            f"the columns {listing(table.header)} are not those of a long table (seq and "
+            "receiver), and do not hold the numbers of a wide one. For symbols use --format states",
+            table.header_line,
+        )
+
+    def numbers(column: Any) -> Floats:
+        values = cells.numbers(column, table.delimiter)
+        for index in np.flatnonzero(np.abs(values) > 9e9)[:1]:
+            raise cells.BadCell(column, index, "is too large for a delay")
+        return values
+
+    delays = wide.grids(numbers)
+    heard = np.isfinite(delays)
+
+    def load(column: int) -> Log:
+        assert wide.seq is not None
+        exact = np.rint(np.nan_to_num(delays[:, column]) * 1e9).astype(np.int64)
+        return Log(wide.seq, heard[:, column], wide.sent, delay=exact, row=np.arange(len(delays)))
+
+    if not wide.in_order():
+        return wide.assembled(load, options, timed=True)
+    times = wide.seq if wide.sent is None else cells.seconds(wide.sent)
+    probes = Probes(
+        heard, wide.names, options.root, delays=delays, times=times, direction=options.flow
+    )
+    return with_probing(probes, options)
+
+
+def _states(wide: _Wide, options: Options) -> Probes:
+    """A column named like the source holds the state that was sent."""
+    symbols: dict[str, int] = {}
+
+    def coded(column: Any) -> Ints:
+        texts, which = cells.distinct(column)
+        # setdefault is atomic, and the order of the codes is settled below.
+        codes = [symbols.setdefault(text, hash(text) | 1) if text else 0 for text in texts]
+        if len(symbols) > MAX_STATES:
+            raise cells.BadCell(column, 0, f"is one of more than {MAX_STATES} different states")
+        return np.array(codes, dtype=np.int64)[which]
+
+    hashes = wide.grids(coded)
+    if wide.seq is not None and len(np.unique(wide.seq)) == len(wide.seq):
+        hashes = hashes[np.argsort(wide.seq)]
+    states = np.zeros(hashes.shape, dtype=np.int16)
+    for code, symbol in enumerate(sorted(symbols)):
+        states[hashes == symbols[symbol]] = code
+    leaves = np.array([name != options.root for name in wide.names])
+    rows = (hashes[:, ~leaves] != 0).all(axis=1)
+    return Probes(
+        (hashes != 0)[rows][:, leaves],
+        [name for name in wide.names if name != options.root],
+        options.root,
+        states=states[rows][:, leaves],
+        source_states=None if leaves.all() else states[rows][:, ~leaves][:, 0],
+        direction=options.flow,
+    )

@@ -1,0 +1,1 @@
+"""Decoding, and delimited text as batches of cells."""

@@ -1,0 +1,209 @@
+"""Delimited text as batches of columns, however it was saved."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, TypeVar
+
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from tomophylo.alignment.ahead import ahead
+from tomophylo.io.source import Source
+from tomophylo.io.text import decoding, dialect
+from tomophylo.io.text.headers import role_of
+from tomophylo.model.errors import TomophyloError, collect_doubts, counted
+from tomophylo.model.vocabulary import check_size
+
+_Result = TypeVar("_Result")
+_SAMPLE_LINES = 200
+_SAMPLE_BYTES = 2**18
+_COMMENT = re.compile(r"#(?:\s|#|$)|//\s")
+_GUARDED = re.compile(r"'+[-=+@]")
+_NEEDS_GUARD = re.compile(r"'*[-=+@]")
+
+
+def guard(name: str) -> str:
+    """Put an apostrophe before a name that a spreadsheet would run as a formula."""
+    return f"'{name}" if _NEEDS_GUARD.match(name) else name
+
+
+def unguard(cell: str) -> str:
+    """Undo ``guard``."""
+    return cell[1:] if _GUARDED.match(cell) else cell
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some consecutive rows, as one Arrow array of text for each column."""
+
+    columns: list[Any]
+    line_of: Callable[[int], int]
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+
+class Table:
+    """A table whose delimiter and header have been found.
+
+    Attributes:
+        header: The cells of the first row below any title.
+        sample: The next few rows.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        numbered = self._first_lines()
+        if not numbered:
+            raise source.error("the file is empty")
+        self.delimiter = dialect.delimiter_of([line for _, line in numbered])
+        try:
+            rows = [next(dialect.split([line], self.delimiter), []) for _, line in numbered]
+        except csv.Error as error:
+            raise source.error(f"this is not a table ({error})") from None
+        top = dialect.header_index(rows)
+        self.header_line, self.has_header = numbered[top][0], True
+        self._header_row = self.header = rows[top]
+        self.sample = rows[top + 1 :]
+        self._skipped_lines = self.header_line
+        with source.blamed():
+            check_size(len(self.header) - 2)
+        if self.header[0].startswith("#") and role_of(self.header[0]) == "seq":
+            self.header = [self.header[0].lstrip("# "), *self.header[1:]]
+        # A delimiter at the end of each row adds a column with no name and no content.
+        spare = max((len(row) for row in self.sample), default=0) - len(self.header)
+        if spare > 0 and not any(any(row[len(self.header) :]) for row in self.sample):
+            self.header = self.header + [""] * spare
+
+    def keep_header_as_data(self) -> None:
+        """Declare that the first row is a row like any other."""
+        self._skipped_lines = self.header_line - 1
+        self.has_header = False
+        self.sample = [self.header, *self.sample]
+
+    def sampled(self, column: int) -> list[str]:
+        """Return the sample's non-empty cells of one column."""
+        return [row[column] for row in self.sample if column < len(row) and row[column]]
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Yield the line number and cells of each row that is not blank."""
+        for first, block in self._blocks():
+            yield from (row for row in self._records(first, block) if any(row[1]))
+
+    def map(self, work: Callable[[Batch], _Result], *, pad: bool = False) -> Iterator[_Result]:
+        """Apply ``work`` to each batch, in order, reading only a little ahead.
+
+        With ``pad``, rows may leave out their last cells.
+        """
+
+        def parse(first: int, block: bytes) -> _Result:
+            if (batch := self._quick_batch(first, block)) is not None:
+                with suppress(TomophyloError):  # it may only be a repeated header
+                    return work(batch)
+            return work(self._careful_batch(first, block, pad))
+
+        return ahead(lambda numbered: parse(*numbered), self._blocks())
+
+    def _first_lines(self) -> list[tuple[int, str]]:
+        found: list[tuple[int, str]] = []
+        with collect_doubts(mute=True):  # they come up again when the rows are read
+            for first, block in decoding.blocks(self.source, size=_SAMPLE_BYTES):
+                lines = enumerate(block.decode().split("\n"), first)
+                filled = (row for row in lines if row[1].strip(' \t,;|"'))
+                found += islice(filled, _SAMPLE_LINES)
+                if len(found) > 3:
+                    break
+        # A header may be written as a comment; other comments are no part of the table.
+        kept = []
+        for number, line in found:
+            words = re.split(r"[\s,;|]+", line.strip("# "))
+            if not _COMMENT.match(line):
+                kept.append((number, line))
+            elif len(words) > 1 and all(map(role_of, words[:2])) and not kept:
+                kept.append((number, line.lstrip("# ")))
+        return kept
+
+    def _blocks(self) -> Iterator[tuple[int, bytes]]:
+        for first, block in decoding.blocks(self.source):
+            skip = max(self._skipped_lines + 1 - first, 0)
+            *skipped, rest = block.split(b"\n", skip)
+            if len(skipped) == skip and rest and not rest.isspace():
+                yield first + skip, rest
+
+    def _records(self, first: int, block: bytes) -> Iterator[tuple[int, list[str]]]:
+        line = first - 1
+
+        def content() -> Iterator[str]:
+            nonlocal line
+            for one in block.decode().split("\n"):
+                line += 1
+                if one.strip() and not _COMMENT.match(one):
+                    yield one + "\n"
+
+        # Joined files repeat their header. One that looks like data is left for data.
+        repeat = self._header_row if any(map(role_of, self._header_row)) else None
+        try:
+            yield from (
+                (line, row) for row in dialect.split(content(), self.delimiter) if row != repeat
+            )
+        except csv.Error:
+            raise self.source.error(
+                "a quote is never closed, or a cell is too long", line
+            ) from None
+
+    def _quick_batch(self, first: int, block: bytes) -> Batch | None:
+        """Parse a regular block with Arrow; return None for one that needs care."""
+        plain = block
+        if self.delimiter == dialect.SPACE:
+            plain = (
+                re.sub(rb"[ \t]+", b" ", block)
+                .replace(b"\n ", b"\n")
+                .replace(b" \n", b"\n")
+                .strip()
+            )
+        has_quotes = b'"' in block
+        if (has_quotes and (b' "' in block or block.count(b'"') % 2)) or (
+            b"#" in block and re.search(rb"(?m)^#", block)
+        ):
+            return None
+        names = [str(column) for column in range(len(self.header))]
+        try:
+            parsed = arrow_csv.read_csv(
+                pa.py_buffer(plain),
+                arrow_csv.ReadOptions(
+                    column_names=names, use_threads=False, block_size=len(plain) + 1
+                ),
+                arrow_csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=has_quotes),
+                arrow_csv.ConvertOptions(
+                    column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+
+        columns = [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in parsed.columns]
+        return Batch(columns, lambda row: first + row)  # an error is placed by the careful parser
+
+    def _careful_batch(self, first: int, block: bytes, pad: bool) -> Batch:
+        width = len(self.header)
+        named = max((column + 1 for column, name in enumerate(self.header) if name), default=0)
+        numbers, rows = [], []
+        for line, cells in self._records(first, block):
+            if not any(cells):
+                continue
+            # Without its line end, a short last row may have been cut off.
+            cut_off = line == first + block.count(b"\n") if len(cells) < named else False
+            if any(cells[width:]) or (len(cells) < named and (cut_off or not pad)):
+                raise self.source.error(
+                    f"the row has {counted(len(cells), 'cell')}, "
+                    f"but line {self.header_line} has {named}",
+                    line,
+                )
+            numbers.append(line)
+            rows.append(cells[:width] + [""] * (width - len(cells)))
+        columns = [pa.array([row[column] for row in rows], pa.string()) for column in range(width)]
+        return Batch(columns, numbers.__getitem__)

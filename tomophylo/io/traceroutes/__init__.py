@@ -1,0 +1,1 @@
+"""The output of traceroute and its kin."""

@@ -1,0 +1,72 @@
+"""Tree files: Newick, NEXUS, NeXML and phyloXML."""
+
+import re
+from pathlib import Path
+
+from tomophylo.adapters.dendropy_text import tree_from_text, tree_to_nexml, tree_to_nexus
+from tomophylo.io.source import NEXUS_SUFFIXES, PathLike, Source, suffix_of
+from tomophylo.io.text import decoding
+from tomophylo.model.errors import TomophyloError, doubt
+from tomophylo.model.tree import RoutingTree
+
+_SCHEMAS = {
+    **dict.fromkeys(NEXUS_SUFFIXES, "nexus"),
+    **dict.fromkeys((".xml", ".phyloxml"), "phyloxml"),
+    ".nexml": "nexml",
+}
+
+
+def read_tree(path: PathLike, *, encoding: str | None = None) -> RoutingTree:
+    """Read the first tree of a Newick, NEXUS, NeXML or phyloXML file; ``-`` is standard input."""
+    source = Source(path, encoding)
+    content = decoding.document(source)
+    start = content.lstrip()
+    with source.blamed():
+        if not start:
+            raise source.error("the file is empty")
+        if not start.startswith("<"):
+            if start[:6].upper() == "#NEXUS":
+                return tree_from_text(content, "nexus")
+            return _newick(_without_title(content), source)
+        if "<!ENTITY" in content:  # a few can expand to gigabytes, and no tree needs them
+            raise source.error("XML with entity declarations is not read")
+        start = re.sub(r"^<\?xml[^>]*>", "", start)  # it names an encoding that no longer holds
+        if re.search(r"<(\w+:)?nexml\b", start[:4096]):
+            return tree_from_text(start, "nexml")
+        from tomophylo.adapters.biopython import tree_from_phyloxml
+
+        return tree_from_phyloxml(start)
+
+
+def tree_text(tree: RoutingTree, path: PathLike, *, inner_labels: bool = True) -> str:
+    """Return the tree in the format that the extension names, or else as Newick."""
+    schema = "nexml" if ".nexml" in Path(path).name.lower() else _SCHEMAS.get(suffix_of(path))
+    if schema == "phyloxml":
+        from tomophylo.adapters.biopython import tree_to_phyloxml
+
+        return tree_to_phyloxml(tree)
+    if schema is None:
+        return tree.to_newick(inner_labels=inner_labels) + "\n"
+    return tree_to_nexus(tree) if schema == "nexus" else tree_to_nexml(tree)
+
+
+def _newick(content: str, source: Source) -> RoutingTree:
+    try:
+        return tree_from_text(content, "newick")
+    except TomophyloError as error:
+        if "\n" not in content.strip():
+            raise
+        try:  # some programs wrap lines at a fixed width, even inside a name
+            tree = tree_from_text(content.replace("\n", ""), "newick")
+        except TomophyloError:
+            raise error from None
+    doubt(f"{source.name} has line breaks inside names or numbers: its lines were joined")
+    return tree
+
+
+def _without_title(content: str) -> str:
+    """Blank out prose above the tree, or a count before it, keeping the numbering of the lines."""
+    tree = re.search(r"(?m)^[ \t\d]*(?=[(\[])", content)
+    if tree is None or re.search(r"(?m)\([^)]*$|;\s*$", content[: tree.start()]):
+        return content
+    return "\n" * content.count("\n", 0, tree.end()) + content[tree.end() :]
