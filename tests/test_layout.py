@@ -9,32 +9,48 @@ import pytest
 import tomophylo as tp
 from tests.helpers import ROOT, SAMPLE
 
+PACKAGE = ROOT / "tomophylo"
 LAYERS = [
-    "model",
-    "builders",
-    "metrics",
-    "inference",
-    "adapters",
-    "constructors",
-    "alignment",
-    "io",
-    "simulation",
-    "studies",
-    "report",
-    "cli",
+    *("model", "adapters", "alignment", "io", "metrics", "builders", "inference"),
+    *("constructors", "simulation", "studies", "report", "cli"),
 ]
+# The model's methods that hand a tree or a matrix on, and so import a later layer when called.
+HANDOVERS = {"to_newick", "to_dendropy", "to_biopython", "to_ete3", "_repr_png_"}
+
+
+def imported(folder, skipped=()):
+    """Return the modules that a folder's code imports, outside the functions named."""
+    used = set()
+    for path in folder.rglob("*.py"):
+        nodes = [ast.parse(path.read_text("utf-8"))]
+        for node in nodes:
+            if isinstance(node, ast.ImportFrom | ast.Import):
+                used |= {getattr(node, "module", alias.name) for alias in node.names}
+            elif not (isinstance(node, ast.FunctionDef) and node.name in skipped):
+                nodes += ast.iter_child_nodes(node)
+    return used
+
+
+def test_every_folder_is_a_layer():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
 
 
 @pytest.mark.parametrize("layer", LAYERS[:-1])
 def test_imports_point_one_way(layer):
     allowed = {f"tomophylo.{name}" for name in LAYERS[: LAYERS.index(layer) + 1]}
-    used = set()
-    for path in (ROOT / "tomophylo" / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom | ast.Import):
-                used |= {getattr(node, "module", alias.name) for alias in node.names}
+    used = imported(PACKAGE / layer, HANDOVERS if layer == "model" else ())
     ours = {".".join(name.split(".")[:2]) for name in used if name.startswith("tomophylo")}
     assert {"tomophylo.model"} <= ours <= allowed
+    assert "importlib" not in used
+
+
+def test_alignment_opens_no_file():
+    assert not imported(PACKAGE / "alignment") & {"io", "os", "pathlib", "pyarrow", "tempfile"}
+
+
+def test_no_folder_is_a_heap():
+    for marker in PACKAGE.rglob("__init__.py"):
+        assert len(list(marker.parent.glob("[!_]*.py"))) <= 15, marker.parent
 
 
 def test_every_public_name_loads_and_is_in_the_manual():

@@ -7,13 +7,12 @@ import numpy as np
 from tomophylo.alignment.ahead import ahead
 from tomophylo.alignment.presence import presence
 from tomophylo.alignment.sequence import Log
+from tomophylo.alignment.setup import Setup
 from tomophylo.alignment.timeline import Timeline
-from tomophylo.io.options import Options
-from tomophylo.io.text.cells import NO_TIME, seconds
-from tomophylo.metrics.estimator import SEPARATE_FLOWS
+from tomophylo.alignment.times import NO_TIME, seconds
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Bools, Floats, Ints, checked_ends
-from tomophylo.model.errors import TomophyloError, counted, doubt, listing
+from tomophylo.model.errors import SEPARATE_FLOWS, TomophyloError, counted, doubt, listing
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import check_size
 
@@ -23,7 +22,7 @@ _NEVER = np.iinfo(np.int64).max
 def assemble(
     names: Sequence[str],
     load: Callable[[int], Log],
-    options: Options,
+    setup: Setup,
     *,
     timed: bool,
     source_log: bool = False,
@@ -36,11 +35,11 @@ def assemble(
         source_log: Whether one more log follows, which is the sender's own.
         lists_losses: Whether an absent row was not probed, even if no row is a loss.
     """
-    checked_ends(names, options.root)
-    timeline = Timeline([*names, options.root][: len(names) + source_log], load)
+    checked_ends(names, setup.root)
+    timeline = Timeline([*names, setup.root][: len(names) + source_log], load)
     if not timeline.count:
         raise TomophyloError("there are no probes")
-    timed &= options.delays
+    timed &= setup.delays
     check_size(len(names), timeline.count, delays=timed)
     lists_losses |= timeline.lists_losses
     grid = _Grid(len(names), timeline.count, timed, lists_losses)
@@ -48,26 +47,26 @@ def assemble(
         grid.add_source(*timeline.positions(len(names)))
     for column, rows in enumerate(ahead(timeline.positions, range(len(names)))):
         grid.add(column, *rows)
-    grid.report(names, options)
+    grid.report(names, setup)
     probes = Probes._blank()._assemble(
         grid.heard,
         timeline.count,
         names,
-        options.root,
+        setup.root,
         probed=grid.probed if lists_losses else presence(grid.heard, names, timeline.epochs),
-        direction=options.flow,
+        direction=setup.flow,
         delays=None if grid.delays is None else grid.delays.T,
         times=seconds(grid.sent) if timed and grid.sent is not None else None,
         first=grid.first,
     )
     if not (sent := grid.were_sent()).all():
         probes = probes._take(np.flatnonzero(sent))
-    return with_probing(probes, options)
+    return with_probing(probes, setup)
 
 
-def with_probing(probes: Probes, options: Options) -> Probes:
+def with_probing(probes: Probes, setup: Setup) -> Probes:
     """Mark the probes as packet pairs if they are, or are said to be."""
-    probing = options.probing
+    probing = setup.probing
     if probing is None:
         paired = len(probes.receivers) > 2 and bits.most_in_a_column(probes._meant()) == 2
         probing = (
@@ -130,14 +129,14 @@ class _Grid:
             return bits.unpack(np.bitwise_or.reduce(self.probed), self._count)
         return np.ones(self._count, dtype=bool)
 
-    def report(self, names: Sequence[str], options: Options) -> None:
+    def report(self, names: Sequence[str], setup: Setup) -> None:
         """Say what was set aside, and what may have been misread."""
         if self._repeats > self._rows / 20:
             doubt(
                 f"{self._repeats:,} of {counted(self._rows, 'row')} repeat a probe and count once. "
                 "If the numbering restarted, keep the rows in time order"
             )
-        if self._off_beat and options.direction != "reverse":
+        if self._off_beat and setup.direction != "reverse":
             late = listing(names[column] for column in self._off_beat)
             doubt(f"equal sequence numbers were sent at other times to {late}. {SEPARATE_FLOWS}")
         lost = int(bits.ones(self.probed & ~self.heard).sum())

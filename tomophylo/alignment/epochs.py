@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomophylo.alignment.sequence import Track
-from tomophylo.io.text.cells import NO_TIME
+from tomophylo.alignment.times import NO_TIME
 from tomophylo.model.base import Floats, Ints
 from tomophylo.model.errors import doubt, listing
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tomophylo.io.text.cells import NO_TIME
+from tomophylo.alignment.times import NO_TIME
 from tomophylo.model.base import Bools, Ints
 
 # Counter widths, each with the most probes that may be missing where the wrap is first noticed.

@@ -8,7 +8,7 @@ import numpy as np
 from tomophylo.alignment.ahead import ahead
 from tomophylo.alignment.epochs import Place, place_runs, restarts
 from tomophylo.alignment.sequence import LONGEST_DROPOUT, ORDINARY_GAP, Log, Track, follow
-from tomophylo.io.text.cells import NO_TIME
+from tomophylo.alignment.times import NO_TIME
 from tomophylo.model.base import Bools, Ints
 from tomophylo.model.errors import counted, doubt, listing
 

@@ -8,7 +8,9 @@ from tomophylo.model.errors import TomophyloError, check_choice
 from tomophylo.model.vocabulary import DIRECTIONS, FORMATS, MATRICES, METRICS, PROBINGS
 
 if TYPE_CHECKING:
-    from tomophylo.metrics.estimate import Data
+    from tomophylo.model.distances import Data
+
+_READING_FLAGS = ("source", "format", "matrix", "probing", "direction", "stream", "encoding")
 
 
 def add_input_arguments(parser: ArgumentParser) -> None:
@@ -63,7 +65,7 @@ def load(options: Namespace) -> "tuple[Data, str | None]":
         check_choice("metric", metric, METRICS)
     if options.tolerance is not None and "utilization" not in metrics:
         raise TomophyloError("--tolerance applies only to --metric utilization")
-    flags = {key: value for key, value in vars(options).items() if key in Options.__annotations__}
+    flags = {name: getattr(options, name) for name in _READING_FLAGS}
     reading = Options(
         **flags, delays=bool({"delay", "utilization"} & set(metrics)), states="logdet" in metrics
     )

@@ -14,10 +14,10 @@ from tomophylo.inference.known_tree import known_tree
 from tomophylo.inference.shape import Shaped, anchor, check_method, shape
 from tomophylo.inference.support import Bootstrap
 from tomophylo.metrics import jackknife
-from tomophylo.metrics.estimate import Data, estimate_distances, metric_for
+from tomophylo.metrics.estimate import estimate_distances, metric_for
 from tomophylo.metrics.estimator import audible
 from tomophylo.metrics.loss import check_loss
-from tomophylo.model.distances import Distances, Origin
+from tomophylo.model.distances import Data, Distances, Origin
 from tomophylo.model.errors import TomophyloError, collect_doubts, doubt
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes

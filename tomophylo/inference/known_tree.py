@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tomophylo.model import hooks
+from tomophylo.adapters.convert import as_tree
 from tomophylo.model.errors import TomophyloError, doubt, listing
 from tomophylo.model.reshape import logical, under_source
 from tomophylo.model.tree import RoutingTree
@@ -10,7 +10,7 @@ from tomophylo.model.tree import RoutingTree
 
 def known_tree(topology: object, source: str, receivers: Sequence[str]) -> RoutingTree:
     """Return the logical tree from the source to these receivers, without its old values."""
-    given = under_source(hooks.load("as_tree")(topology), source)
+    given = under_source(as_tree(topology), source)
     if missing := sorted(set(receivers) - set(given.receivers)):
         raise TomophyloError(
             f"the topology lacks the receivers {listing(missing)}; "

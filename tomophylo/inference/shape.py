@@ -10,11 +10,10 @@ from tomophylo.builders.rnj import rnj
 from tomophylo.inference.fitting.partial import common_count, common_probes
 from tomophylo.inference.thresholds import delta_from_misfit, rnj_by_sampling_error
 from tomophylo.metrics import jackknife
-from tomophylo.metrics.estimate import Data, estimate_distances
-from tomophylo.metrics.estimator import SEPARATE_FLOWS
+from tomophylo.metrics.estimate import estimate_distances
 from tomophylo.model import bits
-from tomophylo.model.distances import Distances
-from tomophylo.model.errors import TomophyloError, check_choice, doubt, listing
+from tomophylo.model.distances import Data, Distances
+from tomophylo.model.errors import SEPARATE_FLOWS, TomophyloError, check_choice, doubt, listing
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Summary
 from tomophylo.model.tree import RoutingTree

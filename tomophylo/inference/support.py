@@ -8,11 +8,11 @@ import numpy as np
 from tomophylo.builders.bursts import block_size
 from tomophylo.inference.parallel import run_all
 from tomophylo.inference.shape import shape
-from tomophylo.metrics.estimate import Data, estimate_distances
+from tomophylo.metrics.estimate import estimate_distances
 from tomophylo.metrics.estimator import audible
 from tomophylo.metrics.fusion import fuse
 from tomophylo.model.base import Bits, Bools, Floats
-from tomophylo.model.distances import Distances
+from tomophylo.model.distances import Data, Distances
 from tomophylo.model.errors import TomophyloError, collect_doubts
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree

@@ -10,7 +10,7 @@ from tomophylo.io.text.dialect import is_value
 from tomophylo.io.text.headers import role_of
 from tomophylo.io.text.table import Table
 from tomophylo.io.traceroutes.printed import is_traceroute
-from tomophylo.metrics.estimator import SEPARATE_FLOWS
+from tomophylo.model.errors import SEPARATE_FLOWS
 
 _UNSUPPORTED = {
     b"PK\x03\x04": "a zip archive or a spreadsheet: unpack it, or save it as CSV",

@@ -2,40 +2,23 @@
 
 from dataclasses import dataclass
 
+from tomophylo.alignment.setup import Setup
 from tomophylo.model.errors import check_choice
-from tomophylo.model.vocabulary import DEFAULT_SOURCE, DIRECTIONS, FORMATS, MATRICES, PROBINGS
+from tomophylo.model.vocabulary import FORMATS, MATRICES
 
 
-@dataclass(frozen=True)
-class Options:
+@dataclass(frozen=True, kw_only=True)
+class Options(Setup):
     """The keyword arguments of ``read``. None means that the files decide."""
 
-    source: str | None = None
     format: str | None = None
     matrix: str = "distances"
-    probing: str | None = None
-    direction: str | None = None
     stream: str | None = None
     encoding: str | None = None
-    delays: bool = True
     states: bool = False  # whether a wide table that is not all 0 and 1 holds states
 
     def __post_init__(self) -> None:
-        for name, choices in (
-            ("format", FORMATS),
-            ("matrix", MATRICES),
-            ("probing", PROBINGS),
-            ("direction", DIRECTIONS),
-        ):
-            if getattr(self, name) is not None:
-                check_choice(name, getattr(self, name), choices)
-
-    @property
-    def root(self) -> str:
-        """The source's name, where the files give none."""
-        return DEFAULT_SOURCE if self.source is None else self.source
-
-    @property
-    def flow(self) -> str:
-        """The direction of the packets, where the files give none."""
-        return self.direction or "forward"
+        super().__post_init__()
+        check_choice("matrix", self.matrix, MATRICES)
+        if self.format is not None:
+            check_choice("format", self.format, FORMATS)

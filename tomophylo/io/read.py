@@ -20,8 +20,7 @@ from tomophylo.io.text.table import Table
 from tomophylo.io.traceroutes.json_records import read_traceroute_json
 from tomophylo.io.traceroutes.printed import read_traceroute
 from tomophylo.io.traceroutes.traces import Trace, to_paths
-from tomophylo.metrics.estimate import Data
-from tomophylo.model.distances import Distances
+from tomophylo.model.distances import Data, Distances
 from tomophylo.model.errors import TomophyloError, collect_doubts, doubt, listing
 from tomophylo.model.paths import Paths
 from tomophylo.model.vocabulary import Progress, check_size
@@ -64,8 +63,16 @@ def read(
         delays: False drops the delays of long tables and captures, to save memory.
         progress: Called with the bytes read and their total.
     """
-    chosen = None if stream is None else str(stream)
-    options = Options(source, format, matrix, probing, direction, chosen, encoding, delays)
+    options = Options(
+        source=source,
+        format=format,
+        matrix=matrix,
+        probing=probing,
+        direction=direction,
+        stream=None if stream is None else str(stream),
+        encoding=encoding,
+        delays=delays,
+    )
     found = read_each_kind(paths, options, progress)
     if len(found) > 1:
         kinds = " and ".join(type(data).__name__ for data in found)

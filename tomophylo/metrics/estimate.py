@@ -6,13 +6,11 @@ from tomophylo.metrics.hops import hop_distances
 from tomophylo.metrics.logdet import LogDetEstimator
 from tomophylo.metrics.loss import LossEstimator, check_loss
 from tomophylo.metrics.utilization import unqueued
-from tomophylo.model.distances import Distances, Origin
+from tomophylo.model.distances import Data, Distances, Origin
 from tomophylo.model.errors import TomophyloError, check_choice, collect_doubts
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import METRICS
-
-Data = Probes | Paths | Distances
 
 
 def estimate_distances(

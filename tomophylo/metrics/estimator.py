@@ -7,14 +7,10 @@ import numpy as np
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Bools, Floats, Ints
 from tomophylo.model.distances import distances_from_shared
-from tomophylo.model.errors import TomophyloError, counted, doubt, listing
+from tomophylo.model.errors import SEPARATE_FLOWS, TomophyloError, counted, doubt, listing
 from tomophylo.model.probes import Probes
 
 Sums = list[Floats | Ints]
-SEPARATE_FLOWS = (
-    "Separate pings or flows to different hosts share no probe, so tomography cannot work on "
-    "them: use multicast, or back-to-back packet pairs"
-)
 
 
 class Estimator(ABC):

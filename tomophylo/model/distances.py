@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomophylo.model import hooks
 from tomophylo.model.base import Floats, Frozen, as_floats, checked_ends, checked_names
 from tomophylo.model.bits import bands
 from tomophylo.model.errors import TomophyloError, check_choice, counted, doubt, listing, quoted
@@ -128,11 +127,15 @@ class Distances(Frozen):
 
     def to_dendropy(self, taxon_namespace: Any = None) -> Any:
         """Return a ``dendropy.PhylogeneticDistanceMatrix``, reusing the namespace's taxa."""
-        return hooks.load("distances_to_dendropy")(self, taxon_namespace)
+        from tomophylo.adapters.dendropy import distances_to_dendropy
+
+        return distances_to_dendropy(self, taxon_namespace)
 
     def to_biopython(self) -> Any:
         """Return a ``Bio.Phylo.TreeConstruction.DistanceMatrix``."""
-        return hooks.load("distances_to_biopython")(self)
+        from tomophylo.adapters.biopython import distances_to_biopython
+
+        return distances_to_biopython(self)
 
     def __getitem__(self, pair: tuple[str, str]) -> float:
         return float(self._ordered(pair)[0, 1])
@@ -162,6 +165,10 @@ class Distances(Frozen):
         if len(self.labels) == 1:
             raise TomophyloError("there are no receivers: the matrix holds only the source")
         return str(source)
+
+
+# Anything that a tree can be inferred from.
+Data = Probes | Paths | Distances
 
 
 def distances_from_shared(shared: Floats) -> Floats:

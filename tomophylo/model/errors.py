@@ -18,6 +18,10 @@ class TomophyloWarning(UserWarning):
     """A doubt about the data. The result stands, but read the message first."""
 
 
+SEPARATE_FLOWS = (
+    "Separate pings or flows to different hosts share no probe, so tomography cannot work on "
+    "them: use multicast, or back-to-back packet pairs"
+)
 _PACKAGE = str(Path(__file__).parent.parent)
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 _muted: ContextVar[bool] = ContextVar("muted", default=False)

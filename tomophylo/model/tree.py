@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomophylo.model import hooks
 from tomophylo.model.base import (
     Bools,
     Floats,
@@ -137,20 +136,28 @@ class RoutingTree(Frozen):
             source_as_tip: Write the unrooted view, in which the source is one more leaf.
             inner_labels: Label branching nodes with their support or, lacking that, their names.
         """
+        from tomophylo.adapters.dendropy_text import tree_to_newick
+
         tree = self.with_source_as_tip() if source_as_tip else self
-        return hooks.load("tree_to_newick")(tree, inner_labels=inner_labels)
+        return tree_to_newick(tree, inner_labels=inner_labels)
 
     def to_dendropy(self, taxon_namespace: Any = None) -> Any:
         """Return a ``dendropy.Tree``, reusing the namespace's taxa where labels match."""
-        return hooks.load("tree_to_dendropy")(self, taxon_namespace)
+        from tomophylo.adapters.dendropy import tree_to_dendropy
+
+        return tree_to_dendropy(self, taxon_namespace)
 
     def to_biopython(self) -> Any:
         """Return a ``Bio.Phylo.BaseTree.Tree``."""
-        return hooks.load("tree_to_biopython")(self)
+        from tomophylo.adapters.biopython import tree_to_biopython
+
+        return tree_to_biopython(self)
 
     def to_ete3(self) -> Any:
         """Return an ``ete3.Tree``."""
-        return hooks.load("tree_to_ete3")(self)
+        from tomophylo.adapters.ete import tree_to_ete3
+
+        return tree_to_ete3(self)
 
     def with_source_as_tip(self) -> "RoutingTree":
         """Return the unrooted view, in which the source is a leaf beside the receivers."""
@@ -172,7 +179,9 @@ class RoutingTree(Frozen):
         return f"<RoutingTree: {sizes}, {root}>"
 
     def _repr_png_(self) -> bytes:
-        return hooks.load("tree_to_png")(self)
+        from tomophylo.report.tree_plot import tree_to_png
+
+        return tree_to_png(self)
 
     def _below(self, node: int) -> tuple[str, ...]:
         return self.receivers[self._start[node] : self._stop[node]]

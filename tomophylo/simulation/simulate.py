@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tomophylo.model import bits, hooks
+from tomophylo.adapters.convert import as_tree
+from tomophylo.model import bits
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import TomophyloError, check_choice
 from tomophylo.model.paths import Paths
@@ -89,7 +90,7 @@ def simulate(
     if tree is None:
         bare = random_tree(receivers, shape, rng)
     else:
-        given = hooks.load("as_tree")(tree)
+        given = as_tree(tree)
         bare = logical(under_source(given, given.source or DEFAULT_SOURCE))
     truth = _with_links(bare, success, metric, direction, rng)
     data: Probes | Paths | Distances

@@ -14,8 +14,8 @@ from tomophylo.adapters.convert import as_distances, as_tree
 from tomophylo.builders.nj import nj
 from tomophylo.inference.infer import infer
 from tomophylo.inference.shape import check_method, suits_likelihood
-from tomophylo.metrics.estimate import Data, estimate_distances
-from tomophylo.model.distances import Distances
+from tomophylo.metrics.estimate import estimate_distances
+from tomophylo.model.distances import Data, Distances
 from tomophylo.model.errors import TomophyloError, collect_doubts, listing
 from tomophylo.model.reshape import collapsed, under_source
 from tomophylo.model.tree import RoutingTree

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from tomophylo.metrics.estimator import SEPARATE_FLOWS
 from tomophylo.model import bits
-from tomophylo.model.errors import counted, doubt, listing
+from tomophylo.model.errors import SEPARATE_FLOWS, counted, doubt, listing
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Summary
 from tomophylo.model.tree import RoutingTree

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from tomophylo.alignment.times import NO_TIME
 from tomophylo.io.source import Source
-from tomophylo.io.text.cells import NO_TIME
 from tomophylo.model.base import Ints
 from tomophylo.model.errors import doubt
 

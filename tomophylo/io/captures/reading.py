@@ -8,13 +8,12 @@ import numpy as np
 
 from tomophylo.alignment.assemble import assemble
 from tomophylo.alignment.sequence import Log
+from tomophylo.alignment.times import NO_TIME
 from tomophylo.io.captures.streams import Capture, Packets, scan
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
 from tomophylo.io.tables.receiver_logs import receiver_names
-from tomophylo.io.text.cells import NO_TIME
-from tomophylo.metrics.estimator import SEPARATE_FLOWS
-from tomophylo.model.errors import TomophyloError, counted, doubt, listing
+from tomophylo.model.errors import SEPARATE_FLOWS, TomophyloError, counted, doubt, listing
 from tomophylo.model.probes import Probes
 
 _RTP_RATES = (8000, 11025, 16000, 22050, 24000, 32000, 44100, 48000, 90000)

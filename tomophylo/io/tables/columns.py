@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from tomophylo.alignment.times import NO_TIME
 from tomophylo.io.text import cells
 from tomophylo.io.text.headers import role_of, unit_of
 from tomophylo.io.text.table import Batch, Table
@@ -131,7 +132,7 @@ class LogColumns:
             if role in self._roles:
                 times = fields["arrived" if role == "received" else role]
                 self._refuse_sentinels(batch, role, times)
-                fields["ok"] = fields.get("ok", False) | (times != cells.NO_TIME)
+                fields["ok"] = fields.get("ok", False) | (times != NO_TIME)
         for role, yes in (("lost", 0), ("ok", 1)):
             if role in self._roles:
                 flags = self._read(batch, role, cells.flags)
@@ -146,7 +147,7 @@ class LogColumns:
         """Some logs write -1 or 0 for "never arrived", which must not pass for a time."""
         if times.min(initial=1) > 0:
             return
-        odd = (times <= 0) & (times != cells.NO_TIME)
+        odd = (times <= 0) & (times != NO_TIME)
         if {"ok", "lost"} & self._roles.keys() or not 0 < odd.sum() < len(times) * 0.9:
             return
         index = int(odd.argmax())

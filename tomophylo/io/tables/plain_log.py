@@ -11,8 +11,8 @@ import numpy as np
 
 from tomophylo.alignment.presence import presence
 from tomophylo.alignment.sequence import LONGEST_DROPOUT, ORDINARY_GAP
+from tomophylo.alignment.times import NO_TIME, seconds
 from tomophylo.io.options import Options
-from tomophylo.io.text.cells import NO_TIME, seconds
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Ints
 from tomophylo.model.probes import Probes

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from tomophylo.alignment.assemble import assemble, with_probing
 from tomophylo.alignment.sequence import Log
+from tomophylo.alignment.times import seconds
 from tomophylo.io.options import Options
 from tomophylo.io.tables.columns import holds_flags, located, time_readers, without_blank_rows
 from tomophylo.io.text import cells
@@ -192,7 +193,7 @@ def _delays(wide: _Wide, options: Options) -> Probes:
 
     if not wide.in_order():
         return wide.assembled(load, options, timed=True)
-    times = wide.seq if wide.sent is None else cells.seconds(wide.sent)
+    times = wide.seq if wide.sent is None else seconds(wide.sent)
     probes = Probes(
         heard, wide.names, options.root, delays=delays, times=times, direction=options.flow
     )

@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tomophylo.alignment.times import NO_TIME
 from tomophylo.model.base import Bools, Floats, Ints
 from tomophylo.model.errors import quoted
 
-NO_TIME = np.iinfo(np.int64).min
 BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "nat", "-", "--", "?", "*")
 _TRUE = ("1", "true", "t", "yes", "y", "ok", "received", "success", "delivered")
 _FALSE = ("0", "false", "f", "no", "n", "lost", "dropped", "fail", "failed", "timeout")
@@ -136,14 +136,6 @@ def nanoseconds(cells: Any, power: int | None, delimiter: str) -> Ints:
     exact = _spread(_plain_times(_replace(trimmed, r"\.$", ""), power), decimal, NO_TIME)
     rounded = np.rint(np.where(known, rough, 0) * 10**power).astype(np.int64)
     return np.where(known & ~decimal, rounded, exact)
-
-
-def seconds(times: Ints) -> Floats | None:
-    """Return nanoseconds as seconds from the earliest, which a float holds well; NaN for blanks."""
-    if not (known := times != NO_TIME).any():
-        return None
-    start = times[known].min()
-    return np.where(known, (np.where(known, times, start) - start) / 1e9, np.nan)
 
 
 def _without_exponent(cell: str) -> str:

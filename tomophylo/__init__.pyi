@@ -1,0 +1,28 @@
+# The supported interface. Type checkers read these imports, and so does lazy_loader at run time.
+from .adapters.compare import compare_trees as compare_trees, robinson_foulds as robinson_foulds
+from .adapters.convert import as_distances as as_distances, as_tree as as_tree
+from .constructors.biopython import RNJTreeConstructor as RNJTreeConstructor
+from .constructors.dendropy import rnj_tree as rnj_tree
+from .inference.fitting.power import probes_needed as probes_needed
+from .inference.infer import infer as infer
+from .io.read import read as read
+from .io.trees.files import read_tree as read_tree
+from .io.write import write as write, write_links as write_links
+from .metrics.estimate import estimate_distances as estimate_distances
+from .metrics.fusion import fuse as fuse
+from .model.distances import Distances as Distances
+from .model.errors import TomophyloError as TomophyloError, TomophyloWarning as TomophyloWarning
+from .model.paths import Paths as Paths
+from .model.probes import Probes as Probes
+from .model.records import Link as Link, Summary as Summary
+from .model.tree import RoutingTree as RoutingTree
+from .report.comparison_plot import plot_comparison as plot_comparison
+from .report.heat_map import plot_distances as plot_distances
+from .report.page import write_report as write_report
+from .report.study_plot import plot_study as plot_study
+from .report.tree_plot import plot_tree as plot_tree
+from .simulation.simulate import simulate as simulate
+from .studies.crossval import crossval as crossval
+from .studies.study import study as study
+
+__version__: str

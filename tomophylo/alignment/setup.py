@@ -1,0 +1,32 @@
+"""What the user may say about the measurement, beyond its records."""
+
+from dataclasses import dataclass
+
+from tomophylo.model.errors import check_choice
+from tomophylo.model.vocabulary import DEFAULT_SOURCE, DIRECTIONS, PROBINGS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """How the probes were sent, and whether to keep their delays. None lets the records decide."""
+
+    source: str | None = None
+    probing: str | None = None
+    direction: str | None = None
+    delays: bool = True
+
+    def __post_init__(self) -> None:
+        if self.probing is not None:
+            check_choice("probing", self.probing, PROBINGS)
+        if self.direction is not None:
+            check_choice("direction", self.direction, DIRECTIONS)
+
+    @property
+    def root(self) -> str:
+        """The source's name, where the records give none."""
+        return DEFAULT_SOURCE if self.source is None else self.source
+
+    @property
+    def flow(self) -> str:
+        """The direction of the packets, where the records give none."""
+        return self.direction or "forward"
