@@ -35,7 +35,7 @@ def test_algorithm_2_is_weighted_linkage_on_shared_lengths(receivers):
     names = [f"{number:04}" for number in range(receivers)]
     tree = tp.infer(tp.Distances.from_shared(shared, names), "rnj-binary")
     merged = linkage(squareform(2 * (2 - shared), checks=False), "weighted")
-    np.testing.assert_allclose(tp.as_distances(tree)._ordered(names), squareform(cophenet(merged)))
+    np.testing.assert_allclose(tp.as_distances(tree).submatrix(names), squareform(cophenet(merged)))
 
 
 @pytest.mark.parametrize("shape", ["binary", "general", "star", "chain"])

@@ -167,7 +167,7 @@ def test_what_is_written_reads_back(tmp_path, settings):
             probes.receivers[k] for k in probes.first
         ]
     metric = settings.get("metric")
-    ours, theirs = (tp.estimate_distances(one, metric)._ordered(HOSTS) for one in (back, probes))
+    ours, theirs = (tp.estimate_distances(one, metric).submatrix(HOSTS) for one in (back, probes))
     np.testing.assert_allclose(ours, theirs, rtol=1e-4)
 
 

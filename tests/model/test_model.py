@@ -89,8 +89,8 @@ def test_the_view_with_the_source_as_a_tip_keeps_every_distance():
         assert "source" in tip.receivers
         assert not tip.rooted
         np.testing.assert_allclose(
-            np.nan_to_num(tp.as_distances(tip)._ordered(tip.receivers)),
-            tp.as_distances(newick)._ordered(tip.receivers),
+            np.nan_to_num(tp.as_distances(tip).submatrix(tip.receivers)),
+            tp.as_distances(newick).submatrix(tip.receivers),
         )
 
 

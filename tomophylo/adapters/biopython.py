@@ -18,7 +18,7 @@ _PREFIX = "tomophylo:"
 def tree_to_biopython(tree: RoutingTree) -> Any:
     """Return a Biopython tree. Link values become attributes, and support the ``confidence``."""
     clades: list[Any] = []
-    for is_leaf, (parent, view) in zip(tree._is_leaf.tolist(), views(tree), strict=True):
+    for is_leaf, (parent, view) in zip(tree.is_leaf.tolist(), views(tree), strict=True):
         clade = BaseTree.Clade(view.length, view.name, confidence=view.notes.get("support"))
         vars(clade).update(view.notes)
         if clade.confidence is not None and not is_leaf:

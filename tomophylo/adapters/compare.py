@@ -9,6 +9,7 @@ from dendropy.calculate import treecompare
 
 from tomophylo.adapters.convert import as_tree
 from tomophylo.adapters.dendropy import taxa_for, tree_to_dendropy
+from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, doubt, listing
 from tomophylo.model.reshape import logical, under_source
 from tomophylo.model.tree import RoutingTree
@@ -111,7 +112,7 @@ def _encoded(trees: list[RoutingTree], rooted: bool) -> list[Any]:
     labels = sorted(trees[0].receivers)
     Random(0).shuffle(labels)  # runs of set bits hash alike, which makes sets of splits slow
     namespace, _ = taxa_for(labels, None)
-    copies = [tree_to_dendropy(t._replace(_values={}, rooted=rooted), namespace) for t in trees]
+    copies = [tree_to_dendropy(revised(t, values={}, rooted=rooted), namespace) for t in trees]
     for tree, copy in zip(trees, copies, strict=True):
         if len(copy.seed_node.child_nodes()) == 1:
             copy.seed_node = copy.seed_node.remove_child(copy.seed_node.child_nodes()[0])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tomophylo.model.base import revised
 from tomophylo.model.distances import Distances, distances_from_shared
 from tomophylo.model.errors import TomophyloError
 from tomophylo.model.reshape import shared_lengths
@@ -66,7 +67,7 @@ def as_distances(matrix: object, source: str | None = None) -> Distances:
         distances = _path_lengths(as_tree(matrix))
     if source is None or source == distances.source:
         return distances
-    return distances._replace(source=distances._checked_source(source), _origins=())
+    return distances.with_source(source)
 
 
 def _path_lengths(tree: RoutingTree) -> Distances:
@@ -77,7 +78,7 @@ def _path_lengths(tree: RoutingTree) -> Distances:
         distances = Distances(matrix[1:, 1:], tree.receivers)
     else:
         distances = Distances(matrix, (tree.source, *tree.receivers), tree.source)
-    return distances._replace(metric=tree.metric, direction=tree.direction)
+    return revised(distances, metric=tree.metric, direction=tree.direction)
 
 
 def _is_a(thing: object, package: str, name: str) -> bool:

@@ -24,7 +24,7 @@ def tree_to_dendropy(
     result = (tree_factory or dendropy.Tree)(taxon_namespace=namespace)
     result.is_rooted = tree.rooted
     nodes: list[Any] = []
-    for is_leaf, (parent, view) in zip(tree._is_leaf.tolist(), views(tree), strict=True):
+    for is_leaf, (parent, view) in zip(tree.is_leaf.tolist(), views(tree), strict=True):
         node = nodes[parent].add_child(result.node_factory()) if nodes else result.seed_node
         nodes.append(node)
         node.edge.length = view.length

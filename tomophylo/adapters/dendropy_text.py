@@ -15,6 +15,7 @@ from dendropy.dataio.nexusreader import NexusReader
 from tomophylo.adapters.deep import deeply
 from tomophylo.adapters.dendropy import tree_from_dendropy, tree_to_dendropy
 from tomophylo.adapters.nodes import number_text
+from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, counted, doubt
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import MAX_TREE_DEPTH
@@ -42,17 +43,17 @@ class _FiniteNexusReader(NexusReader):
 
 def tree_to_newick(tree: RoutingTree, *, inner_labels: bool = True) -> str:
     """Return Newick with no comment and no rooting mark, which some readers refuse."""
-    support = tree._column("support").tolist()
+    support = tree.column("support").tolist()
     supported = not np.isnan(support).all()
     labels = []
     for node, name in enumerate(tree.names):
-        if tree._is_leaf[node] or (not node and tree.source):
+        if tree.is_leaf[node] or (not node and tree.source):
             labels.append(newick_token(name))
         elif not inner_labels or (supported and np.isnan(support[node])):
             labels.append("")
         else:
             labels.append(number_text(support[node]) if supported else newick_token(name))
-    bare = tree._replace(_values={})
+    bare = revised(tree, values={})
     options = {"suppress_rooting": True, "suppress_annotations": True}
     return _written(bare, "newick", labels, edge_label_compose_fn=_length_text, **options).strip()
 
@@ -129,8 +130,8 @@ def library_call(parse: Callable[[], Any], depth: int, schema: str) -> Any:
 def _written(tree: RoutingTree, schema: str, labels: list[str], **options: Any) -> str:
     """Write with stand-ins for the names, since DendroPy leaves ``a=b`` and others unreadable."""
     stand_ins = tuple(f"TOMOPHYLO{node}X" for node in range(len(labels)))
-    receivers = tuple(name for name, leaf in zip(stand_ins, tree._is_leaf, strict=True) if leaf)
-    masked = tree._replace(names=stand_ins, receivers=receivers)
+    receivers = tuple(name for name, leaf in zip(stand_ins, tree.is_leaf, strict=True) if leaf)
+    masked = revised(tree, names=stand_ins, receivers=receivers)
     text = tree_to_dendropy(masked, support_as_label=False).as_string(schema=schema, **options)
     return _STAND_IN.sub(lambda match: labels[int(match[1])], text)
 

@@ -24,7 +24,7 @@ class NodeView(NamedTuple):
 
 def views(tree: RoutingTree) -> Iterator[tuple[int, NodeView]]:
     """Yield each node's parent and view, in preorder. The root carries the tree's own notes."""
-    columns = {key: column.tolist() for key, column in tree._values.items()}
+    columns = {key: column.tolist() for key, column in tree.values.items()}
     for node, (parent, length) in enumerate(
         zip(tree.parents.tolist(), tree.lengths.tolist(), strict=True)
     ):

@@ -11,9 +11,9 @@ from tomophylo.alignment.setup import Setup
 from tomophylo.alignment.timeline import Timeline
 from tomophylo.alignment.times import NO_TIME, seconds
 from tomophylo.model import bits
-from tomophylo.model.base import Bits, Bools, Floats, Ints, checked_ends
+from tomophylo.model.base import Bits, Bools, Floats, Ints, checked_ends, revised
 from tomophylo.model.errors import SEPARATE_FLOWS, TomophyloError, counted, doubt, listing
-from tomophylo.model.probes import Probes
+from tomophylo.model.probes import Probes, check_pairs, packed_probes
 from tomophylo.model.vocabulary import check_size
 
 _NEVER = np.iinfo(np.int64).max
@@ -48,7 +48,7 @@ def assemble(
     for column, rows in enumerate(ahead(timeline.positions, range(len(names)))):
         grid.add(column, *rows)
     grid.report(names, setup)
-    probes = Probes._blank()._assemble(
+    probes = packed_probes(
         grid.heard,
         timeline.count,
         names,
@@ -60,7 +60,7 @@ def assemble(
         first=grid.first,
     )
     if not (sent := grid.were_sent()).all():
-        probes = probes._take(np.flatnonzero(sent))
+        probes = probes.take(np.flatnonzero(sent))
     return with_probing(probes, setup)
 
 
@@ -68,16 +68,16 @@ def with_probing(probes: Probes, setup: Setup) -> Probes:
     """Mark the probes as packet pairs if they are, or are said to be."""
     probing = setup.probing
     if probing is None:
-        paired = len(probes.receivers) > 2 and bits.most_in_a_column(probes._meant()) == 2
+        paired = len(probes.receivers) > 2 and bits.most_in_a_column(probes.meant_bits()) == 2
         probing = (
             "unicast"
-            if paired and bits.ones(probes._meant()).sum() > 1.9 * len(probes)
+            if paired and bits.ones(probes.meant_bits()).sum() > 1.9 * len(probes)
             else "multicast"
         )
     if probing == "multicast":
-        return probes._replace(first=None)
-    paired_probes = probes._replace(probing=probing)
-    paired_probes._check_pairs()
+        return revised(probes, first=None)
+    paired_probes = revised(probes, probing=probing)
+    check_pairs(paired_probes)
     return paired_probes
 
 

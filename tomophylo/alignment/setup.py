@@ -3,7 +3,13 @@
 from dataclasses import dataclass
 
 from tomophylo.model.errors import check_choice
-from tomophylo.model.vocabulary import DEFAULT_SOURCE, DIRECTIONS, PROBINGS
+from tomophylo.model.vocabulary import (
+    DEFAULT_SOURCE,
+    DIRECTIONS,
+    PROBINGS,
+    Direction,
+    Probing,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -11,8 +17,8 @@ class Setup:
     """How the probes were sent, and whether to keep their delays. None lets the records decide."""
 
     source: str | None = None
-    probing: str | None = None
-    direction: str | None = None
+    probing: Probing | None = None
+    direction: Direction | None = None
     delays: bool = True
 
     def __post_init__(self) -> None:
@@ -27,6 +33,6 @@ class Setup:
         return DEFAULT_SOURCE if self.source is None else self.source
 
     @property
-    def flow(self) -> str:
+    def flow(self) -> Direction:
         """The direction of the packets, where the records give none."""
         return self.direction or "forward"

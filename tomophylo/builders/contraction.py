@@ -58,7 +58,7 @@ def _contracted(
 ) -> Verdict:
     """In each round, remove the links that fall short and are weaker than those next to them."""
     parents = tree.parents.copy()
-    inner = tree._inner_links()
+    inner = tree.inner_links()
     gone = np.zeros(len(parents), dtype=bool)
     cutoffs = np.full(len(parents), np.nan)
     log_factorial = np.cumsum(np.log(np.maximum(np.arange(len(parents) + 1), 1)))

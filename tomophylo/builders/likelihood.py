@@ -19,10 +19,10 @@ from tomophylo.model.tree import RoutingTree
 def likelihood_tree(probes: Probes) -> RoutingTree:
     """Return the tree's shape. Every probe must have been meant for every receiver."""
     names = sorted(probes.receivers)
-    parents = _joined(probes._select(names)._heard)
+    parents = _joined(probes.select(names).heard_bits)
     inner = [None] * (len(parents) - len(names) - 1)
     binary = RoutingTree(parents, [*names, *inner, probes.source])
-    rows = or_rows(binary, probes._select(binary.receivers)._heard, len(probes))
+    rows = or_rows(binary, probes.select(binary.receivers).heard_bits, len(probes))
     seen = bits.ones(rows)
     bursts = dispersion(binary.parents, rows, len(probes))
     # A spurious link is born of losses that coincide, which come in bursts only if both do.

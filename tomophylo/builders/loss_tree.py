@@ -26,7 +26,7 @@ class FamilyFit(NamedTuple):
 def or_rows(tree: RoutingTree, heard: Bits, count: int) -> Bits:
     """Return each node's OR-ed outcomes, from rows in the order of the tree's receivers."""
     rows = np.zeros((len(tree.names), heard.shape[1]), dtype=np.uint64)
-    rows[tree._is_leaf] = heard
+    rows[tree.is_leaf] = heard
     for node in range(len(rows) - 1, 0, -1):
         rows[tree.parents[node]] |= rows[node]
     rows[0] = bits.pack(np.ones(count, dtype=bool))  # the source has every probe
@@ -64,7 +64,7 @@ def fit_families(seen: Ints, child_seen: Ints, family: Ints, sent: int) -> Famil
 def reach_counts(tree: RoutingTree, seen: Ints) -> Floats:
     """Return the likeliest number of probes that reached each node, the source's count first."""
     reached = fit_families(seen, seen[1:], tree.parents[1:], int(seen[0])).reached
-    reached[tree._is_leaf] = seen[tree._is_leaf]
+    reached[tree.is_leaf] = seen[tree.is_leaf]
     reached[0] = seen[0]
     return reached
 

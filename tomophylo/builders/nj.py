@@ -32,7 +32,7 @@ def general_nj(distances: Distances, delta: float) -> RoutingTree:
 def nj(distances: Distances, source: str | None) -> RoutingTree:
     """Build a binary tree that joins the source last or, with no source, an unrooted one."""
     labels = sorted(distances.labels, key=lambda label: (label != source, label))
-    matrix = distances._ordered(labels)
+    matrix = distances.submatrix(labels)
     barred = int(source is not None)  # the source stays in row 0 and out of every pair
     size = len(labels)
     parents, lengths = [-1] * size, [np.nan] * size

@@ -17,6 +17,7 @@ from tomophylo.metrics import jackknife
 from tomophylo.metrics.estimate import estimate_distances, metric_for
 from tomophylo.metrics.estimator import audible
 from tomophylo.metrics.loss import check_loss
+from tomophylo.model.base import revised
 from tomophylo.model.distances import Data, Distances, Origin
 from tomophylo.model.errors import TomophyloError, collect_doubts, doubt
 from tomophylo.model.paths import Paths
@@ -69,13 +70,13 @@ def infer(
         raise TomophyloError("the number of bootstrap trees and the seed must not be negative")
     if topology is not None and not bootstrap and (method not in ("auto", "likelihood") or delta):
         doubt("a given topology is fitted as it is, so the method and delta have no effect")
-    earlier = data._doubts
+    earlier = data.warnings
     with collect_doubts() as doubts:
         if isinstance(data, Probes) and metric == "loss":
             data = audible(data)
         else:
             data = estimate_distances(data, metric)
-        origins = data._origins if isinstance(data, Distances) else (Origin(data, metric),)
+        origins = data.origins if isinstance(data, Distances) else (Origin(data, metric),)
         sizes = [len(origin.data) for origin in origins if isinstance(origin.data, Probes)]
         if bootstrap and not sizes:
             raise TomophyloError("the bootstrap resamples probes, and this input holds none")
@@ -83,7 +84,7 @@ def infer(
         shaped = shape(data, asked, method, delta) if topology is None else _given(data, topology)
         if isinstance(data, Probes) and shaped.distances is None:
             check_loss(data)
-        tree = shaped.tree._replace(metric=metric, direction=data.direction)
+        tree = revised(shaped.tree, metric=metric, direction=data.direction)
         summary = replace(shaped.summary, probes=max(sizes, default=None))
         if len(origins) > 1:
             weights = tuple((origin.metric or "matrix", origin.weight) for origin in origins)
@@ -92,10 +93,10 @@ def infer(
         check_star(tree, summary)
     if bootstrap:
         resampling = Bootstrap(tree, data, asked, method, delta, seed)
-        tree = tree._annotated(support=resampling.support(bootstrap, executor, progress))
+        tree = tree.with_values(support=resampling.support(bootstrap, executor, progress))
         summary = replace(summary, bootstrap=bootstrap, seed=seed)
     warnings = tuple(dict.fromkeys((*earlier, *doubts)))
-    return tree._replace(summary=replace(summary, warnings=warnings))
+    return revised(tree, summary=replace(summary, warnings=warnings))
 
 
 def _given(data: Data, topology: object) -> Shaped:
@@ -105,7 +106,7 @@ def _given(data: Data, topology: object) -> Shaped:
     root = anchor(data)
     tree = known_tree(topology, root, [label for label in data.labels if label != root])
     heights = partings(tree, shared_matrix(tree, data)).heights
-    tree = tree._replace(lengths=link_lengths(tree, heights))
+    tree = revised(tree, lengths=link_lengths(tree, heights))
     return Shaped(tree if data.source else tree.with_source_as_tip(), summary, data)
 
 
@@ -119,7 +120,7 @@ def _with_values(
     """Add all that the measurements behind the tree say about its links."""
     summary = replace(summary, negative_lengths=link_values.count_negative(tree.lengths))
     if not keep_negative:
-        tree = tree._replace(lengths=np.maximum(tree.lengths, 0) + 0.0)
+        tree = revised(tree, lengths=np.maximum(tree.lengths, 0) + 0.0)
     tree = link_values.with_own_quantity(tree)
     if distances is not None and tree.metric != "loss" and jackknife.sample_size(distances):
         if tree.rooted:

@@ -21,7 +21,7 @@ def known_tree(topology: object, source: str, receivers: Sequence[str]) -> Routi
     tree = logical(given, receivers)
     taken = set(tree.receivers)
     names: list[str | None] = []
-    for name, is_leaf in zip(tree.names, tree._is_leaf, strict=True):
+    for name, is_leaf in zip(tree.names, tree.is_leaf, strict=True):
         names.append(
             name if is_leaf or name not in taken else None
         )  # the link table needs one each

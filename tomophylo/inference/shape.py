@@ -111,6 +111,6 @@ def _for_likelihood(data: Data, metric: str | None) -> Probes:
         raise TomophyloError(
             "the likelihood method needs probes that went to every receiver: use --method rnj"
         )
-    if len(data.receivers) > 1 and bits.most_in_a_column(data._heard) < 2:
+    if len(data.receivers) > 1 and bits.most_in_a_column(data.heard_bits) < 2:
         raise TomophyloError(f"no two receivers heard the same probes. {SEPARATE_FLOWS}")
     return common_probes(data)

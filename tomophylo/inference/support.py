@@ -33,7 +33,7 @@ class Bootstrap:
     def support(self, count: int, executor: Executor | None, progress: Progress | None) -> Floats:
         """Return each link's support; NaN for links that every tree has."""
         found = np.mean(run_all(self.links_found, range(count), executor, progress), axis=0)
-        return np.where(self.tree._inner_links(), found, np.nan)
+        return np.where(self.tree.inner_links(), found, np.nan)
 
     def links_found(self, number: int) -> Bools:
         """Resample the data, and mark the tree's links that the new tree has too."""
@@ -45,7 +45,7 @@ class Bootstrap:
         # A cluster is known by the sum of its receivers' random keys.
         drawn = np.random.default_rng(0).integers(2**64, size=len(other.receivers), dtype=np.uint64)
         keys = dict(zip(other.receivers, drawn.tolist(), strict=True))
-        return np.isin(_clusters(self.tree, keys), _clusters(other, keys)[other._inner_links()])
+        return np.isin(_clusters(self.tree, keys), _clusters(other, keys)[other.inner_links()])
 
     def _resampled(self, number: int) -> Data:
         def redrawn(data: Data) -> Data:
@@ -56,12 +56,12 @@ class Bootstrap:
             size = min(block_size(len(data)), max(1, len(data) // 8))
             starts = rng.integers(len(data), size=-(-len(data) // size))
             return audible(
-                data._take((starts[:, None] + np.arange(size)).ravel()[: len(data)] % len(data))
+                data.take((starts[:, None] + np.arange(size)).ravel()[: len(data)] % len(data))
             )
 
         if not isinstance(self.data, Distances):
             return redrawn(self.data)
-        origins = self.data._origins
+        origins = self.data.origins
         parts = [
             estimate_distances(redrawn(origin.data), origin.metric, tolerance=origin.tolerance)
             for origin in origins
@@ -72,5 +72,5 @@ class Bootstrap:
 def _clusters(tree: RoutingTree, keys: dict[str, int]) -> Bits:
     own = np.array([0, *(keys.get(name, 0) for name in tree.receivers)], dtype=np.uint64)
     running = np.cumsum(own, dtype=np.uint64)
-    below = running[tree._stop] - running[tree._start]
+    below = running[tree.leaf_stop] - running[tree.leaf_start]
     return below if tree.rooted else np.minimum(below, running[-1:] - below)

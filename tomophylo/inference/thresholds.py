@@ -12,7 +12,7 @@ from tomophylo.inference.fitting.heights import (
 )
 from tomophylo.metrics import jackknife
 from tomophylo.metrics.quantiles import chi_square_of, critical
-from tomophylo.model.base import Floats, Ints
+from tomophylo.model.base import Floats, Ints, revised
 from tomophylo.model.distances import Distances
 from tomophylo.model.reshape import parting_blocks, without_nodes
 from tomophylo.model.tree import RoutingTree
@@ -74,6 +74,6 @@ def rnj_by_sampling_error(distances: Distances, source: str) -> tuple[RoutingTre
     verdict = unsupported(binary, evidence, jackknife.sample_size(distances))
     tree = without_nodes(binary, verdict.gone, keep_names=False)
     heights = partings(tree, shared_matrix(tree, distances)).heights
-    thresholds = (np.sqrt(np.maximum(verdict.cutoffs, 0)) * errors)[binary._inner_links()]
+    thresholds = (np.sqrt(np.maximum(verdict.cutoffs, 0)) * errors)[binary.inner_links()]
     delta = 2 * float(np.median(thresholds)) if len(thresholds) else 0.0
-    return tree._replace(lengths=link_lengths(tree, heights)), delta
+    return revised(tree, lengths=link_lengths(tree, heights)), delta

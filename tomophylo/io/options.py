@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 from tomophylo.alignment.setup import Setup
 from tomophylo.model.errors import check_choice
-from tomophylo.model.vocabulary import FORMATS, MATRICES
+from tomophylo.model.vocabulary import FORMATS, MATRICES, FormatName, MatrixKind
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Setup):
     """The keyword arguments of ``read``. None means that the files decide."""
 
-    format: str | None = None
-    matrix: str = "distances"
+    format: FormatName | None = None
+    matrix: MatrixKind = "distances"
     stream: str | None = None
     encoding: str | None = None
     states: bool = False  # whether a wide table that is not all 0 and 1 holds states

@@ -20,10 +20,18 @@ from tomophylo.io.text.table import Table
 from tomophylo.io.traceroutes.json_records import read_traceroute_json
 from tomophylo.io.traceroutes.printed import read_traceroute
 from tomophylo.io.traceroutes.traces import Trace, to_paths
+from tomophylo.model.base import revised
 from tomophylo.model.distances import Data, Distances
 from tomophylo.model.errors import TomophyloError, collect_doubts, doubt, listing
 from tomophylo.model.paths import Paths
-from tomophylo.model.vocabulary import Progress, check_size
+from tomophylo.model.vocabulary import (
+    Direction,
+    FormatName,
+    MatrixKind,
+    Probing,
+    Progress,
+    check_size,
+)
 
 _TRACES = ("traceroute", "json", "mtr", "atlas", "scamper")
 _MATRICES = ("csv", "phylip", "nexus")
@@ -35,10 +43,10 @@ def read(
     paths: PathLike | Iterable[PathLike],
     *,
     source: str | None = None,
-    format: str | None = None,
-    matrix: str = "distances",
-    probing: str | None = None,
-    direction: str | None = None,
+    format: FormatName | None = None,
+    matrix: MatrixKind = "distances",
+    probing: Probing | None = None,
+    direction: Direction | None = None,
     stream: str | int | None = None,
     encoding: str | None = None,
     delays: bool = True,
@@ -108,7 +116,7 @@ def read_each_kind(
     for files in families.values():
         with collect_doubts() as doubts:
             data = _read_family(files, options)
-        found.append(data._replace(_doubts=tuple(dict.fromkeys([*skipped, *doubts]))))
+        found.append(revised(data, warnings=tuple(dict.fromkeys([*skipped, *doubts]))))
     if options.matrix == "shared" and not any(isinstance(data, Distances) for data in found):
         raise TomophyloError(
             "--matrix shared needs a matrix with the same labels on rows and columns"

@@ -11,6 +11,7 @@ from tomophylo.io.source import NEXUS_SUFFIXES, PHYLIP_SUFFIXES, PathLike, suffi
 from tomophylo.io.tables.writing import path_lines, probe_lines
 from tomophylo.io.text.table import guard
 from tomophylo.io.trees.files import tree_text
+from tomophylo.model.base import revised
 from tomophylo.model.distances import Distances, shared_from_distances
 from tomophylo.model.errors import TomophyloError
 from tomophylo.model.paths import Paths
@@ -57,7 +58,7 @@ def write(thing: object, path: PathLike) -> None:
 def write_links(tree: object, path: PathLike) -> None:
     """Write the table of links as CSV. Metrics other than loss add their own columns."""
     tree = as_tree(tree)
-    own = [key for key in LINK_VALUES if key in tree._values and key not in _LINK_COLUMNS]
+    own = [key for key in LINK_VALUES if key in tree.values and key not in _LINK_COLUMNS]
     columns = [*_LINK_COLUMNS, *own]
     flow = ["child to parent"] if tree.direction == "reverse" else []
     rows = (
@@ -77,5 +78,5 @@ def matrix_writer(path: PathLike) -> Callable[[Distances], Iterator[str]]:
 def write_shared(distances: Distances, path: PathLike) -> None:
     """Write the lengths that the receivers' paths share, as ``--matrix shared`` reads them."""
     names = distances.receivers
-    shared = shared_from_distances(distances._ordered([str(distances.source), *names]))
-    write(distances._replace(matrix=shared, labels=names), path)
+    shared = shared_from_distances(distances.submatrix([str(distances.source), *names]))
+    write(revised(distances, matrix=shared, labels=names), path)

@@ -19,7 +19,7 @@ def timed(probes: Probes, metric: str) -> Probes:
         raise TomophyloError(
             f"the {metric} metric needs sent and received times, a delay column, or captures"
         )
-    if probes._nominal_times:
+    if probes.nominal_times:
         doubt(
             "RTP's timestamps stand in for sending times, so the sender's own jitter counts "
             "towards the first link. A capture at the source avoids that"

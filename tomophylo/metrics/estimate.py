@@ -6,7 +6,8 @@ from tomophylo.metrics.hops import hop_distances
 from tomophylo.metrics.logdet import LogDetEstimator
 from tomophylo.metrics.loss import LossEstimator, check_loss
 from tomophylo.metrics.utilization import unqueued
-from tomophylo.model.distances import Data, Distances, Origin
+from tomophylo.model.base import revised
+from tomophylo.model.distances import Data, Distances, Origin, estimated
 from tomophylo.model.errors import TomophyloError, check_choice, collect_doubts
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
@@ -32,13 +33,11 @@ def estimate_distances(
     if tolerance is not None and metric != "utilization":
         raise TomophyloError("a tolerance applies only to the utilization metric")
     if isinstance(data, Distances):
-        return data._replace(metric=metric)
+        return revised(data, metric=metric)
     with collect_doubts() as doubts:
         if isinstance(data, Paths):
             labels = (data.source, *data.receivers)
-            result = Distances._estimated(
-                hop_distances(data), labels, data.source, Origin(data, metric)
-            )
+            result = estimated(hop_distances(data), labels, data.source, Origin(data, metric))
         else:
             data = audible(data)
             if metric == "loss":
@@ -46,8 +45,8 @@ def estimate_distances(
             origin = Origin(data, metric, tolerance)
             estimator = estimator_for(data, origin)
             matrix = estimator.matrix(estimator.sums(0, len(data)))
-            result = Distances._estimated(matrix, estimator.labels, estimator.source, origin)
-    return result._replace(_doubts=(*result._doubts, *doubts))
+            result = estimated(matrix, estimator.labels, estimator.source, origin)
+    return revised(result, warnings=(*result.warnings, *doubts))
 
 
 def metric_for(data: object, metric: str | None) -> str | None:

@@ -88,10 +88,10 @@ def without(probes: Probes, unusable: Bools, reason: str) -> Probes:
         f"left out {counted(int(unusable.sum()), role)} that {reason}, and so cannot be placed: "
         f"{listing(names[unusable], most=100)}"
     )
-    return probes._select(names[~unusable])
+    return probes.select(names[~unusable])
 
 
 def audible(probes: Probes) -> Probes:
     """Leave out the silent receivers."""
     reason = "got nothing through" if probes.direction == "reverse" else "heard nothing"
-    return without(probes, bits.ones(probes._heard) == 0, reason)
+    return without(probes, bits.ones(probes.heard_bits) == 0, reason)

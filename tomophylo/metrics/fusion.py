@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tomophylo.metrics import jackknife
-from tomophylo.model.base import as_floats
+from tomophylo.model.base import as_floats, revised
 from tomophylo.model.distances import Distances, Origin
 from tomophylo.model.errors import TomophyloError, collect_doubts, doubt, listing
 
@@ -34,7 +34,7 @@ def fuse(parts: Sequence[Distances], weights: Sequence[float] | None = None) -> 
     with collect_doubts() as doubts:
         receivers = _common_receivers(parts)
     orders = [[part.source, *receivers] if part.source else receivers for part in parts]
-    matrices = [part._ordered(order) for part, order in zip(parts, orders, strict=True)]
+    matrices = [part.submatrix(order) for part, order in zip(parts, orders, strict=True)]
     units = np.array([matrix.sum() / max(matrix.size - len(matrix), 1) for matrix in matrices])
     flat = units == 0
     units[flat] = 1
@@ -51,14 +51,15 @@ def fuse(parts: Sequence[Distances], weights: Sequence[float] | None = None) -> 
     origins = tuple(
         origin._replace(weight=origin.weight * share, unit=origin.unit * unit)
         for part, share, unit in zip(parts, shares.tolist(), units.tolist(), strict=True)
-        for origin in part._origins or [Origin(part, part.metric)]
+        for origin in part.origins or [Origin(part, part.metric)]
     )
-    return parts[0]._replace(
+    return revised(
+        parts[0],
         matrix=np.tensordot(shares / units, matrices, 1),
         labels=tuple(orders[0]),
         metric=FUSED,
-        _origins=origins,
-        _doubts=tuple(dict.fromkeys([*(text for p in parts for text in p._doubts), *doubts])),
+        origins=origins,
+        warnings=tuple(dict.fromkeys([*(text for p in parts for text in p.warnings), *doubts])),
     )
 
 
@@ -76,6 +77,6 @@ def _common_receivers(parts: Sequence[Distances]) -> list[str]:
 def _sampling_variance(part: Distances, labels: Sequence[str]) -> float:
     if not jackknife.sample_size(part):
         return 0.0
-    whole = part._ordered(labels)
+    whole = part.submatrix(labels)
     squares = [np.mean((one - whole) ** 2) for one in jackknife.replicates(part, labels)]
     return float(np.mean(squares) * (len(squares) - 1))

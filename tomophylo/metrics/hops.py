@@ -36,7 +36,7 @@ def hop_distances(paths: Paths) -> Floats:
             f"{changed:,} of {counted(size * (size - 1) // 2, 'pair')} of paths did not fit a tree "
             "(silent hops or load balancing), and were given the hops that they share with a third"
         )
-    np.fill_diagonal(closed, [len(route) + 1 for route in paths._routes])
+    np.fill_diagonal(closed, [len(route) + 1 for route in paths.routes.values()])
     return distances_from_shared(closed.astype(float))
 
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from tomophylo.metrics.estimate import estimate_distances, estimator_for
 from tomophylo.model.base import Floats
-from tomophylo.model.distances import Distances, Origin
+from tomophylo.model.distances import Distances, Origin, estimated
 from tomophylo.model.errors import TomophyloError, collect_doubts
 from tomophylo.model.probes import Probes
 
 
 def sample_size(distances: Distances) -> int:
     """Return the size of the smallest set of probes behind the distances; 0 if there is none."""
-    sizes = [len(origin.data) for origin in distances._origins if isinstance(origin.data, Probes)]
+    sizes = [len(origin.data) for origin in distances.origins if isinstance(origin.data, Probes)]
     return min(sizes, default=0)
 
 
@@ -28,7 +28,7 @@ def block_count(distances: Distances) -> int:
 def replicates(distances: Distances, labels: Sequence[str]) -> Iterator[Floats]:
     """Yield the distances between ``labels`` with each block left out in turn."""
     blocks = block_count(distances)
-    streams = [_weighted(origin, distances.source, labels, blocks) for origin in distances._origins]
+    streams = [_weighted(origin, distances.source, labels, blocks) for origin in distances.origins]
     for first, *others in zip(*streams, strict=True):
         yield sum(others, first)
 
@@ -45,12 +45,10 @@ def _weighted(
         if isinstance(origin.data, Probes):
             estimator = estimator_for(origin.data, origin)
             whole = estimator.sums(0, len(origin.data))
-            part = Distances._estimated(
-                estimator.matrix(whole), estimator.labels, estimator.source, origin
-            )
+            part = estimated(estimator.matrix(whole), estimator.labels, estimator.source, origin)
         else:
             part = estimate_distances(origin.data)
-    rows = part._rows([part.source or label if label == source else label for label in labels])
+    rows = part.rows_of([part.source or label if label == source else label for label in labels])
     scale = origin.weight / origin.unit
     if not isinstance(origin.data, Probes):
         yield from repeat(scale * part.matrix[np.ix_(rows, rows)], blocks)

@@ -18,11 +18,11 @@ class LossEstimator(Estimator):
 
     def __init__(self, probes: Probes) -> None:
         super().__init__(probes)
-        self._partial = probes._probed is not None or probes.first is not None
-        self._positions = by_position(probes, probes._meant()) if self._partial else ()
+        self._partial = probes.probed_bits is not None or probes.first is not None
+        self._positions = by_position(probes, probes.meant_bits()) if self._partial else ()
 
     def sums(self, start: int, stop: int) -> Sums:
-        heard = self.probes._heard
+        heard = self.probes.heard_bits
         if stop - start < len(self.probes):
             heard = bits.window(heard, start, stop)
         if not self._partial:
@@ -60,12 +60,12 @@ def check_loss(probes: Probes) -> bool:
             "the two packets of a pair do not always share their fate, so loss on shared links is "
             "understated and loss on the last links overstated"
         )
-    elif probes._probed is None and _look_like_pairs(probes):
+    elif probes.probed_bits is None and _look_like_pairs(probes):
         doubt(
             "no probe reached more than two receivers. If these are packet pairs, the log must "
             "list the lost packets too: as it is, all that were not sent count as lost"
         )
-    if lossless := np.array_equal(probes._heard, probes._meant()):
+    if lossless := np.array_equal(probes.heard_bits, probes.meant_bits()):
         doubt(
             "no probe was lost, and a link that loses nothing cannot be seen by loss: the tree "
             "says nothing about the network. With timestamps, try --metric delay"
@@ -77,6 +77,6 @@ def _look_like_pairs(probes: Probes) -> bool:
     many = len(probes.receivers) > 2 and len(probes) >= 100
     return (
         many
-        and bits.most_in_a_column(probes._heard) == 2
-        and bits.ones(probes._heard).sum() > len(probes)
+        and bits.most_in_a_column(probes.heard_bits) == 2
+        and bits.ones(probes.heard_bits).sum() > len(probes)
     )

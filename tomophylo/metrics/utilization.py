@@ -4,6 +4,7 @@ import numpy as np
 
 from tomophylo.metrics.clocks import lower_envelope, steadied, timed
 from tomophylo.model import bits
+from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError
 from tomophylo.model.probes import Probes
 
@@ -22,4 +23,6 @@ def unqueued(probes: Probes, tolerance: float | None) -> Probes:
     if tolerance is None:
         scatter = np.nanquantile(waits, 0.02, axis=1)
         tolerance = float(3 * np.median(scatter) + 1e-3 * np.median(np.nanmean(waits, axis=1)))
-    return probes._replace(_heard=bits.pack(waits <= tolerance), _probed=bits.pack(waits >= 0))
+    return revised(
+        probes, heard_bits=bits.pack(waits <= tolerance), probed_bits=bits.pack(waits >= 0)
+    )

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,10 +29,6 @@ class Frozen:
         vars(self).update(fields)
         return self
 
-    def _replace(self, **fields: object) -> Self:
-        """Return a copy with other fields, which the caller vouches for."""
-        return object.__new__(type(self))._fill(**{**vars(self), **fields})
-
     def __setstate__(self, fields: dict[str, object]) -> None:
         self._fill(**fields)
 
@@ -41,6 +37,14 @@ class Frozen:
 
     def __delattr__(self, name: str) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable")
+
+
+_Thing = TypeVar("_Thing", bound=Frozen)
+
+
+def revised(thing: _Thing, **fields: object) -> _Thing:
+    """Return a copy with other fields. Nothing is validated or copied: the caller vouches."""
+    return object.__new__(type(thing))._fill(**{**vars(thing), **fields})
 
 
 def checked_names(names: Iterable[object], what: str) -> tuple[str, ...]:

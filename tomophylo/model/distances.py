@@ -6,12 +6,18 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomophylo.model.base import Floats, Frozen, as_floats, checked_ends, checked_names
+from tomophylo.model.base import Floats, Frozen, as_floats, checked_ends, checked_names, revised
 from tomophylo.model.bits import bands
 from tomophylo.model.errors import TomophyloError, check_choice, counted, doubt, listing, quoted
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
-from tomophylo.model.vocabulary import DEFAULT_SOURCE, DIRECTIONS, METRICS, check_size
+from tomophylo.model.vocabulary import (
+    DEFAULT_SOURCE,
+    DIRECTIONS,
+    METRICS,
+    Direction,
+    check_size,
+)
 
 # Two halves of a matrix may differ by rounding: this share of the value, or of the largest value.
 _ROUNDING, _ROUNDING_FLOOR = 1e-3, 1e-5
@@ -50,9 +56,11 @@ class Distances(Frozen):
     labels: tuple[str, ...]
     source: str | None
     metric: str | None
-    direction: str
-    _origins: tuple[Origin, ...]
-    _doubts: tuple[str, ...]
+    direction: Direction
+    warnings: tuple[str, ...]
+    """The doubts raised while the data were read and the distances estimated."""
+    origins: tuple[Origin, ...]
+    """The measurements behind the matrix: none if it was given, several for a fusion."""
 
     def __init__(
         self,
@@ -61,7 +69,7 @@ class Distances(Frozen):
         source: str | None = None,
         *,
         metric: str | None = None,
-        direction: str = "forward",
+        direction: Direction = "forward",
     ) -> None:
         names = checked_names(labels, "row")
         check_size(len(names) - 1)
@@ -80,7 +88,7 @@ class Distances(Frozen):
             check_choice("metric", metric, METRICS)
         check_choice("direction", direction, DIRECTIONS)
         self._fill(matrix=np.maximum(values, 0, out=values), labels=names, metric=metric)
-        self._fill(direction=direction, _origins=(), _doubts=())
+        self._fill(direction=direction, origins=(), warnings=())
         self._fill(source=None if source is None else self._checked_source(source))
 
     @classmethod
@@ -105,21 +113,6 @@ class Distances(Frozen):
             doubt(f"these pairs share more than their whole paths, and count as 0 apart: {pairs}")
         return cls(distances_from_shared(values), (source, *names), source)
 
-    @classmethod
-    def _estimated(
-        cls, matrix: Floats, labels: Sequence[str], source: str | None, origin: Origin
-    ) -> Self:
-        """Wrap a matrix that is valid by construction, without copying it."""
-        return object.__new__(cls)._fill(
-            matrix=matrix,
-            labels=tuple(labels),
-            source=source,
-            metric=origin.metric,
-            direction=origin.data.direction,
-            _origins=(origin,),
-            _doubts=origin.data._doubts,
-        )
-
     @property
     def receivers(self) -> tuple[str, ...]:
         """The labels without the source."""
@@ -138,23 +131,28 @@ class Distances(Frozen):
         return distances_to_biopython(self)
 
     def __getitem__(self, pair: tuple[str, str]) -> float:
-        return float(self._ordered(pair)[0, 1])
+        return float(self.submatrix(pair)[0, 1])
 
     def __repr__(self) -> str:
         root = "no source" if self.source is None else f"source {self.source!r}"
         metric = f", {self.metric}" if self.metric else ""
         return f"<Distances: {counted(len(self.receivers), 'receiver')}, {root}{metric}>"
 
-    def _rows(self, labels: Sequence[str]) -> list[int]:
+    def rows_of(self, labels: Sequence[str]) -> list[int]:
+        """Return the row of each label."""
         position = {label: row for row, label in enumerate(self.labels)}
         if missing := [label for label in labels if label not in position]:
             raise TomophyloError(f"the distances do not cover {listing(missing)}")
         return [position[label] for label in labels]
 
-    def _ordered(self, labels: Sequence[str]) -> Floats:
+    def submatrix(self, labels: Sequence[str]) -> Floats:
         """Return a copy of the matrix with the given rows and columns."""
-        rows = self._rows(labels)
+        rows = self.rows_of(labels)
         return self.matrix[np.ix_(rows, rows)]
+
+    def with_source(self, source: str) -> Self:
+        """Return the same matrix with another root, and without the measurements behind it."""
+        return revised(self, source=self._checked_source(source), origins=())
 
     def _checked_source(self, source: str) -> str:
         if str(source) not in self.labels:
@@ -165,6 +163,21 @@ class Distances(Frozen):
         if len(self.labels) == 1:
             raise TomophyloError("there are no receivers: the matrix holds only the source")
         return str(source)
+
+
+def estimated(
+    matrix: Floats, labels: Sequence[str], source: str | None, origin: Origin
+) -> Distances:
+    """Wrap a matrix that is valid by construction, without copying it."""
+    return object.__new__(Distances)._fill(
+        matrix=matrix,
+        labels=tuple(labels),
+        source=source,
+        metric=origin.metric,
+        direction=origin.data.direction,
+        origins=(origin,),
+        warnings=origin.data.warnings,
+    )
 
 
 # Anything that a tree can be inferred from.

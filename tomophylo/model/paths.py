@@ -5,7 +5,13 @@ from types import MappingProxyType
 
 from tomophylo.model.base import Frozen, check_printable, checked_ends
 from tomophylo.model.errors import TomophyloError, check_choice, counted
-from tomophylo.model.vocabulary import DEFAULT_SOURCE, DIRECTIONS, MAX_HOPS, check_size
+from tomophylo.model.vocabulary import (
+    DEFAULT_SOURCE,
+    DIRECTIONS,
+    MAX_HOPS,
+    Direction,
+    check_size,
+)
 
 Hop = frozenset[str]
 Route = tuple[Hop, ...]
@@ -26,16 +32,17 @@ class Paths(Frozen):
 
     receivers: tuple[str, ...]
     source: str
-    direction: str
+    direction: Direction
     _routes: tuple[Route, ...]
-    _doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
+    """The doubts raised while the traceroutes were read."""
 
     def __init__(
         self,
         routes: Mapping[str, Iterable[str | Iterable[str] | None]],
         source: str = DEFAULT_SOURCE,
         *,
-        direction: str = "forward",
+        direction: Direction = "forward",
     ) -> None:
         receivers, source = checked_ends(routes, source)
         check_size(len(receivers))
@@ -46,7 +53,7 @@ class Paths(Frozen):
                 raise TomophyloError(f"the route to {name} is past the limit of {MAX_HOPS} hops")
             check_printable(address for hop in route for address in hop)
         self._fill(
-            receivers=receivers, source=source, direction=direction, _routes=hops, _doubts=()
+            receivers=receivers, source=source, direction=direction, _routes=hops, warnings=()
         )
 
     @property

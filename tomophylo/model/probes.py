@@ -1,15 +1,23 @@
 """The outcomes of probes at each receiver."""
 
 from collections.abc import Iterable
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tomophylo.model import bits
-from tomophylo.model.base import Bits, Bools, Floats, Frozen, Ints, as_floats, checked_ends
-from tomophylo.model.errors import TomophyloError, check_choice, counted
-from tomophylo.model.vocabulary import DEFAULT_SOURCE, DIRECTIONS, MAX_STATES, PROBINGS, check_size
+from tomophylo.model.base import Bits, Bools, Floats, Frozen, Ints, as_floats, checked_ends, revised
+from tomophylo.model.errors import TomophyloError, check_choice, counted, listing
+from tomophylo.model.vocabulary import (
+    DEFAULT_SOURCE,
+    DIRECTIONS,
+    MAX_STATES,
+    PROBINGS,
+    Direction,
+    Probing,
+    check_size,
+)
 
 
 class Probes(Frozen):
@@ -37,18 +45,22 @@ class Probes(Frozen):
 
     receivers: tuple[str, ...]
     source: str
-    probing: str
-    direction: str
+    probing: Probing
+    direction: Direction
     delays: Floats | None
     times: Floats | None
     states: Ints | None
     source_states: Ints | None
     first: Ints | None
     _count: int
-    _heard: Bits  # a row per receiver
-    _probed: Bits | None  # None when every probe went to every receiver
-    _doubts: tuple[str, ...]
-    _nominal_times: bool = False  # sending times are when a probe was due, not when it left
+    warnings: tuple[str, ...]
+    """The doubts raised while the probes were read."""
+    heard_bits: Bits
+    """The arrivals, packed 64 to a word, with a row for each receiver."""
+    probed_bits: Bits | None
+    """Who was meant to get each probe, packed likewise; None if every probe went to all."""
+    nominal_times: bool = False
+    """Whether the sending times say when a probe was due, and not when it left."""
 
     def __init__(
         self,
@@ -61,9 +73,9 @@ class Probes(Frozen):
         times: ArrayLike | None = None,
         states: ArrayLike | None = None,
         source_states: ArrayLike | None = None,
-        probing: str = "multicast",
+        probing: Probing = "multicast",
         first: ArrayLike | None = None,
-        direction: str = "forward",
+        direction: Direction = "forward",
     ) -> None:
         heard = _flags(received, "received")
         count, width = heard.shape
@@ -89,11 +101,6 @@ class Probes(Frozen):
             direction=direction,
         )
 
-    @classmethod
-    def _blank(cls) -> Self:
-        """Return an object for ``_assemble`` to fill, when the outcomes are packed already."""
-        return object.__new__(cls)
-
     def _assemble(
         self,
         heard: Bits,
@@ -102,8 +109,8 @@ class Probes(Frozen):
         source: str,
         *,
         probed: Bits | None = None,
-        probing: str = "multicast",
-        direction: str = "forward",
+        probing: Probing = "multicast",
+        direction: Direction = "forward",
         **arrays: Floats | Ints | None,
     ) -> Self:
         names, source = checked_ends(receivers, source)
@@ -119,27 +126,22 @@ class Probes(Frozen):
             if (bits.ones(probed) == count).all():
                 probed = None
         absent = dict.fromkeys(("delays", "times", "states", "source_states", "first"))
-        self._fill(**(absent | arrays), _heard=heard, _probed=probed, _count=count, _doubts=())
+        self._fill(
+            **(absent | arrays), heard_bits=heard, probed_bits=probed, _count=count, warnings=()
+        )
         self._fill(receivers=names, source=source, probing=probing, direction=direction)
-        self._check_pairs()
+        check_pairs(self)
         return self
-
-    def _check_pairs(self) -> None:
-        if self.probing == "unicast" and bits.most_in_a_column(self._meant()) > 2:
-            raise TomophyloError(
-                "unicast probing needs packet pairs, but some probes went to more than two "
-                "receivers. A log of pairs must list the lost packets too"
-            )
 
     @property
     def received(self) -> Bools:
         """Where a probe arrived, unpacked to a byte for each outcome."""
-        return bits.unpack(self._heard, self._count).T
+        return bits.unpack(self.heard_bits, self._count).T
 
     @property
     def probed(self) -> Bools:
         """Where a probe was meant to arrive."""
-        return bits.unpack(self._meant(), self._count).T
+        return bits.unpack(self.meant_bits(), self._count).T
 
     def __len__(self) -> int:
         return self._count
@@ -148,12 +150,13 @@ class Probes(Frozen):
         sizes = f"{counted(len(self), 'probe')}, {counted(len(self.receivers), 'receiver')}"
         return f"<Probes: {sizes}, {self.probing}{', reverse' * (self.direction == 'reverse')}>"
 
-    def _meant(self) -> Bits:
-        if self._probed is not None:
-            return self._probed
-        return np.broadcast_to(bits.pack(np.ones(self._count, dtype=bool)), self._heard.shape)
+    def meant_bits(self) -> Bits:
+        """Return ``probed_bits``, with every bit set where that is None."""
+        if self.probed_bits is not None:
+            return self.probed_bits
+        return np.broadcast_to(bits.pack(np.ones(self._count, dtype=bool)), self.heard_bits.shape)
 
-    def _take(self, rows: Ints) -> Self:
+    def take(self, rows: Ints) -> Self:
         """Return the given probes, which keep their sending times."""
         fields: dict[str, object] = {
             name: array[rows]
@@ -162,32 +165,57 @@ class Probes(Frozen):
         }
         if self.delays is not None:
             fields.setdefault("times", rows.astype(float))
-        if self._probed is not None:
-            probed = bits.take(self._probed, self._count, rows)
-            fields["_probed"] = None if (bits.ones(probed) == len(rows)).all() else probed
-        heard = bits.take(self._heard, self._count, rows)
-        return self._replace(_heard=heard, _count=len(rows), **fields)
+        if self.probed_bits is not None:
+            probed = bits.take(self.probed_bits, self._count, rows)
+            fields["probed_bits"] = None if (bits.ones(probed) == len(rows)).all() else probed
+        heard = bits.take(self.heard_bits, self._count, rows)
+        return revised(self, heard_bits=heard, _count=len(rows), **fields)
 
-    def _select(self, receivers: Iterable[str]) -> Self:
-        """Return the given receivers, in the given order."""
-        names = tuple(receivers)
+    def select(self, names: Iterable[str]) -> Self:
+        """Return the probes of the given receivers, in the given order.
+
+        Raises:
+            TomophyloError: If a name is unknown or repeated, or none is given.
+        """
+        names, _ = checked_ends(names, self.source)
         if names == self.receivers:
             return self
         position = {name: column for column, name in enumerate(self.receivers)}
+        if unknown := [name for name in names if name not in position]:
+            raise TomophyloError(f"there are no probes of {listing(unknown)}")
         columns = np.array([position[name] for name in names], dtype=np.intp)
         fields: dict[str, object] = {
             name: array[:, columns]
             for name in ("delays", "states")
             if (array := getattr(self, name)) is not None
         }
-        if self._probed is not None:
-            probed = self._probed[columns]
-            fields["_probed"] = None if (bits.ones(probed) == self._count).all() else probed
+        if self.probed_bits is not None:
+            probed = self.probed_bits[columns]
+            fields["probed_bits"] = None if (bits.ones(probed) == self._count).all() else probed
         if self.first is not None:
             moved = np.full(len(self.receivers) + 1, -1)  # -1: that receiver is gone
             moved[columns] = np.arange(len(columns))
             fields["first"] = moved[self.first]
-        return self._replace(receivers=names, _heard=self._heard[columns], **fields)
+        return revised(self, receivers=names, heard_bits=self.heard_bits[columns], **fields)
+
+
+def packed_probes(
+    heard: Bits, count: int, receivers: Iterable[str], source: str, **fields: Any
+) -> Probes:
+    """Return Probes of outcomes that are packed already, without copying or checking the arrays.
+
+    ``fields`` are the keywords of ``Probes``, with ``probed`` packed like ``heard``.
+    """
+    return object.__new__(Probes)._assemble(heard, count, receivers, source, **fields)
+
+
+def check_pairs(probes: Probes) -> None:
+    """Refuse probes that are said to be packet pairs, but went to more than two receivers."""
+    if probes.probing == "unicast" and bits.most_in_a_column(probes.meant_bits()) > 2:
+        raise TomophyloError(
+            "unicast probing needs packet pairs, but some probes went to more than two "
+            "receivers. A log of pairs must list the lost packets too"
+        )
 
 
 def _flags(values: ArrayLike, what: str) -> Bools:

@@ -27,7 +27,7 @@ def parting_blocks(tree: RoutingTree) -> Iterator[tuple[int, slice, slice]]:
 
     Together the blocks cover each pair of receivers once, above the diagonal.
     """
-    start, stop = tree._start.tolist(), tree._stop.tolist()
+    start, stop = tree.leaf_start.tolist(), tree.leaf_stop.tolist()
     for child, node in enumerate(tree.parents[1:].tolist(), 1):
         if stop[child] < stop[node]:
             yield node, slice(start[child], stop[child]), slice(stop[child], stop[node])
@@ -37,7 +37,7 @@ def shared_lengths(tree: RoutingTree, heights: Floats | None = None) -> Floats:
     """Return the length that each two receivers' paths share, given each node's depth."""
     if heights is None:
         heights = depths(tree, tree.lengths)
-    shared = np.diag(heights[tree._is_leaf])
+    shared = np.diag(heights[tree.is_leaf])
     for node, rows, columns in parting_blocks(tree):
         shared[rows, columns] = shared[columns, rows] = heights[node]
     return shared
@@ -51,21 +51,21 @@ def without_nodes(tree: RoutingTree, gone: Bools, *, keep_names: bool = True) ->
         parents[node] = parents[parents[node]]
     kept = np.flatnonzero(~gone)
     position = np.append(np.cumsum(~gone) - 1, -1)
-    named = tree._is_leaf | (tree.parents < 0) | keep_names
+    named = tree.is_leaf | (tree.parents < 0) | keep_names
     names = [tree.names[node] if named[node] else None for node in kept]
-    return tree._rebuilt(position[parents[kept]], names, kept, lengths[kept])
+    return tree.rebuilt(position[parents[kept]], names, kept, lengths[kept])
 
 
 def collapsed(tree: RoutingTree, threshold: float) -> RoutingTree:
     """Contract the inner links that are no longer than the threshold."""
-    return without_nodes(tree, tree._inner_links() & (tree.lengths <= threshold), keep_names=False)
+    return without_nodes(tree, tree.inner_links() & (tree.lengths <= threshold), keep_names=False)
 
 
 def logical(tree: RoutingTree, receivers: Collection[str] | None = None) -> RoutingTree:
     """Keep only the given receivers, the root and the nodes that still branch."""
     wanted = set(tree.receivers if receivers is None else receivers)
     before = np.cumsum([0, *(name in wanted for name in tree.receivers)])
-    used = before[tree._stop] > before[tree._start]
+    used = before[tree.leaf_stop] > before[tree.leaf_start]
     fan_out = np.bincount(tree.parents[1:][used[1:]], minlength=len(used))
     gone = ~used | (fan_out == 1)
     gone[0] = False
@@ -80,16 +80,16 @@ def under_source(tree: RoutingTree, source: str) -> RoutingTree:
     parents, names = tree.parents.tolist(), list(tree.names)
     rows = list(range(len(names)))
     if source in tree.receivers:
-        below, node = -1, int(np.flatnonzero(tree._is_leaf)[tree.receivers.index(source)])
+        below, node = -1, int(np.flatnonzero(tree.is_leaf)[tree.receivers.index(source)])
         while node >= 0:  # turn every link on the way to the old root around
             above, parents[node], rows[node] = parents[node], below, max(below, 0)
             below, node = node, above
         receivers = [name for name in tree.receivers if name != source]
-        return logical(tree._rebuilt(parents, names, rows, rooted=True), receivers)
+        return logical(tree.rebuilt(parents, names, rows, rooted=True), receivers)
     if parents.count(0) == 1:
         names[0] = source
-        return tree._rebuilt(parents, names, rows, rooted=True)
+        return tree.rebuilt(parents, names, rows, rooted=True)
     parents[0] = len(names)
     names[0] = "" if names[0] == source else names[0]
     lengths = np.append(tree.lengths, np.nan)
-    return tree._rebuilt([*parents, -1], [*names, source], [*rows, 0], lengths, rooted=True)
+    return tree.rebuilt([*parents, -1], [*names, source], [*rows, 0], lengths, rooted=True)

@@ -15,10 +15,15 @@ from tomophylo.model.base import (
     as_floats,
     check_printable,
     checked_names,
+    revised,
 )
 from tomophylo.model.errors import TomophyloError, check_choice, counted, quoted
 from tomophylo.model.records import LINK_VALUES, Link, Summary
-from tomophylo.model.vocabulary import DEFAULT_SOURCE, DIRECTIONS
+from tomophylo.model.vocabulary import (
+    DEFAULT_SOURCE,
+    DIRECTIONS,
+    Direction,
+)
 
 
 class RoutingTree(Frozen):
@@ -47,13 +52,16 @@ class RoutingTree(Frozen):
     receivers: tuple[str, ...]
     rooted: bool
     metric: str | None
-    direction: str
+    direction: Direction
     summary: Summary | None
-    _values: Mapping[str, Floats]
-    _is_leaf: Bools
-    # Node k has receivers[_start[k]:_stop[k]] below it.
-    _start: Ints
-    _stop: Ints
+    values: Mapping[str, Floats]
+    """The link values that the tree has, each with a number or NaN for every node."""
+    is_leaf: Bools
+    """Which nodes are receivers."""
+    leaf_start: Ints
+    """Node ``k`` has ``receivers[leaf_start[k]:leaf_stop[k]]`` below it."""
+    leaf_stop: Ints
+    """See ``leaf_start``."""
 
     def __init__(
         self,
@@ -64,7 +72,7 @@ class RoutingTree(Frozen):
         values: Mapping[str, ArrayLike] | None = None,
         rooted: bool = True,
         metric: str | None = None,
-        direction: str = "forward",
+        direction: Direction = "forward",
     ) -> None:
         check_choice("direction", direction, DIRECTIONS)
         above = _checked_parents(parents, len(names))
@@ -96,10 +104,10 @@ class RoutingTree(Frozen):
             metric=metric,
             direction=direction,
             summary=None,
-            _values=columns,
-            _is_leaf=is_leaf,
-            _start=start,
-            _stop=start + sizes[order],
+            values=columns,
+            is_leaf=is_leaf,
+            leaf_start=start,
+            leaf_stop=start + sizes[order],
         )
 
     @property
@@ -112,9 +120,9 @@ class RoutingTree(Frozen):
         """Return a record for each link, in preorder."""
         columns: dict[str, list[Any]] = {
             key: [None if value != value else value for value in column.tolist()]
-            for key, column in {"length": self.lengths, **self._values}.items()
+            for key, column in {"length": self.lengths, **self.values}.items()
         }
-        columns["receivers"] = (self._stop - self._start).tolist()
+        columns["receivers"] = (self.leaf_stop - self.leaf_start).tolist()
         return [
             Link(self.names[parent], self.names[node], **{k: v[node] for k, v in columns.items()})
             for node, parent in enumerate(self.parents.tolist())
@@ -127,7 +135,7 @@ class RoutingTree(Frozen):
             return (name,)
         if name not in self.names:
             raise TomophyloError(f"the tree has no node called {quoted(name)}")
-        return self._below(self.names.index(name))
+        return self.receivers_at(self.names.index(name))
 
     def to_newick(self, *, source_as_tip: bool = False, inner_labels: bool = True) -> str:
         """Return one line of Newick.
@@ -165,11 +173,11 @@ class RoutingTree(Frozen):
             return self
         parents, names = self.parents.tolist(), [*self.names]
         rows = [1, 0, *range(2, len(names))]  # the source takes over the top link
-        if self._is_leaf[1]:  # two leaves need a node between them
+        if self.is_leaf[1]:  # two leaves need a node between them
             lengths = np.array([0, self.lengths[1], np.nan])
-            return self._rebuilt([2, 2, -1], [*names, ""], [0, 1, 0], lengths, rooted=False)
+            return self.rebuilt([2, 2, -1], [*names, ""], [0, 1, 0], lengths, rooted=False)
         parents[:2] = 1, -1
-        return self._rebuilt(parents, names, rows, rooted=False)
+        return self.rebuilt(parents, names, rows, rooted=False)
 
     def __repr__(self) -> str:
         root = f"source {self.source!r}" if self.source else "rooted" if self.rooted else "unrooted"
@@ -183,25 +191,26 @@ class RoutingTree(Frozen):
 
         return tree_to_png(self)
 
-    def _below(self, node: int) -> tuple[str, ...]:
-        return self.receivers[self._start[node] : self._stop[node]]
+    def receivers_at(self, node: int) -> tuple[str, ...]:
+        """Return the receivers behind the node of that number."""
+        return self.receivers[self.leaf_start[node] : self.leaf_stop[node]]
 
-    def _column(self, key: str) -> Floats:
+    def column(self, key: str) -> Floats:
         """Return a link value for each node, all NaN if the tree lacks it."""
-        return self._values[key] if key in self._values else np.full(len(self.names), np.nan)
+        return self.values[key] if key in self.values else np.full(len(self.names), np.nan)
 
-    def _inner_links(self) -> Bools:
+    def inner_links(self) -> Bools:
         """Mark the links that group some receivers apart from the others."""
-        sizes = self._stop - self._start
+        sizes = self.leaf_stop - self.leaf_start
         return (sizes > 1) & (sizes < len(self.receivers))
 
-    def _annotated(self, **values: Floats) -> Self:
+    def with_values(self, **values: Floats) -> Self:
         """Return the same tree with more link values, given in node order."""
         order = np.arange(len(self.names))
         added = {key: _link_column(column, key, order) for key, column in values.items()}
-        return self._replace(_values={**self._values, **added})
+        return revised(self, values={**self.values, **added})
 
-    def _rebuilt(
+    def rebuilt(
         self,
         parents: ArrayLike,
         names: Sequence[str | None],
@@ -211,15 +220,16 @@ class RoutingTree(Frozen):
         rooted: bool | None = None,
     ) -> "RoutingTree":
         """Return a tree of another shape, whose link ``k`` is this tree's link ``rows[k]``."""
-        return RoutingTree(
+        tree = RoutingTree(
             parents,
             names,
             self.lengths[rows] if lengths is None else lengths,
-            values={key: column[rows] for key, column in self._values.items()},
+            values={key: column[rows] for key, column in self.values.items()},
             rooted=self.rooted if rooted is None else rooted,
             metric=self.metric,
             direction=self.direction,
         )
+        return revised(tree, summary=self.summary)
 
 
 def _checked_parents(parents: ArrayLike, size: int) -> Ints:

@@ -1,6 +1,7 @@
 """The choices and limits that every layer shares. Free of heavy imports, for a quick --help."""
 
 from collections.abc import Callable
+from typing import Literal, get_args
 
 from tomophylo.model.errors import TomophyloError
 
@@ -8,18 +9,38 @@ from tomophylo.model.errors import TomophyloError
 Progress = Callable[[int, int], object]
 
 DEFAULT_SOURCE = "source"
-METHODS = ("auto", "likelihood", "rnj", "rnj-binary", "nj")
-STUDY_METHODS = (*METHODS, "rnj-told", "nj-told", "paper-rnj", "paper-nj")
-METRICS = ("loss", "delay", "utilization", "logdet", "hops")
-DIRECTIONS = ("forward", "reverse")
-PROBINGS = ("multicast", "unicast")
-MATRICES = ("distances", "shared")
-SHAPES = ("general", "binary", "star", "chain")
-FORMATS = (
-    *("wide", "delays", "states", "long", "logs", "pcap"),
-    *("traceroute", "mtr", "atlas", "scamper"),
-    *("csv", "phylip", "nexus"),
-)
+
+Method = Literal["auto", "likelihood", "rnj", "rnj-binary", "nj"]
+StudyMethod = Literal[Method, "rnj-told", "nj-told", "paper-rnj", "paper-nj"]
+Metric = Literal["loss", "delay", "utilization", "logdet", "hops"]
+Direction = Literal["forward", "reverse"]
+Probing = Literal["multicast", "unicast"]
+MatrixKind = Literal["distances", "shared"]
+Shape = Literal["general", "binary", "star", "chain"]
+FormatName = Literal[
+    "wide",
+    "delays",
+    "states",
+    "long",
+    "logs",
+    "pcap",
+    "traceroute",
+    "mtr",
+    "atlas",
+    "scamper",
+    "csv",
+    "phylip",
+    "nexus",
+]
+
+METHODS: tuple[Method, ...] = get_args(Method)
+STUDY_METHODS: tuple[StudyMethod, ...] = get_args(StudyMethod)
+METRICS: tuple[Metric, ...] = get_args(Metric)
+DIRECTIONS: tuple[Direction, ...] = get_args(Direction)
+PROBINGS: tuple[Probing, ...] = get_args(Probing)
+MATRICES: tuple[MatrixKind, ...] = get_args(MatrixKind)
+SHAPES: tuple[Shape, ...] = get_args(Shape)
+FORMATS: tuple[FormatName, ...] = get_args(FormatName)
 
 MAX_RECEIVERS = 30_000
 MAX_PROBES = 200_000_000

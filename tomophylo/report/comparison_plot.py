@@ -47,7 +47,7 @@ def plot_comparison(
         x, y, _ = figures.layout(tree, np.array([row_of[name] for name in tree.receivers]))
         across, upright = figures.link_lines(tree, side * (1 - x * (1 - tip)), y)
         clusters = set(map(frozenset, odd))
-        sides = (frozenset(tree._below(node)) for node in range(1, len(x)))
+        sides = (frozenset(tree.receivers_at(node)) for node in range(1, len(x)))
         everyone = frozenset(tree.receivers)
         differs = [one in clusters or (not rooted and everyone - one in clusters) for one in sides]
         ax.add_collection(LineCollection(list(upright), colors=FAINT, linewidths=0.9))
@@ -78,11 +78,13 @@ def plot_comparison(
 def _untangled(tree: RoutingTree, wanted: dict[str, float]) -> Floats:
     """Return a row for each leaf, ordering siblings by where their leaves are in the other tree."""
     running = np.cumsum([0, *(wanted[name] for name in tree.receivers)])
-    centre = (running[tree._stop] - running[tree._start]) / (tree._stop - tree._start)
+    centre = (running[tree.leaf_stop] - running[tree.leaf_start]) / (
+        tree.leaf_stop - tree.leaf_start
+    )
     first_row = np.zeros(len(centre))
     for node, children in enumerate(child_lists(tree.parents)):
         row = first_row[node]
         for child in sorted(children, key=centre.item):
             first_row[child] = row
-            row += tree._stop[child] - tree._start[child]
-    return first_row[tree._is_leaf]
+            row += tree.leaf_stop[child] - tree.leaf_start[child]
+    return first_row[tree.is_leaf]

@@ -37,14 +37,14 @@ def layout(tree: RoutingTree, rows: Floats | None = None) -> Layout:
     level = depths(tree, np.ones(len(tree.names)))
     levels = max(int(level.max()), 1)
     y = np.zeros(len(level))
-    y[tree._is_leaf] = np.arange(len(tree.receivers)) if rows is None else rows
-    low, high = np.where(tree._is_leaf, y, np.inf), np.where(tree._is_leaf, y, -np.inf)
+    y[tree.is_leaf] = np.arange(len(tree.receivers)) if rows is None else rows
+    low, high = np.where(tree.is_leaf, y, np.inf), np.where(tree.is_leaf, y, -np.inf)
     for node in range(len(y) - 1, -1, -1):
         y[node] = (low[node] + high[node]) / 2
         if node:
             parent = tree.parents[node]
             low[parent], high[parent] = min(low[parent], y[node]), max(high[parent], y[node])
-    return Layout(np.where(tree._is_leaf, 1, level / levels), y, levels)
+    return Layout(np.where(tree.is_leaf, 1, level / levels), y, levels)
 
 
 def link_lines(tree: RoutingTree, x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -24,7 +24,7 @@ def plot_distances(distances: object, tree: object = None, ax: Axes | None = Non
     labels = list(as_tree(tree).receivers)
     labels = sorted(set(given.labels) - set(labels)) + labels
     ax = ax or figures.new_axes(figures.matrix_size(given))
-    matrix = given._ordered(labels)
+    matrix = given.submatrix(labels)
     np.fill_diagonal(matrix, np.nan)  # its zeros would use up the colour scale
     image = ax.imshow(matrix, cmap="viridis", interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label=f"{given.metric or ''} distance".strip())

@@ -31,7 +31,7 @@ def write_report(
     """
     tree = as_tree(tree)
     quantity = wording.quantity_of(tree)
-    support = tree._column("support")
+    support = tree.column("support")
     scale = np.nanmax(np.fmax(quantity.values, quantity.high)[1:], initial=0) or 1
     links = [
         {
@@ -44,8 +44,8 @@ def write_report(
             ],
             "support": "" if np.isnan(support[node]) else f"{support[node]:.0%}",
             "behind": wording.behind(tree, node, _NAMES_SHOWN),
-            "folded": listing(sorted(tree._below(node)), _NAMES_FOLDED)
-            if len(tree._below(node)) > _NAMES_SHOWN + 1
+            "folded": listing(sorted(tree.receivers_at(node)), _NAMES_FOLDED)
+            if len(tree.receivers_at(node)) > _NAMES_SHOWN + 1
             else "",
         }
         for node in quantity.ranked() or range(1, len(tree.names))

@@ -46,7 +46,7 @@ def print_summary(tree: RoutingTree, console: Console) -> None:
 
 def _drawing(tree: RoutingTree, quantity: Quantity) -> Iterator[Text]:
     children, worst = child_lists(tree.parents), quantity.worst()
-    support = tree._column("support")
+    support = tree.column("support")
     yield Text(tree.names[0], "bold")
     indents = [""] * len(tree.names)
     for node, parent in enumerate(tree.parents[1:].tolist(), 1):

@@ -35,7 +35,7 @@ def plot_tree(tree: object, ax: Axes | None = None) -> Axes:
     width, height = figures.points(ax)
     row = 1.15 * height / (len(tree.receivers) + 1)
     font, line = min(10, 0.8 * row), float(np.clip(row / 7, 0.5, 3.2))
-    support = tree._column("support")
+    support = tree.column("support")
     weak = support[1:] < _WEAK_SUPPORT
     across, upright = figures.link_lines(tree, x, y)
     ax.add_collection(LineCollection(list(upright), colors="#c3c9cf", linewidths=min(line, 1.2)))
@@ -60,9 +60,9 @@ def plot_tree(tree: object, ax: Axes | None = None) -> Axes:
     notable = set(quantity.ranked()[:_LABELLED_ANYWAY])
     for node in range(1, len(x)):
         size, clear = font if roomy else 6, (halo_width if node == worst and row > 20 else line) / 2
-        if tree._is_leaf[node] and (roomy or node in notable):
+        if tree.is_leaf[node] and (roomy or node in notable):
             write(shortened(tree.names[node]), node, (4, 0), 1, va="center", size=size, color=INK)
-        if (roomy and (wide or tree._is_leaf[node])) or node in notable:
+        if (roomy and (wide or tree.is_leaf[node])) or node in notable:
             style = {
                 "ha": "right",
                 "size": 0.85 * size,
@@ -78,7 +78,7 @@ def plot_tree(tree: object, ax: Axes | None = None) -> Axes:
                 color=color,
                 **style,
             )
-            if not tree._is_leaf[node]:
+            if not tree.is_leaf[node]:
                 note = "" if np.isnan(support[node]) else f" ({support[node]:.0%})"
                 name = shortened(tree.names[node]) + note
                 write(name, node, (-3, -clear - 1.5), x[node], va="top", color=FAINT, **style)

@@ -47,10 +47,10 @@ def percent(rate: float) -> str:
 
 def quantity_of(tree: RoutingTree) -> Quantity:
     """Return loss where the tree has it, and otherwise its metric's own quantity."""
-    if "loss_rate" in tree._values:
-        rate, low, high = map(tree._column, ("loss_rate", "loss_low", "loss_high"))
+    if "loss_rate" in tree.values:
+        rate, low, high = map(tree.column, ("loss_rate", "loss_low", "loss_high"))
         return Quantity("loss", rate, low, high, percent, True)
-    lengths = tree.lengths, tree._column("length_low"), tree._column("length_high")
+    lengths = tree.lengths, tree.column("length_low"), tree.column("length_high")
     if tree.metric == "utilization":
         rate, low, high = (-np.expm1(-values) for values in lengths)
         return Quantity("utilization", rate, low, high, percent, True)
@@ -73,7 +73,7 @@ def leaf_noun(tree: RoutingTree) -> str:
 
 def behind(tree: RoutingTree, node: int, most: int = 6) -> str:
     """Name the receivers that a link serves."""
-    names = tree._below(node)
+    names = tree.receivers_at(node)
     if len(names) == len(tree.receivers) > 2:
         return f"all {counted(len(names), leaf_noun(tree))}"
     return listing(sorted(names), most)
@@ -85,7 +85,7 @@ def finding(tree: RoutingTree) -> str:
     if (worst := quantity.worst()) is None:
         if quantity.is_fault:
             return f"No link shows any {quantity.name}."
-        forks = counted(int((~tree._is_leaf[1:]).sum()) + (tree.source is None), "branching node")
+        forks = counted(int((~tree.is_leaf[1:]).sum()) + (tree.source is None), "branching node")
         leaves = counted(len(tree.receivers), leaf_noun(tree))
         return f"The paths of {leaves} form a tree with {forks}."
     interval = quantity.interval(worst) and f" (95% interval {quantity.interval(worst)})"

@@ -22,7 +22,7 @@ def heard_bits(tree: RoutingTree, count: int, burst: float, rng: np.random.Gener
 
     def cross(arrived: Bits, node: int) -> Bits:
         passed = np.ones(count, dtype=bool)
-        passed[lost_probes(count, tree._values["loss_rate"][node], burst, rng)] = False
+        passed[lost_probes(count, tree.values["loss_rate"][node], burst, rng)] = False
         return arrived & bits.pack(passed)
 
     return np.array(list(_at_receivers(tree, bits.pack(np.ones(count, dtype=bool)), cross)))
@@ -32,7 +32,7 @@ def measured_delays(
     tree: RoutingTree, times: Floats, drift: float, rng: np.random.Generator
 ) -> Floats:
     """Return delays as receivers would log them, with clocks that are off and that drift."""
-    busy, variance = tree._values["utilization"], tree._values["delay_variance"]
+    busy, variance = tree.values["utilization"], tree.values["delay_variance"]
 
     def cross(delay: Floats, node: int) -> Floats:
         return delay + queueing_delays(len(times), busy[node], variance[node], rng)
@@ -47,7 +47,7 @@ def received_states(tree: RoutingTree, sent: Ints, rng: np.random.Generator) -> 
     """Return each receiver's states, when a link scrambles as many as it would have lost."""
 
     def cross(states: Ints, node: int) -> Ints:
-        return redrawn_states(states, STATE_KINDS, tree._values["loss_rate"][node], rng)
+        return redrawn_states(states, STATE_KINDS, tree.values["loss_rate"][node], rng)
 
     return np.array(list(_at_receivers(tree, sent, cross))).T
 
@@ -59,7 +59,7 @@ def traced_routes(
     addresses = (str(IPv4Address(number)) for number in range(10 << 24 | 1, 11 << 24))
 
     def cross(route: list[str | None], node: int) -> list[str | None]:
-        routers = int(tree._values["hops"][node]) - int(tree._is_leaf[node])
+        routers = int(tree.values["hops"][node]) - int(tree.is_leaf[node])
         return route + [None if rng.random() < silent else next(addresses) for _ in range(routers)]
 
     start: list[str | None] = []
@@ -83,5 +83,5 @@ def _at_receivers(
         while path[-1][0] != parent:
             path.pop()
         path.append((node, cross(path[-1][1], node)))
-        if tree._is_leaf[node]:
+        if tree.is_leaf[node]:
             yield path[-1][1]

@@ -7,13 +7,20 @@ import numpy as np
 
 from tomophylo.adapters.convert import as_tree
 from tomophylo.model import bits
+from tomophylo.model.base import revised
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import TomophyloError, check_choice
 from tomophylo.model.paths import Paths
-from tomophylo.model.probes import Probes
+from tomophylo.model.probes import Probes, packed_probes
 from tomophylo.model.reshape import logical, under_source
 from tomophylo.model.tree import RoutingTree
-from tomophylo.model.vocabulary import DEFAULT_SOURCE, METRICS, check_size
+from tomophylo.model.vocabulary import (
+    DEFAULT_SOURCE,
+    METRICS,
+    Direction,
+    Probing,
+    check_size,
+)
 from tomophylo.simulation import probing as measure
 from tomophylo.simulation.trees import random_tree
 
@@ -40,8 +47,8 @@ def simulate(
     success: tuple[float, float] = (0.9, 0.99),
     burst: float = 1.0,
     metric: str = "loss",
-    probing: str = "multicast",
-    direction: str = "forward",
+    probing: Probing = "multicast",
+    direction: Direction = "forward",
     coverage: float = 1.0,
     drift: float = 0.0,
     silent: float = 0.0,
@@ -97,7 +104,7 @@ def simulate(
     if metric == "hops":
         data = Paths(measure.traced_routes(truth, silent, rng), truth.names[0], direction=direction)
     elif metric == "shared":
-        data = measure.noisy_distances(truth, probes, rng)._replace(direction=direction)
+        data = revised(measure.noisy_distances(truth, probes, rng), direction=direction)
     else:
         data = _probed(truth, probes, burst, probing, coverage, drift, rng)
     return Simulation(data, truth)
@@ -107,7 +114,7 @@ def _with_links(
     tree: RoutingTree,
     success: tuple[float, float],
     metric: str,
-    direction: str,
+    direction: Direction,
     rng: np.random.Generator,
 ) -> RoutingTree:
     size = len(tree.names)
@@ -117,7 +124,7 @@ def _with_links(
         "delay_variance": rng.uniform(*_DELAY_VARIANCE, size),
         "hops": rng.integers(1, _MOST_HOPS + 1, size).astype(float),
     }
-    known = dict(tree._values)
+    known = dict(tree.values)
     if tree.metric is None:
         known.setdefault("loss_rate", -np.expm1(-tree.lengths))
     for key, drawn in values.items():
@@ -143,7 +150,7 @@ def _probed(
     tree: RoutingTree,
     count: int,
     burst: float,
-    probing: str,
+    probing: Probing,
     coverage: float,
     drift: float,
     rng: np.random.Generator,
@@ -171,6 +178,6 @@ def _probed(
         delays = arrays["delays"] = measure.measured_delays(tree, times, drift, rng)
         delays[~bits.unpack(heard if probed is None else heard & probed, count).T] = np.nan
     ends = tree.receivers, tree.names[0]
-    return Probes._blank()._assemble(
+    return packed_probes(
         heard, count, *ends, probed=probed, probing=probing, direction=tree.direction, **arrays
     )

@@ -162,7 +162,7 @@ def _builders(
 
     builders: dict[str, _Builder] = {}
     if distances.source is not None:
-        measured = distances._origins[0].data if distances._origins else data
+        measured = distances.origins[0].data if distances.origins else data
         if suits_likelihood(measured, distances.metric):
             builders["likelihood"] = (infer, lambda: measured)
         builders["rnj"] = (lambda given: infer(given, "rnj", delta), lambda: distances)
@@ -186,7 +186,7 @@ def _builders(
 
 
 def _rms_error(tree: RoutingTree, distances: Distances) -> float:
-    errors = as_distances(tree)._ordered(distances.labels) - distances.matrix
+    errors = as_distances(tree).submatrix(distances.labels) - distances.matrix
     return float(np.sqrt((errors**2).sum() / (errors.size - len(errors))))
 
 

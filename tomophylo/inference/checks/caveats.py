@@ -14,7 +14,7 @@ _FEW_HEARD = 10
 def check_star(tree: RoutingTree, summary: Summary) -> None:
     """Say what a star, or a tree with no real shared link, does and does not show."""
     size = len(tree.receivers)
-    star = not tree._inner_links().any()
+    star = not tree.inner_links().any()
     if tree.source is None or size < 2 or not np.nansum(tree.lengths):
         return
     noisy = summary.probes or (
@@ -28,8 +28,8 @@ def check_star(tree: RoutingTree, summary: Summary) -> None:
         )
     elif summary.probes is None and summary.delta:
         limit = f"links shorter than the threshold, {summary.delta / 2:.3g}, were contracted"
-    if tree.metric == "loss" and "loss_low" in tree._values:
-        shared = tree._values["loss_low"][~tree._is_leaf][1:]
+    if tree.metric == "loss" and "loss_low" in tree.values:
+        shared = tree.values["loss_low"][~tree.is_leaf][1:]
         if not (shared > 0).any():
             doubt(
                 f"the receivers show no shared loss at all ({listing(tree.receivers)}), so the "
@@ -43,7 +43,7 @@ def check_star(tree: RoutingTree, summary: Summary) -> None:
 
 def check_faint(probes: Probes) -> None:
     """Name the receivers that heard too little for their place in the tree to mean much."""
-    heard = bits.ones(probes._heard)
+    heard = bits.ones(probes.heard_bits)
     faint = (heard < _FEW_HEARD) & (heard < np.median(heard) / 4)
     if faint.any():
         names = listing(np.array(probes.receivers, dtype=object)[faint], most=100)

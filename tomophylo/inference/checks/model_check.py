@@ -44,8 +44,8 @@ def check_loss_fit(tree: RoutingTree, fit: LossFit) -> bool | None:
         nodes, others = _suspects(common[band], common[above], seen[band], seen[above], limit)
         nodes += band.start
         heads = parents[nodes]
-        apart = (tree._stop[others] <= tree._start[heads]) | (
-            tree._start[others] >= tree._stop[heads]
+        apart = (tree.leaf_stop[others] <= tree.leaf_start[heads]) | (
+            tree.leaf_start[others] >= tree.leaf_stop[heads]
         )
         nodes, others, heads = nodes[apart], others[apart], heads[apart]
         found.append(failures(nodes, others, seen[heads], common[heads, others].astype(float)))
@@ -72,7 +72,7 @@ def check_residuals(
     failed = np.argwhere(scores > critical(_FALSE_ALARM / size**2, blocks - 1))
     order = np.argsort(-scores[tuple(failed.T)], kind="stable")[:1000]
     if len(order):
-        _warn(tree, np.flatnonzero(tree._is_leaf)[failed[order]], "vary together", more=True)
+        _warn(tree, np.flatnonzero(tree.is_leaf)[failed[order]], "vary together", more=True)
     return not len(order)
 
 
@@ -109,7 +109,7 @@ def _warn(tree: RoutingTree, pairs: Iterable[Iterable[int]], verb: str, *, more:
     named: list[tuple[set[str], set[str]]] = []
     cases = []
     for pair in map(list, pairs):
-        one, other = (set(tree._below(node)) for node in pair)
+        one, other = (set(tree.receivers_at(node)) for node in pair)
         if not any((one & a and other & b) or (one & b and other & a) for a, b in named):
             named.append((one, other))
             between = _between(tree, *pair)
@@ -137,6 +137,6 @@ def _between(tree: RoutingTree, one: int, other: int) -> list[str]:
     fan_out = np.bincount(tree.parents[1:])
     return [
         tree.names[leaf]
-        for leaf in np.flatnonzero(tree._is_leaf).tolist()
+        for leaf in np.flatnonzero(tree.is_leaf).tolist()
         if leaf not in ends and tree.parents[leaf] in path and fan_out[tree.parents[leaf]] == 2
     ]

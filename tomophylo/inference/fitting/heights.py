@@ -26,7 +26,7 @@ class Partings(NamedTuple):
 
 def shared_matrix(tree: RoutingTree, distances: Distances) -> Floats:
     """Return the shared lengths, in the order of the tree's receivers."""
-    return shared_from_distances(distances._ordered([tree.names[0], *tree.receivers]))
+    return shared_from_distances(distances.submatrix([tree.names[0], *tree.receivers]))
 
 
 def shared_replicates(tree: RoutingTree, distances: Distances) -> Iterator[Floats]:
@@ -43,7 +43,7 @@ def partings(tree: RoutingTree, shared: Floats) -> Partings:
         block = shared[rows, columns]
         total[node] += block.sum()
         pairs[node] += block.size
-    total[tree._is_leaf] = shared.diagonal()
+    total[tree.is_leaf] = shared.diagonal()
     return Partings(total, np.maximum(pairs, 1))
 
 

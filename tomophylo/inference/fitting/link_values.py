@@ -18,7 +18,7 @@ from tomophylo.metrics import jackknife
 from tomophylo.metrics.estimate import estimate_distances
 from tomophylo.metrics.intervals import TAIL, score_interval
 from tomophylo.metrics.quantiles import critical
-from tomophylo.model.base import Floats
+from tomophylo.model.base import Floats, revised
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import collect_doubts
 from tomophylo.model.probes import Probes
@@ -37,7 +37,7 @@ def with_loss(
     Where the tree's lengths measure loss already they stand, and the intervals are widened to hold
     them; where it has none, they are filled in.
     """
-    probes = probes._select(tree.receivers)._replace(source=tree.names[0])
+    probes = revised(probes.select(tree.receivers), source=tree.names[0])
     summary = replace(summary, overlap=overlap(probes))
     if suits_likelihood(probes, "loss") or (
         summary.method == "likelihood" and common_count(probes)
@@ -59,11 +59,11 @@ def with_loss(
     if tree.metric == "loss":
         if np.isnan(tree.lengths[1:]).all():
             summary = replace(summary, negative_lengths=count_negative(free))
-            tree = tree._replace(lengths=_rootless(free if keep_negative else lengths))
+            tree = revised(tree, lengths=_rootless(free if keep_negative else lengths))
         lengths = tree.lengths
     rate = _rootless(_rate(lengths))
     low, high = np.minimum(low, rate), np.maximum(high, rate)
-    return tree._annotated(loss_rate=rate, loss_low=low, loss_high=high), summary
+    return tree.with_values(loss_rate=rate, loss_low=low, loss_high=high), summary
 
 
 def with_length_intervals(tree: RoutingTree, summary: Summary, distances: Distances) -> Fitted:
@@ -72,16 +72,16 @@ def with_length_intervals(tree: RoutingTree, summary: Summary, distances: Distan
     half = critical(TAIL, jackknife.block_count(distances) - 1) * errors
     low = np.minimum(np.maximum(fitted - half, 0), tree.lengths)
     high = np.maximum(fitted + half, tree.lengths)
-    return tree._annotated(length_low=low, length_high=high), replace(summary, fits=fits)
+    return tree.with_values(length_low=low, length_high=high), replace(summary, fits=fits)
 
 
 def with_own_quantity(tree: RoutingTree) -> RoutingTree:
     """Express the lengths as what their metric measures."""
     if tree.metric in ("loss", "utilization"):
         key = "loss_rate" if tree.metric == "loss" else "utilization"
-        return tree._annotated(**{key: _rate(tree.lengths)})
+        return tree.with_values(**{key: _rate(tree.lengths)})
     keys = {"delay": "delay_variance", "hops": "hops"}
-    return tree._annotated(**{keys[tree.metric]: tree.lengths}) if tree.metric in keys else tree
+    return tree.with_values(**{keys[tree.metric]: tree.lengths}) if tree.metric in keys else tree
 
 
 def count_negative(lengths: Floats) -> int:

@@ -31,8 +31,8 @@ class LossFit:
 
 def fit_loss(tree: RoutingTree, probes: Probes) -> LossFit:
     """Fit the rates. The intervals are the delta method's, scaled by each link's dispersion."""
-    common = common_probes(probes)._select(tree.receivers)
-    rows = or_rows(tree, common._heard, len(common))
+    common = common_probes(probes).select(tree.receivers)
+    rows = or_rows(tree, common.heard_bits, len(common))
     seen = bits.ones(rows)
     free = np.maximum(reach_counts(tree, seen).round(7), 1e-9)
     reached = free.copy()
@@ -44,7 +44,7 @@ def fit_loss(tree: RoutingTree, probes: Probes) -> LossFit:
     bursts = dispersion(tree.parents, rows, len(common))
     worth = 1 / bursts.links  # of a probe, in independent probes
     if len(common) < len(probes):
-        success, informed = fit_with_gaps(tree, probes._select(tree.receivers), success)
+        success, informed = fit_with_gaps(tree, probes.select(tree.receivers), success)
         unconstrained = success
         worth = worth * informed / len(common)
     low, high = score_interval(
@@ -69,7 +69,7 @@ def _log_success_variance(tree: RoutingTree, seen: Ints, reached: Floats) -> Flo
     one = np.bincount(above, siblings_miss * child_sees, size)
     two = np.maximum(1 - none - one, 1e-12)
     square = np.maximum(1 - none - 2 * one + one**2 + none * one, 1e-12)
-    observed = tree._is_leaf | (tree.parents < 0)
+    observed = tree.is_leaf | (tree.parents < 0)
     two[observed] = square[observed] = 1
     own = square / (reached * two**2)
     cross = 1 - siblings_miss - one[above] + siblings_miss * child_sees

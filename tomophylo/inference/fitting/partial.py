@@ -14,20 +14,22 @@ _MOST_ROUNDS = 500
 
 def common_count(probes: Probes) -> int:
     """Return the number of probes that went to every receiver."""
-    return len(probes) if probes._probed is None else int(_went_to_all(probes).sum())
+    return len(probes) if probes.probed_bits is None else int(_went_to_all(probes).sum())
 
 
 def common_probes(probes: Probes) -> Probes:
     """Return the probes that went to every receiver."""
-    return probes if probes._probed is None else probes._take(np.flatnonzero(_went_to_all(probes)))
+    return (
+        probes if probes.probed_bits is None else probes.take(np.flatnonzero(_went_to_all(probes)))
+    )
 
 
 def overlap(probes: Probes) -> float:
     """Return the share of the probes that two receivers were both sent, on average."""
     size = len(probes.receivers)
-    if probes._probed is None or size < 2:
+    if probes.probed_bits is None or size < 2:
         return 1.0
-    common = bits.common_ones(probes._probed)
+    common = bits.common_ones(probes.probed_bits)
     return float(common.sum() - common.trace()) / (size * (size - 1) * len(probes))
 
 
@@ -39,22 +41,22 @@ def fit_with_gaps(tree: RoutingTree, probes: Probes, start: Floats) -> tuple[Flo
     """
     count, size = len(probes), len(tree.names)
     changes = np.zeros(count, dtype=bool)
-    for row in probes._meant():
+    for row in probes.meant_bits():
         meant = bits.unpack(row, count)
         changes[1:] |= meant[1:] != meant[:-1]
     starts = np.append(0, np.flatnonzero(changes))
     if len(starts) * size > _MOST_CELLS:
         return start, np.full(size, float(common_count(probes)))
-    rows = or_rows(tree, probes._heard, count)
+    rows = or_rows(tree, probes.heard_bits, count)
     seen = np.array([np.add.reduceat(bits.unpack(row, count), starts, dtype=float) for row in rows])
     present = bits.unpack(
-        or_rows(tree, bits.take(probes._meant(), count, starts), len(starts)), len(starts)
+        or_rows(tree, bits.take(probes.meant_bits(), count, starts), len(starts)), len(starts)
     )
     parents = tree.parents.tolist()
     success = np.clip(start, 1e-6, 1 - 1e-4)  # a rate of exactly 1 could never move
     for _ in range(_MOST_ROUNDS):
         # The chance that nobody below a node hears a probe that reached it.
-        unheard = np.where(tree._is_leaf[:, None] & present, 0.0, 1.0)
+        unheard = np.where(tree.is_leaf[:, None] & present, 0.0, 1.0)
         for node in range(size - 1, 0, -1):
             unheard[parents[node]] *= 1 - success[node] * (1 - unheard[node])
         crossed = success[:, None] * unheard / (1 - success[:, None] * (1 - unheard) + 1e-300)
@@ -68,11 +70,11 @@ def fit_with_gaps(tree: RoutingTree, probes: Probes, start: Floats) -> tuple[Flo
     # A link is measured only while both of its ends branch.
     branches = np.zeros(present.shape, dtype=np.int32)
     np.add.at(branches, tree.parents[1:], present[1:])
-    known = (branches > 1) | (tree._is_leaf[:, None] & present)
+    known = (branches > 1) | (tree.is_leaf[:, None] & present)
     known[0] = True
     success = np.where(success > 1 - 1e-6, 1, np.maximum(success, 1e-9))  # it only creeps to 1
     return success, (known & known[np.maximum(tree.parents, 0)]) @ seen[0]
 
 
 def _went_to_all(probes: Probes) -> Bools:
-    return bits.unpack(np.bitwise_and.reduce(probes._meant()), len(probes))
+    return bits.unpack(np.bitwise_and.reduce(probes.meant_bits()), len(probes))

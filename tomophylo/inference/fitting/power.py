@@ -23,7 +23,7 @@ def probes_needed(tree: RoutingTree, loss: float) -> int:
     """
     if not 0 < loss < 1:
         raise TomophyloError(f"the loss rate must be between 0 and 1, as in 0.001, not {loss}")
-    if "loss_rate" not in tree._values:
+    if "loss_rate" not in tree.values:
         raise TomophyloError("the tree has no loss rates: infer it from loss first")
     revealed = _revealer(tree, tree.summary or Summary(""))
     return int(np.ceil(_least(lambda probes: revealed(probes, loss), 1, _MOST_PROBES)))
@@ -38,10 +38,10 @@ def detectable_loss(tree: RoutingTree, summary: Summary) -> float:
 
 
 def _revealer(tree: RoutingTree, summary: Summary) -> Callable[[float, float], bool]:
-    success = 1 - np.clip(np.nan_to_num(tree._values["loss_rate"]), 0, 1)
+    success = 1 - np.clip(np.nan_to_num(tree.values["loss_rate"]), 0, 1)
     parents = tree.parents.tolist()
     reach = np.exp(depths(tree, np.log(np.maximum(success, 1e-300))))
-    unheard = np.where(tree._is_leaf, 0.0, 1.0)
+    unheard = np.where(tree.is_leaf, 0.0, 1.0)
     for node in range(len(parents) - 1, 0, -1):
         unheard[node] = 1 - success[node] * (1 - unheard[node])
         unheard[parents[node]] *= unheard[node]

@@ -13,6 +13,7 @@ from tomophylo.io.captures.streams import Capture, Packets, scan
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
 from tomophylo.io.tables.receiver_logs import receiver_names
+from tomophylo.model.base import revised
 from tomophylo.model.errors import SEPARATE_FLOWS, TomophyloError, counted, doubt, listing
 from tomophylo.model.probes import Probes
 
@@ -54,7 +55,7 @@ def read_captures(sources: Sequence[Source], options: Options) -> Probes:
 
     names = [source.stem for source in ordered[: len(ordered) - has_source]]
     probes = assemble(names, load, options, timed=has_source or stamped, source_log=has_source)
-    return probes._replace(_nominal_times=is_rtp and not has_source)
+    return revised(probes, nominal_times=is_rtp and not has_source)
 
 
 def _choose(sources: Sequence[Source], captures: Sequence[Capture], wanted: str | None) -> str:

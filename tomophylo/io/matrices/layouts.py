@@ -6,7 +6,7 @@ import numpy as np
 
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
-from tomophylo.model.base import Floats
+from tomophylo.model.base import Floats, revised
 from tomophylo.model.distances import Distances
 from tomophylo.model.vocabulary import DEFAULT_SOURCE
 
@@ -51,7 +51,7 @@ def to_distances(
         else:
             named = options.source is not None or (DEFAULT_SOURCE in labels)
             distances = Distances(matrix, labels, options.root if named else None)
-    return distances._replace(direction=options.flow)
+    return revised(distances, direction=options.flow)
 
 
 def number_rows(distances: Distances) -> Iterator[tuple[str, Iterator[str]]]:

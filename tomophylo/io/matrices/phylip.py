@@ -12,7 +12,7 @@ from tomophylo.io.output import csv_lines, write_text
 from tomophylo.io.source import PathLike, Source
 from tomophylo.io.text import decoding
 from tomophylo.io.text.table import guard
-from tomophylo.model.base import Floats
+from tomophylo.model.base import Floats, revised
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import counted, doubt, quoted
 from tomophylo.model.vocabulary import DEFAULT_SOURCE, check_size
@@ -68,9 +68,7 @@ def aliased(distances: Distances, key_path: PathLike) -> Distances:
     labels = tuple(aliases.get(label, DEFAULT_SOURCE) for label in distances.labels)
     rows = zip(labels, map(guard, distances.labels), strict=True)
     write_text(key_path, csv_lines([("alias", "name"), *rows]))
-    return distances._replace(
-        labels=labels, source=distances.source and DEFAULT_SOURCE, _origins=()
-    )
+    return revised(distances, labels=labels, source=distances.source and DEFAULT_SOURCE, origins=())
 
 
 def _declared_size(source: Source) -> tuple[int, int]:

@@ -15,7 +15,7 @@ from tomophylo.alignment.times import NO_TIME, seconds
 from tomophylo.io.options import Options
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Ints
-from tomophylo.model.probes import Probes
+from tomophylo.model.probes import Probes, packed_probes
 from tomophylo.model.vocabulary import check_size
 
 _MOST_CELLS = 2**24
@@ -99,7 +99,7 @@ def plain_probes(batches: Iterable[Tile], options: Options) -> Probes:
         row[: len(outcomes)] = outcomes
     count, names = used.stop - used.start, list(row_of)
     heard = np.ascontiguousarray(heard[:, : bits.words_for(count)])
-    return Probes._blank()._assemble(
+    return packed_probes(
         heard,
         count,
         names,

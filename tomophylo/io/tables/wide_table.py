@@ -17,9 +17,9 @@ from tomophylo.io.text.dialect import is_value
 from tomophylo.io.text.headers import role_of
 from tomophylo.io.text.table import Batch, Table, unguard
 from tomophylo.model import bits
-from tomophylo.model.base import Bools, Floats, Ints, checked_names
+from tomophylo.model.base import Bools, Floats, Ints, checked_names, revised
 from tomophylo.model.errors import TomophyloError, doubt, listing, quoted
-from tomophylo.model.probes import Probes
+from tomophylo.model.probes import Probes, packed_probes
 from tomophylo.model.vocabulary import MAX_STATES, check_size
 
 
@@ -126,8 +126,8 @@ class _Wide:
 
     def assembled(self, load: Callable[[int], Log], options: Options, *, timed: bool) -> Probes:
         """Sort out repeated, reordered and wrapped rows, as for any other log."""
-        return assemble(self.names, load, options, timed=timed, lists_losses=True)._replace(
-            first=None
+        return revised(
+            assemble(self.names, load, options, timed=timed, lists_losses=True), first=None
         )
 
 
@@ -157,13 +157,13 @@ def _outcomes(wide: _Wide, options: Options) -> Probes:
     if not wide.in_order():
         return wide.assembled(load, options, timed=False)
     heard, probed = np.stack([bits.pack(receiver(column)) for column in range(width)], axis=1)
-    probes = Probes._blank()._assemble(
+    probes = packed_probes(
         heard, count, wide.names, options.root, probed=probed, direction=options.flow
     )
     if not (sent := packed[:, 1].any(axis=1)).all():
         if not sent.any():
             raise TomophyloError("every cell is empty")
-        probes = probes._take(np.flatnonzero(sent))
+        probes = probes.take(np.flatnonzero(sent))
     return with_probing(probes, options)
 
 

@@ -33,7 +33,7 @@ def _bands(probes: Probes) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
     for band in bits.bands(len(probes), 64 * max(1, 2**14 // len(probes.receivers))):
         heard, meant = (
             bits.unpack(bits.window(rows, band.start, band.stop), band.stop - band.start).T
-            for rows in (probes._heard, probes._meant())
+            for rows in (probes.heard_bits, probes.meant_bits())
         )
         yield band, heard, meant
 

@@ -8,7 +8,7 @@ from ipaddress import ip_address
 from tomophylo.io.options import Options
 from tomophylo.model.errors import TomophyloError, counted, doubt, listing
 from tomophylo.model.paths import Hop, Paths, Route
-from tomophylo.model.vocabulary import MAX_HOPS
+from tomophylo.model.vocabulary import MAX_HOPS, Direction
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def to_paths(traces: Sequence[Trace], options: Options) -> Paths:
     return Paths(routes, root, direction=direction)
 
 
-def _oriented(traces: list[Trace], options: Options) -> tuple[str, str, list[Trace]]:
+def _oriented(traces: list[Trace], options: Options) -> tuple[str, Direction, list[Trace]]:
     """Return the root, the direction, and the traces that start or end at that root."""
     sources = {trace.source for trace in traces} - {None}
     targets = {str(trace.target) for trace in traces}
@@ -111,7 +111,9 @@ def _oriented(traces: list[Trace], options: Options) -> tuple[str, str, list[Tra
         return str(named), "reverse", [trace for trace in traces if trace.target == named]
     # Text output does not name its source, so files to one target come from a source each.
     senders = {trace.source or trace.file for trace in traces}
-    direction = options.direction or ("reverse" if len(targets) == 1 < len(senders) else "forward")
+    direction: Direction = options.direction or (
+        "reverse" if len(targets) == 1 < len(senders) else "forward"
+    )
     roots = targets if direction == "reverse" else sources
     if len(roots) > 1:
         raise TomophyloError(
