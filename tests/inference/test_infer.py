@@ -4,6 +4,8 @@ import pytest
 import tomophylo as tp
 from benchmarks.accuracy import covered, rerouted
 from tests.helpers import KNOWN, by_cluster, noisy, outcomes
+from tomophylo.metrics.delay import DelayEstimator
+from tomophylo.metrics.loss import LossEstimator
 
 
 def test_auto_says_what_it_chose():
@@ -198,3 +200,76 @@ def test_any_small_table_gives_a_finite_tree_or_our_error():
             assert 0 <= link.length < np.inf
             assert metric != "loss" or 0 <= link.loss_low <= link.loss_rate <= link.loss_high <= 1
     assert trees > 100
+
+
+@pytest.mark.parametrize("topology", [None, KNOWN])
+def test_a_method_that_cannot_run_is_refused_before_the_bootstrap(topology):
+    probes = tp.simulate(tree=KNOWN, metric="delay").data
+    with pytest.raises(tp.TomophyloError, match="likelihood method needs the loss outcomes"):
+        tp.infer(probes, "likelihood", metric="delay", topology=topology, bootstrap=5)
+
+
+def test_the_bootstrap_on_a_given_topology_supports_its_true_links():
+    probes = tp.simulate(tree=KNOWN, probes=8000, metric="delay").data
+    tree = tp.infer(probes, metric="delay", topology=KNOWN, bootstrap=5)
+    assert by_cluster(tree, "support")[frozenset("ab")] == 1
+
+
+def test_resamplings_without_a_tree_are_counted_aloud():
+    received = np.tile(np.eye(3, dtype=bool), (30, 1))
+    received[0] = True
+    warnings = tp.infer(tp.Probes(received), bootstrap=20).summary.warnings
+    assert any("of 20 resamplings drew too few shared probes" in text for text in warnings)
+
+
+def test_a_fault_in_a_resampling_is_not_taken_for_low_support(monkeypatch):
+    def broken(plan):
+        raise tp.TomophyloError("out of order")
+
+    monkeypatch.setattr("tomophylo.inference.support.build", broken)
+    with pytest.raises(tp.TomophyloError, match="out of order"):
+        tp.infer(outcomes(), bootstrap=2)
+
+
+@pytest.mark.parametrize("given", [outcomes(20_000), tp.as_distances(KNOWN)])
+def test_a_star_from_a_large_delta_is_blamed_on_the_delta(given):
+    warning = tp.infer(given, delta=5).summary.warnings[-1]
+    assert "is a star" in warning
+    assert "delta is 5" in warning
+    assert "too few" not in warning
+
+
+def test_the_unrooted_view_keeps_the_summary():
+    tree = tp.infer(outcomes())
+    assert tree.with_source_as_tip().summary == tree.summary
+
+
+def test_each_doubt_is_raised_once_at_the_callers_line_and_kept():
+    received = np.column_stack([outcomes().received, np.zeros(600, dtype=bool)])
+    with pytest.warns(tp.TomophyloWarning) as raised:
+        tree = tp.infer(tp.Probes(received), "rnj", 0.02, topology="(r1,r2,r3,r4,r5,r6,r7);")
+    assert tuple(str(one.message) for one in raised) == tree.summary.warnings
+    assert {one.filename for one in raised} == {__file__}
+    assert sum("heard nothing" in text for text in tree.summary.warnings) == 1
+    assert any("no effect" in text for text in tree.summary.warnings)
+
+
+@pytest.mark.parametrize("metrics", [["loss"], ["delay"], ["loss", "delay"]])
+def test_the_whole_of_the_probes_is_summed_once_for_each_metric(monkeypatch, metrics):
+    probes, whole = tp.simulate(tree=KNOWN, metric="delay", probing="unicast").data, []
+    for kind in (LossEstimator, DelayEstimator):
+
+        def sums(self, start, stop, original=kind.sums):
+            whole.append(stop - start == len(probes))
+            return original(self, start, stop)
+
+        monkeypatch.setattr(kind, "sums", sums)
+    tp.infer(tp.fuse([tp.estimate_distances(probes, metric) for metric in metrics]))
+    assert sum(whole) == len(metrics)
+
+
+def test_a_given_topology_gets_the_same_rates_whatever_the_bootstraps_method():
+    plain, by_rnj = (
+        tp.infer(outcomes(3000), method, topology=KNOWN, bootstrap=3) for method in ("auto", "rnj")
+    )
+    assert plain.links() == by_rnj.links()

@@ -63,7 +63,11 @@ def compare_trees(a: object, b: object, rooted: bool = True, *, common: bool = F
     >>> compare_trees("((a,b),c);", "(a,b,c);").missing
     (('a', 'b'),)
     """
-    trees = matched(a, b, rooted, common)
+    return compared(matched(a, b, rooted, common), rooted)
+
+
+def compared(trees: list[RoutingTree], rooted: bool) -> Comparison:
+    """Compare two trees that ``matched`` has put on the same leaves."""
     one, other = _encoded(trees, rooted)
     weighted = None
     if not any(np.isnan(tree.lengths[2 if tree.source else 1 :]).any() for tree in trees):

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
@@ -15,7 +16,8 @@ def ahead(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[
     waiting: deque[Future[_Result]] = deque()
     with ThreadPoolExecutor(_THREADS) as pool:
         for item in items:
-            waiting.append(pool.submit(work, item))
+            # In the caller's context, a doubt raised on the thread reaches the caller's result.
+            waiting.append(pool.submit(copy_context().run, work, item))
             if len(waiting) > _THREADS:
                 yield waiting.popleft().result()
         while waiting:

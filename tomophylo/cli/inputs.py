@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from tomophylo.cli.running import progress_bar
 from tomophylo.model.errors import TomophyloError, check_choice
-from tomophylo.model.vocabulary import DIRECTIONS, FORMATS, MATRICES, METRICS, PROBINGS
+from tomophylo.model.vocabulary import DIRECTIONS, FORMATS, MATRICES, METRICS, PROBINGS, Metric
 
 if TYPE_CHECKING:
     from tomophylo.model.distances import Data
@@ -53,16 +53,15 @@ def add_input_arguments(parser: ArgumentParser) -> None:
     )
 
 
-def load(options: Namespace) -> "tuple[Data, str | None]":
+def load(options: Namespace) -> "tuple[Data, Metric | None]":
     """Read the inputs, and return the data with the metric that is still to be applied."""
     from tomophylo.io.options import Options
     from tomophylo.io.read import read_each_kind
     from tomophylo.metrics.estimate import estimate_distances
     from tomophylo.metrics.fusion import fuse
 
-    metrics = [name.strip() for flag in options.metric or () for name in flag.split(",")]
-    for metric in metrics:
-        check_choice("metric", metric, METRICS)
+    names = [name.strip() for flag in options.metric or () for name in flag.split(",")]
+    metrics = [check_choice("metric", name, METRICS) for name in names]
     if options.tolerance is not None and "utilization" not in metrics:
         raise TomophyloError("--tolerance applies only to --metric utilization")
     flags = {name: getattr(options, name) for name in _READING_FLAGS}
@@ -87,12 +86,12 @@ def load(options: Namespace) -> "tuple[Data, str | None]":
     return fuse(distances, options.weights and options.weights.split(",")), None
 
 
-def _paired(found: "list[Data]", metrics: list[str]) -> "list[tuple[Data, str | None]]":
+def _paired(found: "list[Data]", metrics: list[Metric]) -> "list[tuple[Data, Metric | None]]":
     """Give each metric its input. An input that no metric names gets its default, after those."""
     from tomophylo.model.paths import Paths
     from tomophylo.model.probes import Probes
 
-    parts: list[tuple[Data, str | None]] = []
+    parts: list[tuple[Data, Metric | None]] = []
     for metric in metrics:
         kind = Paths if metric == "hops" else Probes
         parts.append((next((data for data in found if isinstance(data, kind)), found[0]), metric))

@@ -6,7 +6,7 @@ from Bio.Phylo.TreeConstruction import DistanceMatrix, TreeConstructor
 
 from tomophylo.adapters.convert import as_distances
 from tomophylo.inference.infer import infer
-from tomophylo.inference.shape import check_method
+from tomophylo.inference.plan import check_method
 from tomophylo.model.errors import TomophyloError
 
 

@@ -6,67 +6,85 @@ from dataclasses import dataclass
 import numpy as np
 
 from tomophylo.builders.bursts import block_size
+from tomophylo.inference.build import build
 from tomophylo.inference.parallel import run_all
-from tomophylo.inference.shape import shape
-from tomophylo.metrics.estimate import estimate_distances
-from tomophylo.metrics.estimator import audible
-from tomophylo.metrics.fusion import fuse
-from tomophylo.model.base import Bits, Bools, Floats
-from tomophylo.model.distances import Data, Distances
-from tomophylo.model.errors import TomophyloError, collect_doubts
+from tomophylo.inference.plan import Plan
+from tomophylo.metrics.estimate import probe_distances
+from tomophylo.metrics.fusion import fused
+from tomophylo.metrics.screening import screened
+from tomophylo.model.base import Bits, Bools
+from tomophylo.model.distances import Distances, Origin
+from tomophylo.model.errors import TooLittleData, doubt
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import Progress
 
+_FEWEST_BLOCKS = 8  # even a handful of probes must be mixed
+
+
+def with_support(
+    tree: RoutingTree,
+    plan: Plan,
+    count: int,
+    seed: int,
+    executor: Executor | None,
+    progress: Progress | None,
+) -> RoutingTree:
+    """Add each inner link's support, from ``count`` resamplings that follow the same plan."""
+    results = run_all(_Bootstrap(tree, plan, seed).links_found, range(count), executor, progress)
+    found = [links for links in results if links is not None]
+    if len(found) < count:
+        doubt(
+            f"{count - len(found):,} of {count:,} resamplings drew too few shared probes to build "
+            "a tree, and count against every link's support"
+        )
+    support = np.where(tree.inner_links(), np.sum(found, axis=0) / count, np.nan)
+    return tree.with_values(support=support).with_summary(bootstrap=count, seed=seed)
+
 
 @dataclass(frozen=True)
-class Bootstrap:
+class _Bootstrap:
     """Everything that one resampling needs, in a form that can be sent to a worker."""
 
     tree: RoutingTree
-    data: Data
-    metric: str | None
-    method: str
-    delta: float | None
+    plan: Plan
     seed: int
 
-    def support(self, count: int, executor: Executor | None, progress: Progress | None) -> Floats:
-        """Return each link's support; NaN for links that every tree has."""
-        found = np.mean(run_all(self.links_found, range(count), executor, progress), axis=0)
-        return np.where(self.tree.inner_links(), found, np.nan)
-
-    def links_found(self, number: int) -> Bools:
-        """Resample the data, and mark the tree's links that the new tree has too."""
-        with collect_doubts(mute=True):
-            try:
-                other = shape(self._resampled(number), self.metric, self.method, self.delta).tree
-            except TomophyloError:  # too few shared probes were drawn to build any tree
-                return np.zeros(len(self.tree.names), dtype=bool)
+    def links_found(self, number: int) -> Bools | None:
+        """Mark the tree's links that one resampling's tree has too; None if it gives no tree."""
+        try:
+            other = build(Plan(self._resampled(number), self.plan.method, self.plan.delta))
+        except TooLittleData:
+            return None
         # A cluster is known by the sum of its receivers' random keys.
         drawn = np.random.default_rng(0).integers(2**64, size=len(other.receivers), dtype=np.uint64)
         keys = dict(zip(other.receivers, drawn.tolist(), strict=True))
         return np.isin(_clusters(self.tree, keys), _clusters(other, keys)[other.inner_links()])
 
-    def _resampled(self, number: int) -> Data:
-        def redrawn(data: Data) -> Data:
-            if not isinstance(data, Probes):
-                return data
-            # The same seed keeps two metrics of the same probes on the same blocks.
-            rng = np.random.default_rng([self.seed, number])
-            size = min(block_size(len(data)), max(1, len(data) // 8))
-            starts = rng.integers(len(data), size=-(-len(data) // size))
-            return audible(
-                data.take((starts[:, None] + np.arange(size)).ravel()[: len(data)] % len(data))
+    def _resampled(self, number: int) -> Probes | Distances:
+        if isinstance(self.plan.data, Probes):
+            probes = screened(self._redrawn(self.plan.data, number), "loss").probes
+            return (
+                probes if self.plan.method == "likelihood" else probe_distances(probes, "loss")[0]
             )
+        parts = [self._estimated(origin, number) for origin in self.plan.origins]
+        weights = np.array([origin.weight for origin in self.plan.origins])
+        return parts[0] if len(parts) == 1 else fused(parts, weights)
 
-        if not isinstance(self.data, Distances):
-            return redrawn(self.data)
-        origins = self.data.origins
-        parts = [
-            estimate_distances(redrawn(origin.data), origin.metric, tolerance=origin.tolerance)
-            for origin in origins
-        ]
-        return parts[0] if len(parts) == 1 else fuse(parts, [origin.weight for origin in origins])
+    def _estimated(self, origin: Origin, number: int) -> Distances:
+        if not isinstance(origin.data, Probes):
+            return origin.distances
+        metric = origin.distances.metric
+        probes = screened(self._redrawn(origin.data, number), metric).probes
+        return probe_distances(probes, metric, origin.tolerance)[0]
+
+    def _redrawn(self, probes: Probes, number: int) -> Probes:
+        """Draw blocks of consecutive probes, which keeps their bursts."""
+        # The same seed keeps two metrics of the same probes on the same blocks.
+        rng, count = np.random.default_rng([self.seed, number]), len(probes)
+        size = min(block_size(count), max(1, count // _FEWEST_BLOCKS))
+        starts = rng.integers(count, size=-(-count // size))
+        return probes.take((starts[:, None] + np.arange(size)).ravel()[:count] % count)
 
 
 def _clusters(tree: RoutingTree, keys: dict[str, int]) -> Bits:

@@ -22,7 +22,7 @@ from tomophylo.io.traceroutes.printed import read_traceroute
 from tomophylo.io.traceroutes.traces import Trace, to_paths
 from tomophylo.model.base import revised
 from tomophylo.model.distances import Data, Distances
-from tomophylo.model.errors import TomophyloError, collect_doubts, doubt, listing
+from tomophylo.model.errors import TomophyloError, doubt, gathered, listing
 from tomophylo.model.paths import Paths
 from tomophylo.model.vocabulary import (
     Direction,
@@ -95,7 +95,7 @@ def read_each_kind(
 ) -> list[Data]:
     """Read the inputs as one set of probes, one of paths, and each matrix on its own."""
     families: dict[str, list[_File]] = defaultdict(list)
-    with collect_doubts() as skipped:
+    with gathered() as skipped:
         for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
             for file in _files(path, options):
                 kind = file[1]
@@ -114,7 +114,7 @@ def read_each_kind(
         families["paths"] += families.pop("probes", [])
     found = []
     for files in families.values():
-        with collect_doubts() as doubts:
+        with gathered() as doubts:
             data = _read_family(files, options)
         found.append(revised(data, warnings=tuple(dict.fromkeys([*skipped, *doubts]))))
     if options.matrix == "shared" and not any(isinstance(data, Distances) for data in found):

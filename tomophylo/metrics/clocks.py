@@ -4,28 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tomophylo.metrics.estimator import without
 from tomophylo.model.base import Floats
-from tomophylo.model.errors import TomophyloError, doubt
 from tomophylo.model.probes import Probes
 
 Trend = Callable[[Floats, Floats], Floats]
 _ENVELOPE_POINTS = 128
-
-
-def timed(probes: Probes, metric: str) -> Probes:
-    """Return the probes of the receivers that have enough delays to fit a clock."""
-    if probes.delays is None:
-        raise TomophyloError(
-            f"the {metric} metric needs sent and received times, a delay column, or captures"
-        )
-    if probes.nominal_times:
-        doubt(
-            "RTP's timestamps stand in for sending times, so the sender's own jitter counts "
-            "towards the first link. A capture at the source avoids that"
-        )
-    known = (np.isfinite(probes.delays) & probes.received).sum(axis=0)
-    return without(probes, known < 4, "had fewer than 4 delays")
 
 
 def steadied(probes: Probes, trend: Trend) -> Floats:

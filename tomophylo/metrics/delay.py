@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from tomophylo.metrics.clocks import least_squares, steadied, timed
-from tomophylo.metrics.estimator import Estimator, Sums, both_orders
-from tomophylo.model.base import Floats
+from tomophylo.metrics.clocks import least_squares, steadied
+from tomophylo.metrics.estimator import Estimate, Estimator, Sums, both_orders, from_shared
 from tomophylo.model.bits import bands
 from tomophylo.model.probes import Probes
 
@@ -13,7 +12,7 @@ class DelayEstimator(Estimator):
     """Sums the products of delays over the probes that both of two receivers heard."""
 
     def __init__(self, probes: Probes) -> None:
-        super().__init__(timed(probes, "delay"))
+        super().__init__(probes)
         self._delays = steadied(self.probes, least_squares)
 
     def sums(self, start: int, stop: int) -> Sums:
@@ -33,9 +32,9 @@ class DelayEstimator(Estimator):
             moments += [(delays**2).sum(axis=1), known.sum(axis=1), delays.sum(axis=1)]
         return [*totals, *moments]
 
-    def matrix(self, sums: Sums) -> Floats:
+    def estimate(self, sums: Sums) -> Estimate:
         products, pairs, one, other, squares, count, total = sums
         with np.errstate(divide="ignore", invalid="ignore"):
             shared = both_orders((products - one * other / pairs) / (pairs - 1), pairs)
             np.fill_diagonal(shared, (squares - total**2 / count) / (count - 1))
-        return self.from_shared(shared)
+        return from_shared(shared)

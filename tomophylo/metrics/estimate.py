@@ -1,23 +1,35 @@
 """Chooses a metric and applies it."""
 
+import numpy as np
+
+from tomophylo.metrics.caveats import check_guesses, check_probes
 from tomophylo.metrics.delay import DelayEstimator
-from tomophylo.metrics.estimator import Estimator, audible
+from tomophylo.metrics.estimator import Estimator
 from tomophylo.metrics.hops import hop_distances
 from tomophylo.metrics.logdet import LogDetEstimator
-from tomophylo.metrics.loss import LossEstimator, check_loss
+from tomophylo.metrics.loss import LossEstimator
+from tomophylo.metrics.screening import screened
 from tomophylo.metrics.utilization import unqueued
-from tomophylo.model.base import revised
+from tomophylo.model.base import Ints, revised
 from tomophylo.model.distances import Data, Distances, Origin, estimated
-from tomophylo.model.errors import TomophyloError, check_choice, collect_doubts
+from tomophylo.model.errors import (
+    SEPARATE_FLOWS,
+    TomophyloError,
+    TooLittleData,
+    check_choice,
+    gathered,
+)
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
-from tomophylo.model.vocabulary import METRICS
+from tomophylo.model.vocabulary import METRICS, Measure, Metric
 
 
 def estimate_distances(
-    data: Data, metric: str | None = None, *, tolerance: float | None = None
+    data: Data, metric: Metric | None = None, *, tolerance: float | None = None
 ) -> Distances:
     """Turn measurements into distances between the source and the receivers.
+
+    The metrics are the additive ones of Ni and Tatikonda (2011), section 3.
 
     Args:
         data: Probes or paths. Distances pass through, labelled with the metric if one is given.
@@ -26,30 +38,53 @@ def estimate_distances(
         tolerance: For ``utilization``, the seconds above a receiver's least delay within which a
             probe met no queue. By default it is found from the data.
 
+    Returns:
+        The distances. A receiver that the metric cannot place is left out, with a warning.
+
+    Raises:
+        TomophyloError: If the data cannot give the metric, or no two receivers share a probe.
+
     >>> estimate_distances(Probes([[1, 1], [1, 0]], ["a", "b"]))["source", "b"]  # -log(1/2)
     0.693...
     """
-    metric = metric_for(data, metric)
-    if tolerance is not None and metric != "utilization":
+    measure = metric_for(data, metric)
+    if tolerance is not None and measure != "utilization":
         raise TomophyloError("a tolerance applies only to the utilization metric")
+    if tolerance is not None and not 0 <= tolerance < np.inf:
+        raise TomophyloError(f"the tolerance must be 0 seconds or more, not {tolerance}")
     if isinstance(data, Distances):
-        return revised(data, metric=metric)
-    with collect_doubts() as doubts:
+        return revised(data, metric=measure)
+    with gathered() as doubts:
         if isinstance(data, Paths):
             labels = (data.source, *data.receivers)
-            result = estimated(hop_distances(data), labels, data.source, Origin(data, metric))
+            alone = estimated(hop_distances(data), labels, data.source, "hops", data.direction)
+            distances = revised(alone, origins=(Origin(data, alone),))
         else:
-            data = audible(data)
-            if metric == "loss":
-                check_loss(data)
-            origin = Origin(data, metric, tolerance)
-            estimator = estimator_for(data, origin)
-            matrix = estimator.matrix(estimator.sums(0, len(data)))
-            result = estimated(matrix, estimator.labels, estimator.source, origin)
-    return revised(result, warnings=(*result.warnings, *doubts))
+            usable = screened(data, measure)
+            check_probes(usable, measure)
+            distances, guessed = probe_distances(usable.probes, measure, tolerance)
+            check_guesses(distances, guessed)
+    return revised(distances, warnings=(*data.warnings, *doubts))
 
 
-def metric_for(data: object, metric: str | None) -> str | None:
+def probe_distances(
+    probes: Probes, metric: Measure | None, tolerance: float | None = None
+) -> tuple[Distances, Ints]:
+    """Return the distances of screened probes, and the pairs of rows that had to be guessed."""
+    estimator = _estimator(probes, metric, tolerance)
+    matrix, guessed = estimator.estimate(estimator.totals)
+    hosts = len(estimator.labels) if metric == "logdet" else len(probes.receivers)
+    if 0 < len(guessed) == hosts * (hosts - 1) // 2:
+        raise TooLittleData(
+            "no two receivers' outcomes are related, so log-det is infinite"
+            if metric == "logdet"
+            else f"no two receivers heard the same probes. {SEPARATE_FLOWS}"
+        )
+    alone = estimated(matrix, estimator.labels, estimator.source, metric, probes.direction)
+    return revised(alone, origins=(Origin(probes, alone, estimator, tolerance),)), guessed
+
+
+def metric_for(data: object, metric: Metric | None) -> Measure | None:
     """Return the metric to use, refusing one that the data cannot give."""
     if metric not in (None, getattr(data, "metric", None)):
         check_choice("metric", metric, METRICS)
@@ -71,10 +106,9 @@ def metric_for(data: object, metric: str | None) -> str | None:
     return metric or ("loss" if data.states is None or data.delays is not None else "logdet")
 
 
-def estimator_for(probes: Probes, origin: Origin) -> Estimator:
-    """Return the estimator of the origin's metric on these probes."""
-    if origin.metric == "utilization":
-        return LossEstimator(unqueued(probes, origin.tolerance))
-    if origin.metric == "delay":
+def _estimator(probes: Probes, metric: Measure | None, tolerance: float | None) -> Estimator:
+    if metric == "utilization":
+        return LossEstimator(unqueued(probes, tolerance))
+    if metric == "delay":
         return DelayEstimator(probes)
-    return LogDetEstimator(probes) if origin.metric == "logdet" else LossEstimator(probes)
+    return LogDetEstimator(probes) if metric == "logdet" else LossEstimator(probes)

@@ -1,16 +1,26 @@
 """The form that every metric on probes takes: sums over probes, then a formula."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from tomophylo.model import bits
-from tomophylo.model.base import Bits, Bools, Floats, Ints
+from tomophylo.model.base import Bits, Floats, Ints
 from tomophylo.model.distances import distances_from_shared
-from tomophylo.model.errors import SEPARATE_FLOWS, TomophyloError, counted, doubt, listing
 from tomophylo.model.probes import Probes
 
 Sums = list[Floats | Ints]
+
+
+class Estimate(NamedTuple):
+    """Finite distances, and the pairs of rows whose distance the probes did not give."""
+
+    matrix: Floats
+    guessed: Ints
 
 
 class Estimator(ABC):
@@ -26,34 +36,37 @@ class Estimator(ABC):
         """Return the sums over probes ``start`` to ``stop``."""
 
     @abstractmethod
-    def matrix(self, sums: Sums) -> Floats:
-        """Return finite distances between ``labels``."""
+    def estimate(self, sums: Sums) -> Estimate:
+        """Return the distances between ``labels``."""
 
-    def from_shared(self, shared: Floats) -> Floats:
-        """Return distances from shared lengths, filling in those that could not be estimated.
+    @cached_property
+    def totals(self) -> Sums:
+        """The sums over all the probes."""
+        return self.sums(0, len(self.probes))
 
-        On a tree two paths share at least what both share with a third, so that bound is used.
-        """
-        if np.isfinite(shared.sum()):
-            return distances_from_shared(shared)
-        unknown = ~np.isfinite(shared)
-        np.fill_diagonal(unknown, False)
-        pairs = np.argwhere(np.triu(unknown))
-        if len(shared) > 1 and 2 * len(pairs) == shared.size - len(shared):
-            raise TomophyloError(f"no two receivers heard the same probes. {SEPARATE_FLOWS}")
-        names = self.probes.receivers
-        if len(pairs):
-            some = listing((f"{names[i]} and {names[j]}" for i, j in pairs[:5]), most=5)
-            doubt(
-                f"{counted(len(pairs), 'pair')} of receivers never heard the same probe, or too "
-                f"seldom to give a distance ({some}): it was filled in from the other receivers"
-            )
-        known = np.where(np.isfinite(shared), shared, 0)
-        filled = known.copy()
-        for row in np.flatnonzero(unknown.any(axis=1)):
-            bounds = np.minimum(known[row], known[unknown[row]]).max(axis=1)
-            filled[row, unknown[row]] = bounds
-        return distances_from_shared(filled)
+    def leaving_out(self, blocks: int) -> Iterator[Floats]:
+        """Yield the matrix without each of so many blocks of consecutive probes, in turn."""
+        edges = np.linspace(0, len(self.probes), blocks + 1).astype(int).tolist()
+        for start, stop in pairwise(edges):
+            block = self.sums(start, stop)
+            rest = [total - part for total, part in zip(self.totals, block, strict=True)]
+            yield self.estimate(rest).matrix
+
+
+def from_shared(shared: Floats) -> Estimate:
+    """Return distances from shared lengths, filling in those that could not be estimated.
+
+    On a tree two paths share at least what both share with a third, so that bound is used.
+    """
+    if np.isfinite(shared.sum()):
+        return Estimate(distances_from_shared(shared), np.empty((0, 2), dtype=np.intp))
+    unknown = ~np.isfinite(shared)
+    np.fill_diagonal(unknown, False)
+    known = np.where(np.isfinite(shared), shared, 0)
+    filled = known.copy()
+    for row in np.flatnonzero(unknown.any(axis=1)):
+        filled[row, unknown[row]] = np.minimum(known[row], known[unknown[row]]).max(axis=1)
+    return Estimate(distances_from_shared(filled), 1 + np.argwhere(np.triu(unknown)))
 
 
 def by_position(probes: Probes, meant: Bits) -> tuple[Bits, Bits]:
@@ -74,24 +87,3 @@ def both_orders(values: Floats, weights: Floats | Ints) -> Floats:
     weighted = np.where(defined, values, 0) * weights
     with np.errstate(invalid="ignore"):
         return (weighted + weighted.T) / (weights + weights.T)
-
-
-def without(probes: Probes, unusable: Bools, reason: str) -> Probes:
-    """Leave out the marked receivers, and say so."""
-    if not unusable.any():
-        return probes
-    if unusable.all():
-        raise TomophyloError(f"every receiver {reason}")
-    names = np.array(probes.receivers, dtype=object)
-    role = "sender" if probes.direction == "reverse" else "receiver"
-    doubt(
-        f"left out {counted(int(unusable.sum()), role)} that {reason}, and so cannot be placed: "
-        f"{listing(names[unusable], most=100)}"
-    )
-    return probes.select(names[~unusable])
-
-
-def audible(probes: Probes) -> Probes:
-    """Leave out the silent receivers."""
-    reason = "got nothing through" if probes.direction == "reverse" else "heard nothing"
-    return without(probes, bits.ones(probes.heard_bits) == 0, reason)

@@ -1,15 +1,18 @@
 """The sampling error of any metric, by leaving out one block of consecutive probes at a time."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise, repeat
+from itertools import repeat
 
 import numpy as np
 
-from tomophylo.metrics.estimate import estimate_distances, estimator_for
 from tomophylo.model.base import Floats
-from tomophylo.model.distances import Distances, Origin, estimated
-from tomophylo.model.errors import TomophyloError, collect_doubts
+from tomophylo.model.distances import Distances, Origin
 from tomophylo.model.probes import Probes
+
+FEWEST_BLOCKS = 20  # with fewer, the spread of the blocks is itself too unsure to test by
+_PROBES_A_BLOCK = 64  # where there are probes enough, a block is long beside a burst
+# Each block costs a whole matrix, so large matrices get fewer.
+_MOST_BLOCKS, _SMALL_MATRIX, _MOST_BLOCKS_IF_LARGE = 100, 300, 30
 
 
 def sample_size(distances: Distances) -> int:
@@ -21,8 +24,8 @@ def sample_size(distances: Distances) -> int:
 def block_count(distances: Distances) -> int:
     """Return how many blocks to use: enough to trust their spread, each long beside a burst."""
     size = sample_size(distances)
-    most = 100 if len(distances.labels) <= 300 else 30
-    return min(size, most, max(20, size // 64))
+    most = _MOST_BLOCKS if len(distances.labels) <= _SMALL_MATRIX else _MOST_BLOCKS_IF_LARGE
+    return min(size, most, max(FEWEST_BLOCKS, size // _PROBES_A_BLOCK))
 
 
 def replicates(distances: Distances, labels: Sequence[str]) -> Iterator[Floats]:
@@ -41,23 +44,9 @@ def variance(values: Floats) -> Floats:
 def _weighted(
     origin: Origin, source: str | None, labels: Sequence[str], blocks: int
 ) -> Iterator[Floats]:
-    with collect_doubts(mute=True):
-        if isinstance(origin.data, Probes):
-            estimator = estimator_for(origin.data, origin)
-            whole = estimator.sums(0, len(origin.data))
-            part = estimated(estimator.matrix(whole), estimator.labels, estimator.source, origin)
-        else:
-            part = estimate_distances(origin.data)
-    rows = part.rows_of([part.source or label if label == source else label for label in labels])
-    scale = origin.weight / origin.unit
-    if not isinstance(origin.data, Probes):
-        yield from repeat(scale * part.matrix[np.ix_(rows, rows)], blocks)
-        return
-    for start, stop in pairwise(np.linspace(0, len(origin.data), blocks + 1).astype(int).tolist()):
-        rest = [a - b for a, b in zip(whole, estimator.sums(start, stop), strict=True)]
-        with collect_doubts(mute=True):
-            try:
-                matrix = estimator.matrix(rest)
-            except TomophyloError:  # all that the receivers share is in this block
-                matrix = np.zeros_like(part.matrix)
-        yield scale * matrix[np.ix_(rows, rows)]
+    alone = origin.distances
+    rows = alone.rows_of([alone.source or label if label == source else label for label in labels])
+    matrices = (
+        origin.sampled.leaving_out(blocks) if origin.sampled else repeat(alone.matrix, blocks)
+    )
+    return (origin.weight / origin.unit * matrix[np.ix_(rows, rows)] for matrix in matrices)

@@ -2,26 +2,28 @@
 
 import numpy as np
 
-from tomophylo.metrics.estimator import Estimator, Sums, without
+from tomophylo.metrics.estimator import Estimate, Estimator, Sums
 from tomophylo.model import bits
-from tomophylo.model.base import Floats
-from tomophylo.model.errors import TomophyloError, doubt, listing
+from tomophylo.model.base import Bits, Ints
 from tomophylo.model.probes import Probes
+
+
+def outcome_rows(probes: Probes) -> tuple[Ints, Bits]:
+    """Return the different outcomes and, for each receiver and outcome, the probes that had it."""
+    if probes.states is None:
+        states, known = probes.received.astype(int), probes.probed
+    else:
+        states, known = probes.states, probes.received
+    kinds = np.unique(states[known])
+    return kinds, np.stack([bits.pack(((states == kind) & known).T) for kind in kinds], axis=1)
 
 
 class LogDetEstimator(Estimator):
     """Counts the joint outcomes of each two hosts. The source is one only if its state varies."""
 
     def __init__(self, probes: Probes) -> None:
-        if probes.states is None:
-            states, known = probes.received.astype(int), probes.probed
-        else:
-            states, known = probes.states, probes.received
-        kinds = np.unique(states[known])
-        rows = np.stack([bits.pack(((states == kind) & known).T) for kind in kinds], axis=1)
-        unusable = (bits.ones(rows).min(axis=1) == 0) | (len(kinds) < 2)
-        super().__init__(without(probes, unusable, "missed an outcome, as log-det forbids"))
-        rows = rows[~unusable]
+        super().__init__(probes)
+        kinds, rows = outcome_rows(probes)
         sent = probes.source_states
         if sent is not None and np.array_equal(np.unique(sent), kinds):
             rows = np.concatenate([[bits.pack(sent == kinds[:, None])], rows])
@@ -33,7 +35,7 @@ class LogDetEstimator(Estimator):
     def sums(self, start: int, stop: int) -> Sums:
         return [bits.common_ones(bits.window(self._rows, start, stop))]
 
-    def matrix(self, sums: Sums) -> Floats:
+    def estimate(self, sums: Sums) -> Estimate:
         size = len(self.labels)
         tables = sums[0].reshape(size, self._kinds, size, self._kinds).swapaxes(1, 2)
         matrix = np.empty((size, size))
@@ -44,14 +46,5 @@ class LogDetEstimator(Estimator):
         matrix = np.maximum(matrix + matrix.T, 0) / 2
         np.fill_diagonal(matrix, 0)
         unknown = ~np.isfinite(matrix)
-        if unknown.any():
-            if unknown.sum() == size * (size - 1):
-                raise TomophyloError(
-                    "no two receivers' outcomes are related, so log-det is infinite"
-                )
-            pairs = (
-                f"{self.labels[i]} and {self.labels[j]}" for i, j in np.argwhere(np.triu(unknown))
-            )
-            doubt(f"log-det is infinite, and was set to the largest distance, for {listing(pairs)}")
-            matrix[unknown] = matrix[~unknown].max()
-        return matrix
+        matrix[unknown] = matrix[~unknown].max()
+        return Estimate(matrix, np.argwhere(np.triu(unknown)))

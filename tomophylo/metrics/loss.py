@@ -6,10 +6,15 @@ Where probes went to only some receivers, all three come from the probes sent to
 
 import numpy as np
 
-from tomophylo.metrics.estimator import Estimator, Sums, both_orders, by_position
+from tomophylo.metrics.estimator import (
+    Estimate,
+    Estimator,
+    Sums,
+    both_orders,
+    by_position,
+    from_shared,
+)
 from tomophylo.model import bits
-from tomophylo.model.base import Floats
-from tomophylo.model.errors import doubt
 from tomophylo.model.probes import Probes
 
 
@@ -37,7 +42,7 @@ class LossEstimator(Estimator):
             bits.ones(first | second),
         ]
 
-    def matrix(self, sums: Sums) -> Floats:
+    def estimate(self, sums: Sums) -> Estimate:
         with np.errstate(divide="ignore", invalid="ignore"):
             if self._partial:
                 both, sent, one, other, heard, meant = sums
@@ -50,33 +55,4 @@ class LossEstimator(Estimator):
                 whole = -shared.diagonal()
                 for band in bits.bands(len(shared)):
                     shared[band] += whole[band, None] + whole
-        return self.from_shared(shared)
-
-
-def check_loss(probes: Probes) -> bool:
-    """Warn of what limits the loss metric on these probes; return whether anything was lost."""
-    if probes.probing == "unicast":
-        doubt(
-            "the two packets of a pair do not always share their fate, so loss on shared links is "
-            "understated and loss on the last links overstated"
-        )
-    elif probes.probed_bits is None and _look_like_pairs(probes):
-        doubt(
-            "no probe reached more than two receivers. If these are packet pairs, the log must "
-            "list the lost packets too: as it is, all that were not sent count as lost"
-        )
-    if lossless := np.array_equal(probes.heard_bits, probes.meant_bits()):
-        doubt(
-            "no probe was lost, and a link that loses nothing cannot be seen by loss: the tree "
-            "says nothing about the network. With timestamps, try --metric delay"
-        )
-    return not lossless
-
-
-def _look_like_pairs(probes: Probes) -> bool:
-    many = len(probes.receivers) > 2 and len(probes) >= 100
-    return (
-        many
-        and bits.most_in_a_column(probes.heard_bits) == 2
-        and bits.ones(probes.heard_bits).sum() > len(probes)
-    )
+        return from_shared(shared)

@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from tomophylo.metrics.clocks import lower_envelope, steadied, timed
+from tomophylo.metrics.clocks import lower_envelope, steadied
 from tomophylo.model import bits
 from tomophylo.model.base import revised
-from tomophylo.model.errors import TomophyloError
 from tomophylo.model.probes import Probes
+
+# A path is taken to be idle this often, so the spread of so many quickest probes is clock noise.
+_IDLE_SHARE = 0.02
+_SCATTER_MARGIN = 3  # the rest of that noise reaches about so many times as far
+_ROUNDING = 1e-3  # of the mean wait: lets a noiseless clock's idle probes survive the line's fit
 
 
 def unqueued(probes: Probes, tolerance: float | None) -> Probes:
@@ -16,13 +20,11 @@ def unqueued(probes: Probes, tolerance: float | None) -> Probes:
         tolerance: How many seconds above its receiver's least delay a probe may be. By default
             it just covers the scatter of the quickest probes, which is timestamp noise.
     """
-    if tolerance is not None and not 0 <= tolerance < np.inf:
-        raise TomophyloError(f"the tolerance must be 0 seconds or more, not {tolerance}")
-    probes = timed(probes, "utilization")
     waits = steadied(probes, lower_envelope)
     if tolerance is None:
-        scatter = np.nanquantile(waits, 0.02, axis=1)
-        tolerance = float(3 * np.median(scatter) + 1e-3 * np.median(np.nanmean(waits, axis=1)))
+        scatter = np.nanquantile(waits, _IDLE_SHARE, axis=1)
+        floor = _ROUNDING * np.median(np.nanmean(waits, axis=1))
+        tolerance = float(_SCATTER_MARGIN * np.median(scatter) + floor)
     return revised(
         probes, heard_bits=bits.pack(waits <= tolerance), probed_bits=bits.pack(waits >= 0)
     )

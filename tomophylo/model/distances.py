@@ -1,7 +1,8 @@
 """Distances between the source and the receivers."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,8 @@ from tomophylo.model.vocabulary import (
     DIRECTIONS,
     METRICS,
     Direction,
+    Measure,
+    Metric,
     check_size,
 )
 
@@ -27,14 +30,27 @@ _TWO_DECIMALS, _COARSE_ROUNDING = 0.005, 0.05
 _LARGEST = 1e100
 
 
-class Origin(NamedTuple):
-    """One measurement behind a matrix, kept so that its sampling error can be found later."""
+class Sampled(Protocol):
+    """An estimate from probes, which can be repeated on a part of them."""
+
+    def leaving_out(self, blocks: int) -> Iterator[Floats]:
+        """Yield the matrix without each of so many blocks of consecutive probes, in turn."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """One measurement behind a matrix, kept for intervals, link values and the bootstrap."""
 
     data: "Probes | Paths | Distances"
-    metric: str | None
+    distances: "Distances"  # from this measurement alone
+    sampled: Sampled | None = None
     tolerance: float | None = None
     weight: float = 1.0  # its share in a fusion
     unit: float = 1.0  # the length that counts as 1 in a fusion
+
+    def unfused(self) -> "Distances":
+        """Return this measurement's distances as they were estimated, in their own unit."""
+        return revised(self.distances, origins=(replace(self, weight=1.0, unit=1.0),))
 
 
 class Distances(Frozen):
@@ -55,7 +71,7 @@ class Distances(Frozen):
     matrix: Floats
     labels: tuple[str, ...]
     source: str | None
-    metric: str | None
+    metric: Measure | None
     direction: Direction
     warnings: tuple[str, ...]
     """The doubts raised while the data were read and the distances estimated."""
@@ -68,7 +84,7 @@ class Distances(Frozen):
         labels: Iterable[str],
         source: str | None = None,
         *,
-        metric: str | None = None,
+        metric: Metric | None = None,
         direction: Direction = "forward",
     ) -> None:
         names = checked_names(labels, "row")
@@ -166,17 +182,21 @@ class Distances(Frozen):
 
 
 def estimated(
-    matrix: Floats, labels: Sequence[str], source: str | None, origin: Origin
+    matrix: Floats,
+    labels: Sequence[str],
+    source: str | None,
+    metric: Measure | None,
+    direction: Direction,
 ) -> Distances:
     """Wrap a matrix that is valid by construction, without copying it."""
     return object.__new__(Distances)._fill(
         matrix=matrix,
         labels=tuple(labels),
         source=source,
-        metric=origin.metric,
-        direction=origin.data.direction,
-        origins=(origin,),
-        warnings=origin.data.warnings,
+        metric=metric,
+        direction=direction,
+        origins=(),
+        warnings=(),
     )
 
 

@@ -1,5 +1,6 @@
 """The error, the warning, and the means to word and collect them."""
 
+import contextlib
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -8,10 +9,17 @@ from inspect import currentframe
 from itertools import takewhile
 from pathlib import Path
 from traceback import walk_stack
+from typing import TypeVar, cast
+
+_Choice = TypeVar("_Choice", bound=str)
 
 
 class TomophyloError(ValueError):
     """Input or arguments that cannot be used. The message names the cause."""
+
+
+class TooLittleData(TomophyloError):
+    """Sound input that holds too little for a tree, as a resampling or a simulated trial may."""
 
 
 class TomophyloWarning(UserWarning):
@@ -22,35 +30,44 @@ SEPARATE_FLOWS = (
     "Separate pings or flows to different hosts share no probe, so tomography cannot work on "
     "them: use multicast, or back-to-back packet pairs"
 )
-_PACKAGE = str(Path(__file__).parent.parent)
-_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
-_muted: ContextVar[bool] = ContextVar("muted", default=False)
+_NOT_THE_USERS = (str(Path(__file__).parent.parent), contextlib.__file__)
+_gathering: ContextVar[list[str] | None] = ContextVar("gathering", default=None)
 
 
 def doubt(message: str) -> None:
-    """Warn, at the line of the user's code that led here, and tell any collector."""
-    for collected in _collectors.get():
-        collected.append(message)
-    if not _muted.get():
+    """Raise a doubt about the data, which does not stop the work.
+
+    Like an exception it travels up the stack: through each ``gathered`` block, where a result keeps
+    it, and at last to the user's own line as a warning.
+    """
+    if (doubts := _gathering.get()) is None:
         files = (frame.f_code.co_filename for frame, _ in walk_stack(currentframe()))
-        ours = len(list(takewhile(lambda file: file.startswith(_PACKAGE), files)))
+        ours = len(list(takewhile(lambda file: file.startswith(_NOT_THE_USERS), files)))
         warnings.warn(message, TomophyloWarning, stacklevel=ours + 1)
+    elif message not in doubts:
+        doubts.append(message)
 
 
 @contextmanager
-def collect_doubts(*, mute: bool = False) -> Iterator[list[str]]:
-    """Gather the doubts raised inside; with ``mute`` they go nowhere else.
-
-    Unlike ``warnings.catch_warnings`` this is safe in threads.
-    """
-    collected: list[str] = []
-    outer = _collectors.set((collected,) if mute else (*_collectors.get(), collected))
-    was_muted = _muted.set(mute or _muted.get())
+def set_aside() -> Iterator[list[str]]:
+    """Catch the doubts raised inside, each once. Unlike ``catch_warnings`` it suits threads."""
+    doubts: list[str] = []
+    outer = _gathering.set(doubts)
     try:
-        yield collected
+        yield doubts
     finally:
-        _muted.reset(was_muted)
-        _collectors.reset(outer)
+        _gathering.reset(outer)
+
+
+@contextmanager
+def gathered() -> Iterator[list[str]]:
+    """Gather the doubts raised inside, for a result to keep, and then send them on."""
+    try:
+        with set_aside() as doubts:
+            yield doubts
+    finally:
+        for message in doubts:
+            doubt(message)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
@@ -71,7 +88,8 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
 
 
-def check_choice(what: str, value: object, choices: Collection[str]) -> None:
-    """Refuse an option that is not among its choices."""
+def check_choice(what: str, value: object, choices: Collection[_Choice]) -> _Choice:
+    """Return the value as one of the choices, or refuse it."""
     if not isinstance(value, str) or value not in choices:
         raise TomophyloError(f"unknown {what} {value!r}: choose from {', '.join(choices)}")
+    return cast("_Choice", value)

@@ -1,6 +1,7 @@
 """The routing tree."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import count
 from typing import Any, Self
 
@@ -23,6 +24,7 @@ from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
     DIRECTIONS,
     Direction,
+    Measure,
 )
 
 
@@ -51,7 +53,7 @@ class RoutingTree(Frozen):
     lengths: Floats
     receivers: tuple[str, ...]
     rooted: bool
-    metric: str | None
+    metric: Measure | None
     direction: Direction
     summary: Summary | None
     values: Mapping[str, Floats]
@@ -71,7 +73,7 @@ class RoutingTree(Frozen):
         *,
         values: Mapping[str, ArrayLike] | None = None,
         rooted: bool = True,
-        metric: str | None = None,
+        metric: Measure | None = None,
         direction: Direction = "forward",
     ) -> None:
         check_choice("direction", direction, DIRECTIONS)
@@ -203,6 +205,11 @@ class RoutingTree(Frozen):
         """Mark the links that group some receivers apart from the others."""
         sizes = self.leaf_stop - self.leaf_start
         return (sizes > 1) & (sizes < len(self.receivers))
+
+    def with_summary(self, **fields: Any) -> Self:
+        """Return the same inferred tree, with these fields of its summary changed."""
+        assert self.summary is not None
+        return revised(self, summary=replace(self.summary, **fields))
 
     def with_values(self, **values: Floats) -> Self:
         """Return the same tree with more link values, given in node order."""

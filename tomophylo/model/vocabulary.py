@@ -13,6 +13,7 @@ DEFAULT_SOURCE = "source"
 Method = Literal["auto", "likelihood", "rnj", "rnj-binary", "nj"]
 StudyMethod = Literal[Method, "rnj-told", "nj-told", "paper-rnj", "paper-nj"]
 Metric = Literal["loss", "delay", "utilization", "logdet", "hops"]
+Measure = Literal[Metric, "fused"]  # what lengths measure
 Direction = Literal["forward", "reverse"]
 Probing = Literal["multicast", "unicast"]
 MatrixKind = Literal["distances", "shared"]

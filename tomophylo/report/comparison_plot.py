@@ -6,9 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from tomophylo.adapters.compare import compare_trees, matched
+from tomophylo.adapters.compare import compared, matched
 from tomophylo.model.base import Floats
-from tomophylo.model.errors import collect_doubts
 from tomophylo.model.reshape import child_lists
 from tomophylo.model.tree import RoutingTree
 from tomophylo.report import figures
@@ -29,8 +28,7 @@ def plot_comparison(
     ``rooted`` and ``common`` are as for ``robinson_foulds``. Returns the axes.
     """
     left, right = matched(a, b, rooted, common)
-    with collect_doubts(mute=True):
-        comparison = compare_trees(left, right, rooted)
+    comparison = compared([left, right], rooted)
     ax = ax or figures.new_axes(figures.comparison_size(left))
     width, height = figures.points(ax)
     font = min(9, 0.9 * height / (len(left.receivers) + 1))

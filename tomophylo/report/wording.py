@@ -113,7 +113,7 @@ def facts(tree: RoutingTree) -> list[tuple[str, str]]:
     ]
     if summary is None:
         return lines
-    metric = tree.metric or "given distances"
+    metric: str = tree.metric or "given distances"
     if summary.weights:
         metric += " from " + " + ".join(f"{weight:.2f} {name}" for name, weight in summary.weights)
     lines += [("Metric", metric), ("Method", f"{summary.method}: {summary.rule}")]

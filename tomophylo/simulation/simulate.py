@@ -1,7 +1,7 @@
 """Measurements on a tree whose truth is known."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,12 +18,15 @@ from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
     METRICS,
     Direction,
+    Metric,
     Probing,
+    Shape,
     check_size,
 )
 from tomophylo.simulation import probing as measure
 from tomophylo.simulation.trees import random_tree
 
+Simulated = Literal[Metric, "shared"]
 _SECONDS_BETWEEN_PROBES = 0.02
 _UTILIZATION = (0.05, 0.25)
 _DELAY_VARIANCE = (1e-5, 1e-4)
@@ -42,11 +45,11 @@ def simulate(
     receivers: int = 10,
     probes: int = 1000,
     *,
-    shape: str = "general",
+    shape: Shape | str = "general",
     tree: object = None,
     success: tuple[float, float] = (0.9, 0.99),
     burst: float = 1.0,
-    metric: str = "loss",
+    metric: Simulated = "loss",
     probing: Probing = "multicast",
     direction: Direction = "forward",
     coverage: float = 1.0,
@@ -113,7 +116,7 @@ def simulate(
 def _with_links(
     tree: RoutingTree,
     success: tuple[float, float],
-    metric: str,
+    metric: Simulated,
     direction: Direction,
     rng: np.random.Generator,
 ) -> RoutingTree:

@@ -13,13 +13,14 @@ from tomophylo.adapters.compare import Cluster, compare_trees, robinson_foulds
 from tomophylo.adapters.convert import as_distances, as_tree
 from tomophylo.builders.nj import nj
 from tomophylo.inference.infer import infer
-from tomophylo.inference.shape import check_method, suits_likelihood
+from tomophylo.inference.plan import check_method, suits_likelihood
 from tomophylo.metrics.estimate import estimate_distances
 from tomophylo.model.distances import Data, Distances
-from tomophylo.model.errors import TomophyloError, collect_doubts, listing
+from tomophylo.model.errors import TomophyloError, listing, set_aside
+from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import collapsed, under_source
 from tomophylo.model.tree import RoutingTree
-from tomophylo.model.vocabulary import Progress
+from tomophylo.model.vocabulary import Metric, Progress
 from tomophylo.studies.text_table import text_table
 
 # The most taxa that each library's cubic builders get by default: a few seconds' work.
@@ -94,7 +95,7 @@ class CrossValidation:
 def crossval(
     data: Data,
     *,
-    metric: str | None = None,
+    metric: Metric | None = None,
     delta: float | None = None,
     collapse: float | None = None,
     truth: object = None,
@@ -126,7 +127,7 @@ def crossval(
     entries: dict[str, Entry] = {}
     for name, (build, prepare) in builders.items():
         argument = prepare()
-        with collect_doubts(mute=True):  # those about the distances have been raised
+        with set_aside():  # a method's doubts stay in the summary of its own tree
             start = perf_counter()
             built = build(argument)
             seconds = perf_counter() - start
@@ -163,7 +164,11 @@ def _builders(
     builders: dict[str, _Builder] = {}
     if distances.source is not None:
         measured = distances.origins[0].data if distances.origins else data
-        if suits_likelihood(measured, distances.metric):
+        if (
+            isinstance(measured, Probes)
+            and distances.metric == "loss"
+            and suits_likelihood(measured)
+        ):
             builders["likelihood"] = (infer, lambda: measured)
         builders["rnj"] = (lambda given: infer(given, "rnj", delta), lambda: distances)
         builders["rnj-binary"] = (lambda given: infer(given, "rnj-binary"), lambda: distances)

@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from functools import partial
 from itertools import chain, product
 from time import perf_counter
+from typing import Any
 from zlib import crc32
 
 import numpy as np
@@ -13,15 +14,15 @@ from tomophylo.adapters.compare import robinson_foulds
 from tomophylo.adapters.convert import as_tree
 from tomophylo.inference.infer import infer
 from tomophylo.inference.parallel import run_all
-from tomophylo.model.errors import TomophyloError, check_choice, collect_doubts
+from tomophylo.model.errors import TomophyloError, TooLittleData, check_choice, set_aside
 from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import logical, under_source
 from tomophylo.model.tree import RoutingTree
-from tomophylo.model.vocabulary import STUDY_METHODS, Progress
+from tomophylo.model.vocabulary import METHODS, STUDY_METHODS, Progress, StudyMethod
 from tomophylo.simulation.simulate import simulate
 from tomophylo.studies.results import Setting, Study, Trial
 
-Method = str | Callable[[Probes], object]
+Method = StudyMethod | Callable[[Probes], object]
 
 
 def study(
@@ -60,7 +61,7 @@ def study(
     1.0
     """
     if not isinstance(methods, Mapping):
-        listed = [methods] if isinstance(methods, str) else list(methods)
+        listed: list[Any] = [methods] if isinstance(methods, str) else list(methods)
         methods = {getattr(method, "__name__", str(method)): method for method in listed}
         if len(methods) < len(listed):
             raise TomophyloError("two methods have the same name: label them in a dict")
@@ -96,7 +97,7 @@ def _run(methods: Mapping[str, Method], seed: int, task: tuple[Setting, int, int
     trials = []
     for name, method in methods.items():
         start = perf_counter()
-        with collect_doubts(mute=True):
+        with set_aside():  # they are about a simulated network, not about the user's data
             if callable(method):
                 built = method(simulation.data)
             else:
@@ -116,8 +117,8 @@ def _built(method: str, probes: Probes, truth: RoutingTree, shape: str) -> Routi
         )
     delta = max(float(truth.lengths[1:].min()), 1e-12) if method.endswith("-told") else None
     try:
-        return infer(probes, method.removesuffix("-told"), delta)
-    except TomophyloError:  # too few probes arrived, which is a result like any other
+        return infer(probes, check_choice("method", method.removesuffix("-told"), METHODS), delta)
+    except TooLittleData:  # too few probes arrived, which is a result like any other
         return None
 
 

@@ -2,32 +2,21 @@
 
 import numpy as np
 
+from tomophylo.inference.plan import Plan
 from tomophylo.model import bits
 from tomophylo.model.errors import SEPARATE_FLOWS, counted, doubt, listing
 from tomophylo.model.probes import Probes
-from tomophylo.model.records import Summary
 from tomophylo.model.tree import RoutingTree
 
-_FEW_HEARD = 10
+_FEW_HEARD = 10  # so few probes cannot tell one branch from another
+_EXACT = 1e-9  # a threshold this small beside the lengths only absorbs floating-point error
 
 
-def check_star(tree: RoutingTree, summary: Summary) -> None:
+def check_star(tree: RoutingTree, plan: Plan) -> None:
     """Say what a star, or a tree with no real shared link, does and does not show."""
-    size = len(tree.receivers)
-    star = not tree.inner_links().any()
-    if tree.source is None or size < 2 or not np.nansum(tree.lengths):
+    if tree.source is None or len(tree.receivers) < 2 or not np.nansum(tree.lengths):
         return
-    noisy = summary.probes or (
-        tree.metric != "hops" and (summary.delta or 0) > 1e-9 * np.nanmax(tree.lengths)
-    )
-    limit = "a short link would have been missed"
-    if summary.detectable_loss is not None:
-        limit = (
-            f"{counted(summary.probes or 0, 'probe')} could reveal only links that lose about "
-            f"{summary.detectable_loss:.2%} or more, so they may simply be too few"
-        )
-    elif summary.probes is None and summary.delta:
-        limit = f"links shorter than the threshold, {summary.delta / 2:.3g}, were contracted"
+    limit = _limit(tree, plan)
     if tree.metric == "loss" and "loss_low" in tree.values:
         shared = tree.values["loss_low"][~tree.is_leaf][1:]
         if not (shared > 0).any():
@@ -37,8 +26,30 @@ def check_star(tree: RoutingTree, summary: Summary) -> None:
                 f"{SEPARATE_FLOWS}"
             )
             return
-    if star and size > 2 and noisy and summary.method != "topology":
+    is_star = len(tree.receivers) > 2 and not tree.inner_links().any()
+    if is_star and limit and plan.topology is None:
         doubt(f"the tree is a star, which does not show that the network is one: {limit}")
+
+
+def _limit(tree: RoutingTree, plan: Plan) -> str:
+    """Say what may have hidden a link; nothing if the data were exact."""
+    summary = tree.summary
+    assert summary is not None
+    if plan.delta is not None and plan.topology is None:
+        return (
+            f"delta is {plan.delta:g}, so links up to {plan.delta / 2:g} long were contracted. "
+            "Try a smaller --delta, or none"
+        )
+    if summary.detectable_loss is not None:
+        return (
+            f"{counted(summary.probes or 0, 'probe')} could reveal only links that lose about "
+            f"{summary.detectable_loss:.2%} or more, so they may simply be too few"
+        )
+    if summary.probes:
+        return "a short link would have been missed"
+    if tree.metric != "hops" and summary.delta and summary.delta > _EXACT * np.nanmax(tree.lengths):
+        return f"links shorter than the threshold, {summary.delta / 2:.3g}, were contracted"
+    return ""
 
 
 def check_faint(probes: Probes) -> None:

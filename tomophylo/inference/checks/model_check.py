@@ -5,22 +5,31 @@ from collections.abc import Iterable
 import numpy as np
 
 from tomophylo.inference.fitting.loss_rates import LossFit
+from tomophylo.inference.fitting.residuals import LengthFit
+from tomophylo.metrics.jackknife import FEWEST_BLOCKS
 from tomophylo.metrics.quantiles import critical
 from tomophylo.model import bits
 from tomophylo.model.base import Floats, Ints
 from tomophylo.model.errors import doubt, listing
 from tomophylo.model.tree import RoutingTree
 
-_FALSE_ALARM = 0.01
-_NAMED_PAIRS = 3
+_FALSE_ALARM = 0.01  # over all the tests of one run
+_NAMED_PAIRS = 3  # as many as a warning can hold and still be read
+_WORST_PAIRS = 1000  # among which to look for those
 
 
-def check_loss_fit(tree: RoutingTree, fit: LossFit) -> bool | None:
+def check_model(fit: LossFit | LengthFit) -> bool | None:
+    """Say whether the data fit the tree, and warn if not. None if there is too little to test."""
+    return _check_loss_fit(fit) if isinstance(fit, LossFit) else _check_residuals(fit)
+
+
+def _check_loss_fit(fit: LossFit) -> bool | None:
     """Test each node against every node in another branch, and warn if any test fails.
 
     Among the probes seen below a node's parent, whether the node saw them is independent of all
     that happens elsewhere. Siblings are tested among the probes that reached their parent.
     """
+    tree = fit.tree
     if len(tree.receivers) < 3:
         return None
     size, parents = len(tree.names), np.maximum(tree.parents, 0)
@@ -54,23 +63,21 @@ def check_loss_fit(tree: RoutingTree, fit: LossFit) -> bool | None:
         nodes, others = nodes[nodes < others] + band.start, others[nodes < others] + band.start
         found.append(failures(nodes, others, fit.reached[parents[nodes]], seen[others]))
     scores, nodes_found, others_found = np.concatenate(found, axis=1)
-    order = np.argsort(-np.abs(scores), kind="stable")[:1000]
+    order = np.argsort(-np.abs(scores), kind="stable")[:_WORST_PAIRS]
     pairs = zip(nodes_found[order].astype(int), others_found[order].astype(int), strict=True)
     if len(order):
         _warn(tree, pairs, "lose the same probes", more=scores[order[0]] > 0)
     return not len(order)
 
 
-def check_residuals(
-    tree: RoutingTree, residuals: Floats, errors: Floats, blocks: int
-) -> bool | None:
+def _check_residuals(fit: LengthFit) -> bool | None:
     """Warn if two paths share more than the tree allows, given the jackknife's standard errors."""
-    size = len(residuals)
-    if size < 3 or blocks < 20:
+    tree, size = fit.tree, len(fit.residuals)
+    if size < 3 or fit.blocks < FEWEST_BLOCKS:
         return None
-    scores = np.triu(residuals / errors, 1)
-    failed = np.argwhere(scores > critical(_FALSE_ALARM / size**2, blocks - 1))
-    order = np.argsort(-scores[tuple(failed.T)], kind="stable")[:1000]
+    scores = np.triu(fit.residuals / fit.residual_errors, 1)
+    failed = np.argwhere(scores > critical(_FALSE_ALARM / size**2, fit.blocks - 1))
+    order = np.argsort(-scores[tuple(failed.T)], kind="stable")[:_WORST_PAIRS]
     if len(order):
         _warn(tree, np.flatnonzero(tree.is_leaf)[failed[order]], "vary together", more=True)
     return not len(order)

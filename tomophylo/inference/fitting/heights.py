@@ -26,14 +26,12 @@ class Partings(NamedTuple):
 
 def shared_matrix(tree: RoutingTree, distances: Distances) -> Floats:
     """Return the shared lengths, in the order of the tree's receivers."""
-    return shared_from_distances(distances.submatrix([tree.names[0], *tree.receivers]))
+    return shared_from_distances(distances.submatrix(_labels(tree, distances)))
 
 
 def shared_replicates(tree: RoutingTree, distances: Distances) -> Iterator[Floats]:
     """Yield the jackknife replicates of ``shared_matrix``."""
-    return map(
-        shared_from_distances, jackknife.replicates(distances, [tree.names[0], *tree.receivers])
-    )
+    return map(shared_from_distances, jackknife.replicates(distances, _labels(tree, distances)))
 
 
 def partings(tree: RoutingTree, shared: Floats) -> Partings:
@@ -52,3 +50,8 @@ def link_lengths(tree: RoutingTree, heights: Floats) -> Floats:
     lengths = heights - heights[..., tree.parents]
     lengths[..., 0] = np.nan
     return lengths
+
+
+def _labels(tree: RoutingTree, distances: Distances) -> list[str]:
+    """In a fusion, each measurement may have its own name for the source."""
+    return [distances.source or tree.names[0], *tree.receivers]

@@ -1,78 +1,39 @@
 """Puts each link's own quantity, and an interval on it, on a tree."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from tomophylo.inference.checks.model_check import check_loss_fit, check_residuals
-from tomophylo.inference.fitting.heights import (
-    link_lengths,
-    partings,
-    shared_matrix,
-    shared_replicates,
-)
-from tomophylo.inference.fitting.loss_rates import fit_loss
-from tomophylo.inference.fitting.partial import common_count, overlap
-from tomophylo.inference.shape import suits_likelihood
-from tomophylo.metrics import jackknife
-from tomophylo.metrics.estimate import estimate_distances
-from tomophylo.metrics.intervals import TAIL, score_interval
-from tomophylo.metrics.quantiles import critical
+from tomophylo.inference.fitting.loss_rates import LossFit
+from tomophylo.inference.fitting.residuals import LengthFit
+from tomophylo.metrics.intervals import score_interval
 from tomophylo.model.base import Floats, revised
-from tomophylo.model.distances import Distances
-from tomophylo.model.errors import collect_doubts
-from tomophylo.model.probes import Probes
-from tomophylo.model.records import Summary
-from tomophylo.model.reshape import depths, shared_lengths
+from tomophylo.model.reshape import depths
 from tomophylo.model.tree import RoutingTree
 
-Fitted = tuple[RoutingTree, Summary]
+
+def with_likeliest_loss(tree: RoutingTree, fit: LossFit, *, keep_negative: bool) -> RoutingTree:
+    """Add the loss rates of multicast probes."""
+    lengths, free = -np.log(fit.success) + 0.0, -np.log(fit.unconstrained) + 0.0
+    if tree.metric == "loss" and np.isnan(tree.lengths[1:]).all():
+        tree = revised(tree, lengths=_rootless(free if keep_negative else lengths))
+        tree = tree.with_summary(negative_lengths=count_negative(free))
+    return _with_loss(tree.with_summary(dispersion=fit.bursts.pooled), lengths, fit.low, fit.high)
 
 
-def with_loss(
-    tree: RoutingTree, summary: Summary, probes: Probes, *, keep_negative: bool
-) -> Fitted:
-    """Fit loss rates from the probes, and check the model.
-
-    Where the tree's lengths measure loss already they stand, and the intervals are widened to hold
-    them; where it has none, they are filled in.
-    """
-    probes = revised(probes.select(tree.receivers), source=tree.names[0])
-    summary = replace(summary, overlap=overlap(probes))
-    if suits_likelihood(probes, "loss") or (
-        summary.method == "likelihood" and common_count(probes)
-    ):
-        fit = fit_loss(tree, probes)
-        lengths, free = -np.log(fit.success) + 0.0, -np.log(fit.unconstrained) + 0.0
-        low, high = fit.low, fit.high
-        summary = replace(summary, dispersion=fit.bursts.pooled, fits=check_loss_fit(tree, fit))
-    else:
-        with collect_doubts(mute=True):
-            distances = estimate_distances(probes, "loss")
-        free, errors, fits = _jackknifed(tree, distances)
-        lengths = np.maximum(free, 0)
-        reach = np.exp(-depths(tree, lengths))[tree.parents]
-        trials = len(probes) * summary.overlap * reach
-        spread = critical(TAIL, jackknife.block_count(distances) - 1)
-        low, high = score_interval(_rate(lengths), trials, (errors * np.exp(-lengths)) ** 2, spread)
-        summary = replace(summary, fits=fits)
-    if tree.metric == "loss":
-        if np.isnan(tree.lengths[1:]).all():
-            summary = replace(summary, negative_lengths=count_negative(free))
-            tree = revised(tree, lengths=_rootless(free if keep_negative else lengths))
-        lengths = tree.lengths
-    rate = _rootless(_rate(lengths))
-    low, high = np.minimum(low, rate), np.maximum(high, rate)
-    return tree.with_values(loss_rate=rate, loss_low=low, loss_high=high), summary
+def with_pairwise_loss(tree: RoutingTree, fit: LengthFit, trials: float) -> RoutingTree:
+    """Add loss rates from loss distances, each of which rests on about ``trials`` probes."""
+    lengths = np.maximum(fit.lengths, 0)
+    reach = np.exp(-depths(tree, lengths))[tree.parents]
+    variance = (fit.errors * np.exp(-lengths)) ** 2
+    low, high = score_interval(_rate(lengths), trials * reach, variance, fit.critical)
+    return _with_loss(tree, lengths, low, high)
 
 
-def with_length_intervals(tree: RoutingTree, summary: Summary, distances: Distances) -> Fitted:
-    """Add jackknife intervals on the lengths of any metric, and check the model."""
-    fitted, errors, fits = _jackknifed(tree, distances)
-    half = critical(TAIL, jackknife.block_count(distances) - 1) * errors
-    low = np.minimum(np.maximum(fitted - half, 0), tree.lengths)
-    high = np.maximum(fitted + half, tree.lengths)
-    return tree.with_values(length_low=low, length_high=high), replace(summary, fits=fits)
+def with_length_intervals(tree: RoutingTree, fit: LengthFit) -> RoutingTree:
+    """Add intervals on the lengths of any metric."""
+    half = fit.critical * fit.errors
+    low = np.minimum(np.maximum(fit.lengths - half, 0), tree.lengths)
+    high = np.maximum(fit.lengths + half, tree.lengths)
+    return tree.with_values(length_low=low, length_high=high)
 
 
 def with_own_quantity(tree: RoutingTree) -> RoutingTree:
@@ -90,22 +51,11 @@ def count_negative(lengths: Floats) -> int:
     return int((known < -1e-11 * np.abs(known).max(initial=0)).sum())
 
 
-def _jackknifed(tree: RoutingTree, distances: Distances) -> tuple[Floats, Floats, bool | None]:
-    """Return the fitted lengths, their standard errors, and whether the tree fits."""
-
-    def fitted(shared: Floats) -> tuple[Floats, Floats]:
-        heights = partings(tree, shared).heights
-        return link_lengths(tree, heights), shared - shared_lengths(tree, heights)
-
-    lengths, residuals = fitted(shared_matrix(tree, distances))
-    samples, squares = [], np.zeros_like(residuals)
-    for shared in shared_replicates(tree, distances):
-        sample, moved = fitted(shared)
-        samples.append(sample)
-        squares += (moved - residuals) ** 2
-    floor = max(1e-9 * float(distances.matrix.max()), 1e-200)
-    fits = check_residuals(tree, residuals, np.sqrt(squares) + floor, len(samples))
-    return lengths, np.sqrt(jackknife.variance(np.array(samples))), fits
+def _with_loss(tree: RoutingTree, lengths: Floats, low: Floats, high: Floats) -> RoutingTree:
+    """Where the tree's own lengths measure loss they stand, and the intervals grow to hold them."""
+    rate = _rootless(_rate(tree.lengths if tree.metric == "loss" else lengths))
+    low, high = np.minimum(low, rate), np.maximum(high, rate)
+    return tree.with_values(loss_rate=rate, loss_low=low, loss_high=high)
 
 
 def _rate(lengths: Floats) -> Floats:

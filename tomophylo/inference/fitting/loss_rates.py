@@ -19,6 +19,7 @@ from tomophylo.model.tree import RoutingTree
 class LossFit:
     """A tree's fit. The counts are those of the probes that went to every receiver."""
 
+    tree: RoutingTree
     rows: Bits
     seen: Ints
     reached: Floats
@@ -50,7 +51,7 @@ def fit_loss(tree: RoutingTree, probes: Probes) -> LossFit:
     low, high = score_interval(
         1 - success, reached[above] * worth, variance / worth, critical(TAIL)
     )
-    return LossFit(rows, seen, reached, bursts, success, unconstrained, low, high)
+    return LossFit(tree, rows, seen, reached, bursts, success, unconstrained, low, high)
 
 
 def _log_success_variance(tree: RoutingTree, seen: Ints, reached: Floats) -> Floats:

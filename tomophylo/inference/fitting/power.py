@@ -11,8 +11,9 @@ from tomophylo.model.records import Summary
 from tomophylo.model.reshape import depths
 from tomophylo.model.tree import RoutingTree
 
-_MISS_CHANCE = 0.1
+_MISS_CHANCE = 0.1  # the usual 90% power
 _MOST_PROBES = 1e15
+_LOSS_RANGE = (1e-12, 0.7)  # past this, more loss leaves fewer probes and so less evidence
 
 
 def probes_needed(tree: RoutingTree, loss: float) -> int:
@@ -20,6 +21,9 @@ def probes_needed(tree: RoutingTree, loss: float) -> int:
 
     The link is imagined above two typical siblings of the tree, which must have loss rates: the
     more the other links lose, and the burstier they are, the more probes it takes.
+
+    Raises:
+        TomophyloError: If the loss is not between 0 and 1, or the tree has no loss rates.
     """
     if not 0 < loss < 1:
         raise TomophyloError(f"the loss rate must be between 0 and 1, as in 0.001, not {loss}")
@@ -29,11 +33,12 @@ def probes_needed(tree: RoutingTree, loss: float) -> int:
     return int(np.ceil(_least(lambda probes: revealed(probes, loss), 1, _MOST_PROBES)))
 
 
-def detectable_loss(tree: RoutingTree, summary: Summary) -> float:
+def detectable_loss(tree: RoutingTree) -> float:
     """Return the loss rate for which ``probes_needed`` is the number that the tree came from."""
+    summary = tree.summary or Summary("")
     revealed = _revealer(tree, summary)
     probes = summary.probes or 0
-    least = _least(lambda loss: revealed(probes, loss), 1e-12, 0.7)
+    least = _least(lambda loss: revealed(probes, loss), *_LOSS_RANGE)
     return least if revealed(probes, least) else 1.0
 
 

@@ -15,7 +15,7 @@ from tomophylo.alignment.ahead import ahead
 from tomophylo.io.source import Source
 from tomophylo.io.text import decoding, dialect
 from tomophylo.io.text.headers import role_of
-from tomophylo.model.errors import TomophyloError, collect_doubts, counted
+from tomophylo.model.errors import TomophyloError, counted
 from tomophylo.model.vocabulary import check_size
 
 _Result = TypeVar("_Result")
@@ -110,13 +110,12 @@ class Table:
 
     def _first_lines(self) -> list[tuple[int, str]]:
         found: list[tuple[int, str]] = []
-        with collect_doubts(mute=True):  # they come up again when the rows are read
-            for first, block in decoding.blocks(self.source, size=_SAMPLE_BYTES):
-                lines = enumerate(block.decode().split("\n"), first)
-                filled = (row for row in lines if row[1].strip(' \t,;|"'))
-                found += islice(filled, _SAMPLE_LINES)
-                if len(found) > 3:
-                    break
+        for first, block in decoding.blocks(self.source, size=_SAMPLE_BYTES):
+            lines = enumerate(block.decode().split("\n"), first)
+            filled = (row for row in lines if row[1].strip(' \t,;|"'))
+            found += islice(filled, _SAMPLE_LINES)
+            if len(found) > 3:
+                break
         # A header may be written as a comment; other comments are no part of the table.
         kept = []
         for number, line in found:

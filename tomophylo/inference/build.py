@@ -1,0 +1,79 @@
+"""Builds the tree's shape as the plan says."""
+
+from tomophylo.builders.likelihood import likelihood_tree
+from tomophylo.builders.nj import general_nj, nj
+from tomophylo.builders.rnj import rnj
+from tomophylo.inference.fitting.heights import link_lengths, partings, shared_matrix
+from tomophylo.inference.fitting.partial import common_count, common_probes
+from tomophylo.inference.plan import Plan, anchor
+from tomophylo.inference.thresholds import delta_from_misfit, rnj_by_sampling_error
+from tomophylo.metrics import jackknife
+from tomophylo.model import bits
+from tomophylo.model.base import revised
+from tomophylo.model.distances import Distances
+from tomophylo.model.errors import SEPARATE_FLOWS, TooLittleData
+from tomophylo.model.probes import Probes
+from tomophylo.model.records import Summary
+from tomophylo.model.tree import RoutingTree
+
+_Built = tuple[RoutingTree, Summary]
+_NO_COMMON_PROBE = (
+    "the likelihood method needs probes that went to every receiver: use --method rnj"
+)
+
+
+def build(plan: Plan) -> RoutingTree:
+    """Return the tree, with a summary of how it was built. Probes leave the lengths for later."""
+    data = plan.data
+    if plan.topology is not None:
+        tree, summary = _given(plan.topology, data)
+    elif isinstance(data, Probes):
+        tree, summary = _by_likelihood(data)
+    elif plan.method == "nj":
+        tree, summary = _by_nj(data, plan.delta)
+    elif plan.method == "rnj-binary":
+        tree, summary = rnj(data, anchor(data)), Summary("rnj-binary", "Algorithm 2")
+    else:
+        tree, summary = _by_rnj(data, plan.delta)
+    if data.source is None:
+        tree = tree.with_source_as_tip()
+    return revised(tree, metric=plan.metric, direction=data.direction, summary=summary)
+
+
+def _given(tree: RoutingTree, data: Probes | Distances) -> _Built:
+    if isinstance(data, Distances):
+        heights = partings(tree, shared_matrix(tree, data)).heights
+        tree = revised(tree, lengths=link_lengths(tree, heights))
+    elif not common_count(data):
+        raise TooLittleData(_NO_COMMON_PROBE)
+    return tree, Summary("topology", "links fitted on the given tree")
+
+
+def _by_likelihood(probes: Probes) -> _Built:
+    if not common_count(probes):
+        raise TooLittleData(_NO_COMMON_PROBE)
+    if len(probes.receivers) > 1 and bits.most_in_a_column(probes.heard_bits) < 2:
+        raise TooLittleData(f"no two receivers heard the same probes. {SEPARATE_FLOWS}")
+    summary = Summary("likelihood", "links kept by a likelihood-ratio test")
+    return likelihood_tree(common_probes(probes)), summary
+
+
+def _by_nj(distances: Distances, delta: float | None) -> _Built:
+    if delta is not None:
+        rule = "links up to the threshold contracted"
+        return general_nj(distances, delta), Summary("nj", rule, delta)
+    rule = "Algorithm 1" if distances.source else "classical and unrooted, for lack of a source"
+    return nj(distances, distances.source), Summary("nj", rule)
+
+
+def _by_rnj(distances: Distances, delta: float | None) -> _Built:
+    source = anchor(distances)
+    if delta is not None:
+        return rnj(distances, source, delta), Summary("rnj", "Algorithm 3", delta)
+    if jackknife.sample_size(distances):
+        tree, delta = rnj_by_sampling_error(distances, source)
+        rule = "each link's threshold set from its sampling error (delta is twice their median)"
+        return tree, Summary("rnj", rule, delta)
+    delta = delta_from_misfit(distances, source)
+    rule = "Algorithm 3, the threshold set from the matrix's departure from a tree"
+    return rnj(distances, source, delta), Summary("rnj", rule, delta)

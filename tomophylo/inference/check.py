@@ -1,0 +1,16 @@
+"""Raises the doubts about a fitted tree."""
+
+from tomophylo.inference.checks.caveats import check_faint, check_star
+from tomophylo.inference.checks.model_check import check_model
+from tomophylo.inference.fit import Fitted
+from tomophylo.inference.plan import Plan
+from tomophylo.model.tree import RoutingTree
+
+
+def check(fitted: Fitted, plan: Plan) -> RoutingTree:
+    """Return the tree, with the model check's verdict in its summary."""
+    for probes in plan.loss_probes:
+        check_faint(probes)
+    verdicts = [verdict for verdict in map(check_model, fitted.fits) if verdict is not None]
+    check_star(fitted.tree, plan)
+    return fitted.tree.with_summary(fits=all(verdicts) if verdicts else None)

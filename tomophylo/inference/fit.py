@@ -1,0 +1,76 @@
+"""Adds to a built tree all that the measurements say about its links."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.inference.fitting import link_values
+from tomophylo.inference.fitting.loss_rates import LossFit, fit_loss
+from tomophylo.inference.fitting.partial import overlap
+from tomophylo.inference.fitting.power import detectable_loss
+from tomophylo.inference.fitting.residuals import LengthFit, fit_lengths
+from tomophylo.inference.fitting.routers import with_routers
+from tomophylo.inference.plan import Plan, anchor, suits_likelihood
+from tomophylo.model.base import revised
+from tomophylo.model.distances import Distances
+from tomophylo.model.paths import Paths
+from tomophylo.model.probes import Probes
+from tomophylo.model.reshape import under_source
+from tomophylo.model.tree import RoutingTree
+
+
+class Fitted(NamedTuple):
+    """A tree with its link values, and the fits behind them for the model check to judge."""
+
+    tree: RoutingTree
+    fits: list[LossFit | LengthFit]
+
+
+def fit(tree: RoutingTree, plan: Plan, *, keep_negative: bool) -> Fitted:
+    """Fit each measurement's own quantity, with intervals."""
+    tree = tree.with_summary(
+        probes=max(plan.probe_counts, default=None),
+        negative_lengths=link_values.count_negative(tree.lengths),
+    )
+    if len(plan.origins) > 1:
+        weights = ((origin.distances.metric or "matrix", origin.weight) for origin in plan.origins)
+        tree = tree.with_summary(weights=tuple(weights))
+    if not keep_negative:
+        tree = revised(tree, lengths=np.maximum(tree.lengths, 0) + 0.0)
+    tree = link_values.with_own_quantity(tree)
+    if isinstance(plan.data, Probes):
+        return _loss(tree, plan.data, None, keep_negative)
+    fits: list[LossFit | LengthFit] = []
+    if plan.probe_counts and tree.metric != "loss":
+        tree, fits = _lengths(tree, plan.data)
+    for origin in plan.origins:
+        if isinstance(origin.data, Paths):
+            tree = with_routers(tree, origin.data, origin.distances, rename=plan.topology is None)
+        elif isinstance(origin.data, Probes) and origin.distances.metric == "loss":
+            tree, more = _loss(tree, origin.data, origin.unfused(), keep_negative)
+            fits += more
+    return Fitted(tree, fits)
+
+
+def _lengths(tree: RoutingTree, distances: Distances) -> Fitted:
+    if not tree.rooted and len(tree.receivers) < 3:
+        return Fitted(tree, [])
+    view = tree if tree.rooted else under_source(tree, anchor(distances))
+    fit = fit_lengths(view, distances)
+    view = link_values.with_length_intervals(view, fit)
+    return Fitted(view if tree.rooted else view.with_source_as_tip(), [fit])
+
+
+def _loss(
+    tree: RoutingTree, probes: Probes, distances: Distances | None, keep_negative: bool
+) -> Fitted:
+    probes = probes.select(tree.receivers)
+    tree = tree.with_summary(overlap=(share := overlap(probes)))
+    fit: LossFit | LengthFit
+    if distances is None or suits_likelihood(probes):
+        fit = fit_loss(tree, probes)
+        tree = link_values.with_likeliest_loss(tree, fit, keep_negative=keep_negative)
+    else:
+        fit = fit_lengths(tree, distances)
+        tree = link_values.with_pairwise_loss(tree, fit, len(probes) * share)
+    return Fitted(tree.with_summary(detectable_loss=detectable_loss(tree)), [fit])

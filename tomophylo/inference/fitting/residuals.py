@@ -1,0 +1,56 @@
+"""Fits any metric's lengths on a tree, and finds by the jackknife how far they could be off."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tomophylo.inference.fitting.heights import (
+    link_lengths,
+    partings,
+    shared_matrix,
+    shared_replicates,
+)
+from tomophylo.metrics import jackknife
+from tomophylo.metrics.intervals import TAIL
+from tomophylo.metrics.quantiles import critical
+from tomophylo.model.base import Floats
+from tomophylo.model.distances import Distances
+from tomophylo.model.reshape import shared_lengths
+from tomophylo.model.tree import RoutingTree
+
+_ROUND_OFF = 1e-9  # of the largest distance: exact data must not fail the model check
+
+
+@dataclass(frozen=True)
+class LengthFit:
+    """A rooted tree's lengths, and what each two paths share beyond them, with standard errors."""
+
+    tree: RoutingTree
+    lengths: Floats
+    errors: Floats
+    residuals: Floats
+    residual_errors: Floats
+    blocks: int
+
+    @property
+    def critical(self) -> float:
+        """The number of standard errors to either end of an interval."""
+        return critical(TAIL, self.blocks - 1)
+
+
+def fit_lengths(tree: RoutingTree, distances: Distances) -> LengthFit:
+    """Fit the tree to the distances, and again without each block of the probes behind them."""
+
+    def fitted(shared: Floats) -> tuple[Floats, Floats]:
+        heights = partings(tree, shared).heights
+        return link_lengths(tree, heights), shared - shared_lengths(tree, heights)
+
+    lengths, residuals = fitted(shared_matrix(tree, distances))
+    samples, squares = [], np.zeros_like(residuals)
+    for shared in shared_replicates(tree, distances):
+        sample, moved = fitted(shared)
+        samples.append(sample)
+        squares += (moved - residuals) ** 2
+    floor = max(_ROUND_OFF * float(distances.matrix.max()), 1e-200)
+    errors = np.sqrt(jackknife.variance(np.array(samples)))
+    return LengthFit(tree, lengths, errors, residuals, np.sqrt(squares) + floor, len(samples))

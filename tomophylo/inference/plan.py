@@ -1,0 +1,132 @@
+"""Settles, before any tree is built, which method runs on what."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tomophylo.inference.fitting.partial import common_count
+from tomophylo.inference.known_tree import known_tree
+from tomophylo.metrics import jackknife
+from tomophylo.metrics.caveats import check_probes
+from tomophylo.metrics.estimate import estimate_distances, metric_for
+from tomophylo.metrics.screening import screened
+from tomophylo.model.distances import Data, Distances, Origin
+from tomophylo.model.errors import TomophyloError, TooLittleData, check_choice, doubt, listing
+from tomophylo.model.probes import Probes
+from tomophylo.model.tree import RoutingTree
+from tomophylo.model.vocabulary import METHODS, Measure, Method, Metric
+
+# Likelihood on a third of the probes is still about as good as RNJ on all of them.
+_LEAST_COMMON_SHARE = 1 / 3
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to do, with nothing left to choose.
+
+    Attributes:
+        data: The probes, where their likelihood serves and no matrix is needed; else distances.
+        method: The builder, never ``auto``. With a topology, only the bootstrap runs it.
+        delta: The smallest link length, if it is given and the method can use it.
+        topology: The tree to fit, on exactly the data's receivers, in place of building one.
+    """
+
+    data: Probes | Distances
+    method: Method
+    delta: float | None = None
+    topology: RoutingTree | None = None
+
+    @property
+    def metric(self) -> Measure | None:
+        """What the tree's lengths will measure."""
+        return self.data.metric if isinstance(self.data, Distances) else "loss"
+
+    @property
+    def origins(self) -> tuple[Origin, ...]:
+        """The measurements behind the distances."""
+        return self.data.origins if isinstance(self.data, Distances) else ()
+
+    @property
+    def loss_probes(self) -> list[Probes]:
+        """The sets of probes that are measured by their loss."""
+        by_loss = (origin.data for origin in self.origins if origin.distances.metric == "loss")
+        return [data for data in (self.data, *by_loss) if isinstance(data, Probes)]
+
+    @property
+    def probe_counts(self) -> list[int]:
+        """The size of each set of probes behind the tree."""
+        measured = [self.data, *(origin.data for origin in self.origins)]
+        return [len(data) for data in measured if isinstance(data, Probes)]
+
+
+def make_plan(
+    data: Data, metric: Metric | None, method: Method, delta: float | None, topology: object = None
+) -> Plan:
+    """Choose the method, refuse one that cannot work, and bring the data into its form."""
+    check_method(method, delta)
+    measure = metric_for(data, metric)
+    if method == "rnj-binary" and delta is not None:
+        doubt("delta has no effect on rnj-binary, which always gives a binary tree")
+        delta = None
+    if method == "likelihood" and not _is_multicast_loss(data, measure):
+        raise TomophyloError(
+            "the likelihood method needs the loss outcomes of multicast probes: use --method rnj"
+        )
+    prepared: Probes | Distances | None = None
+    if isinstance(data, Probes) and measure == "loss":
+        usable = screened(data, measure)
+        suited = suits_likelihood(usable.probes)
+        if method == "auto" and delta is None and suited:
+            method = "likelihood"
+        if method == "likelihood" or (suited and topology is not None):
+            check_probes(usable, measure)
+            prepared = usable.probes
+    if prepared is None:
+        prepared = estimate_distances(data, metric)
+    if method == "auto":
+        bare = isinstance(prepared, Distances) and _is_bare(prepared)
+        method = "nj" if bare and delta is None else "rnj"
+    if topology is None:
+        return Plan(prepared, method, delta)
+    root = prepared.source if isinstance(prepared, Probes) else anchor(prepared)
+    leaves = [name for name in prepared.receivers if name != root]
+    return Plan(prepared, method, delta, known_tree(topology, root, leaves))
+
+
+def check_method(method: Method, delta: float | None) -> None:
+    """Refuse an unknown method, and a ``delta`` that it cannot use."""
+    check_choice("method", method, METHODS)
+    if delta is not None:
+        if not 0 < delta < np.inf:
+            raise TomophyloError(f"delta is the smallest link length and must be above 0: {delta}")
+        if method == "likelihood":
+            raise TomophyloError("the likelihood method takes no delta")
+
+
+def suits_likelihood(probes: Probes) -> bool:
+    """Say whether these are multicast probes, and enough of them went to every receiver."""
+    enough = common_count(probes) >= _LEAST_COMMON_SHARE * len(probes)
+    return probes.probing == "multicast" and enough
+
+
+def anchor(distances: Distances) -> str:
+    """Return the source or, for log-det on receivers alone, the most central of them."""
+    if distances.source is not None:
+        return distances.source
+    if _is_bare(distances):
+        raise TomophyloError(
+            "a rooted tree needs a source: name it with --source, one of "
+            f"{listing(distances.labels)}. For an unrooted tree use --method nj"
+        )
+    if len(distances.labels) < 2:
+        raise TooLittleData("a metric that leaves out the source needs two receivers or more")
+    totals = distances.matrix.sum(axis=1).round(9).tolist()
+    return min(zip(totals, distances.labels, strict=True))[1]
+
+
+def _is_bare(distances: Distances) -> bool:
+    return distances.source is None and not jackknife.sample_size(distances)
+
+
+def _is_multicast_loss(data: Data, metric: Measure | None) -> bool:
+    return isinstance(data, Probes) and metric == "loss" and data.probing == "multicast"

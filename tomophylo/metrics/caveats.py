@@ -1,0 +1,76 @@
+"""Doubts about what a metric made of its measurements."""
+
+import numpy as np
+
+from tomophylo.metrics.screening import Screened
+from tomophylo.model import bits
+from tomophylo.model.base import Ints
+from tomophylo.model.distances import Distances
+from tomophylo.model.errors import counted, doubt, listing
+from tomophylo.model.probes import Probes
+from tomophylo.model.vocabulary import Measure
+
+_FEWEST_PAIRS = 100  # fewer probes could miss a third receiver by chance
+
+
+def check_probes(screened: Screened, metric: Measure | None) -> None:
+    """Name the receivers left out, and say what limits the metric on these probes."""
+    probes = screened.probes
+    role = "sender" if probes.direction == "reverse" else "receiver"
+    for reason, names in screened.left_out.items():
+        doubt(
+            f"left out {counted(len(names), role)} that {reason}, and so cannot be placed: "
+            f"{listing(names, most=100)}"
+        )
+    if metric == "loss":
+        _check_loss(probes)
+    elif metric in ("delay", "utilization") and probes.nominal_times:
+        doubt(
+            "RTP's timestamps stand in for sending times, so the sender's own jitter counts "
+            "towards the first link. A capture at the source avoids that"
+        )
+
+
+def check_guesses(distances: Distances, guessed: Ints) -> None:
+    """Name the pairs whose distance was filled in."""
+    if not len(guessed):
+        return
+    names = distances.labels
+    some = listing((f"{names[i]} and {names[j]}" for i, j in guessed[:5]), most=5)
+    if distances.metric == "logdet":
+        doubt(
+            f"log-det is infinite, and was set to the largest distance, for "
+            f"{counted(len(guessed), 'pair')} ({some})"
+        )
+    else:
+        doubt(
+            f"{counted(len(guessed), 'pair')} of receivers never heard the same probe, or too "
+            f"seldom to give a distance ({some}): it was filled in from the other receivers"
+        )
+
+
+def _check_loss(probes: Probes) -> None:
+    if probes.probing == "unicast":
+        doubt(
+            "the two packets of a pair do not always share their fate, so loss on shared links is "
+            "understated and loss on the last links overstated"
+        )
+    elif probes.probed_bits is None and _look_like_pairs(probes):
+        doubt(
+            "no probe reached more than two receivers. If these are packet pairs, the log must "
+            "list the lost packets too: as it is, all that were not sent count as lost"
+        )
+    if np.array_equal(probes.heard_bits, probes.meant_bits()):
+        doubt(
+            "no probe was lost, and a link that loses nothing cannot be seen by loss: the tree "
+            "says nothing about the network. With timestamps, try --metric delay"
+        )
+
+
+def _look_like_pairs(probes: Probes) -> bool:
+    many = len(probes.receivers) > 2 and len(probes) >= _FEWEST_PAIRS
+    return (
+        many
+        and bits.most_in_a_column(probes.heard_bits) == 2
+        and bits.ones(probes.heard_bits).sum() > len(probes)
+    )

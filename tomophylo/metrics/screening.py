@@ -1,0 +1,60 @@
+"""Finds the receivers that a metric cannot place."""
+
+from collections.abc import Callable
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.metrics.logdet import outcome_rows
+from tomophylo.model import bits
+from tomophylo.model.base import Bools
+from tomophylo.model.errors import TomophyloError, TooLittleData
+from tomophylo.model.probes import Probes
+from tomophylo.model.vocabulary import Measure
+
+_FEWEST_DELAYS = 4  # a clock's line takes two, and a variance around it two more
+
+
+class Screened(NamedTuple):
+    """The probes of the receivers that remain, and the others' names under their reason."""
+
+    probes: Probes
+    left_out: dict[str, list[str]]
+
+
+def screened(probes: Probes, metric: Measure | None) -> Screened:
+    """Leave out the receivers that give the metric nothing to work on."""
+    silent = "got nothing through" if probes.direction == "reverse" else "heard nothing"
+    tests: dict[str, Callable[[Probes], Bools]] = {silent: _heard_nothing}
+    if metric in ("delay", "utilization"):
+        if probes.delays is None:
+            raise TomophyloError(
+                f"the {metric} metric needs sent and received times, a delay column, or captures"
+            )
+        tests[f"had fewer than {_FEWEST_DELAYS} delays"] = _lack_delays
+    elif metric == "logdet":
+        tests["missed an outcome, as log-det forbids"] = _miss_an_outcome
+    left_out = {}
+    for reason, test in tests.items():
+        unusable = test(probes)
+        if unusable.all():
+            raise TooLittleData(f"every receiver {reason}")
+        if unusable.any():
+            left_out[reason] = list(compress(probes.receivers, unusable))
+            probes = probes.select(compress(probes.receivers, ~unusable))
+    return Screened(probes, left_out)
+
+
+def _heard_nothing(probes: Probes) -> Bools:
+    return bits.ones(probes.heard_bits) == 0
+
+
+def _lack_delays(probes: Probes) -> Bools:
+    assert probes.delays is not None
+    return (np.isfinite(probes.delays) & probes.received).sum(axis=0) < _FEWEST_DELAYS
+
+
+def _miss_an_outcome(probes: Probes) -> Bools:
+    kinds, rows = outcome_rows(probes)
+    return (bits.ones(rows).min(axis=1) == 0) | (len(kinds) < 2)
