@@ -9,10 +9,10 @@ examples:
 
 from argparse import ArgumentParser, Namespace
 
-from tomophylo.cli.running import check_outputs, check_plot
+from tomophylo.cli.outputs import check_outputs, check_plot, show
 from tomophylo.model.errors import listing
 
-_SHOWN = 20
+_SHOWN, _NAMES_SHOWN = 20, 12  # about a screen of clusters, and a line of names
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,7 +33,7 @@ def run(options: Namespace) -> None:
 
     import tomophylo as tp
 
-    check_outputs([options.plot], [options.a, options.b])
+    check_outputs(["-", options.plot], [options.a, options.b])
     check_plot(options.plot)
     a, b = (tp.read_tree(path, encoding=options.encoding) for path in (options.a, options.b))
     how = {"rooted": not options.unrooted, "common": options.common}
@@ -45,14 +45,14 @@ def run(options: Namespace) -> None:
         tp.plot_comparison(a, b, axes, titles=(options.a, options.b), **how)
         figures.save(axes.figure, options.plot)
     if options.json:
-        print(json.dumps(vars(result)))
+        show(json.dumps(vars(result)))
         return
-    print(f"RF {result.rf} ({'rooted' if result.rooted else 'unrooted'}, {result.leaves:,} leaves)")
-    print(f"normalized RF {result.normalized_rf:.4g}")
+    show(f"RF {result.rf} ({'rooted' if result.rooted else 'unrooted'}, {result.leaves:,} leaves)")
+    show(f"normalized RF {result.normalized_rf:.4g}")
     if result.weighted_rf is not None:
-        print(f"weighted RF {result.weighted_rf:.6g}")
+        show(f"weighted RF {result.weighted_rf:.6g}")
     for kind, clusters in (("missing", result.missing), ("extra", result.extra)):
         for cluster in clusters[:_SHOWN]:
-            print(f"{kind}: {listing(cluster, 12)}")
+            show(f"{kind}: {listing(cluster, _NAMES_SHOWN)}")
         if len(clusters) > _SHOWN:
-            print(f"{kind}: {len(clusters) - _SHOWN:,} more clusters (see --json)")
+            show(f"{kind}: {len(clusters) - _SHOWN:,} more clusters (see --json)")

@@ -8,6 +8,7 @@ examples:
 from argparse import ArgumentParser, Namespace
 
 from tomophylo.cli.inputs import add_input_arguments, load
+from tomophylo.cli.outputs import check_outputs, show
 from tomophylo.cli.running import progress_bar
 
 
@@ -33,6 +34,7 @@ def run(options: Namespace) -> None:
 
     import tomophylo as tp
 
+    check_outputs(["-"], [*options.inputs, options.truth])
     truth = options.truth and tp.read_tree(options.truth, encoding=options.encoding)
     data, metric = load(options)
     with progress_bar("building trees") as progress:
@@ -45,4 +47,4 @@ def run(options: Namespace) -> None:
             peer_limit=options.peer_limit,
             progress=progress,
         )
-    print(json.dumps(result.as_dict()) if options.json else result)
+    show(json.dumps(result.as_dict()) if options.json else result)

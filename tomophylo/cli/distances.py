@@ -9,7 +9,8 @@ examples:
 from argparse import ArgumentParser, Namespace
 
 from tomophylo.cli.inputs import add_input_arguments, load
-from tomophylo.cli.running import check_outputs, check_plot, progress_bar
+from tomophylo.cli.outputs import check_outputs, check_plot
+from tomophylo.cli.running import progress_bar
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -37,10 +38,14 @@ def run(options: Namespace) -> None:
     from tomophylo.io.matrices.phylip import aliased
     from tomophylo.io.write import matrix_writer
 
-    check_outputs([options.output, options.aliases, options.plot], options.inputs)
+    outputs = [options.output, options.aliases, options.plot]
+    check_outputs(outputs, options.inputs, matrix=options.output)
     check_plot(options.plot)
     matrix_writer(options.output)
     data, metric = load(options)
+    measured = [origin.data for origin in data.origins] if isinstance(data, tp.Distances) else []
+    if any(isinstance(part, tp.Distances) for part in measured or [data]):
+        check_outputs(outputs, options.inputs)  # a matrix was read, so none counts as a result
     with progress_bar("estimating"):
         distances = tp.estimate_distances(data, metric)
         if options.plot:

@@ -14,13 +14,8 @@ from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
 from tomophylo.cli.inputs import add_input_arguments, load
-from tomophylo.cli.running import (
-    add_worker_arguments,
-    check_outputs,
-    check_plot,
-    progress_bar,
-    workers,
-)
+from tomophylo.cli.outputs import check_outputs, check_plot
+from tomophylo.cli.running import add_worker_arguments, progress_bar, workers
 from tomophylo.model.vocabulary import METHODS
 
 if TYPE_CHECKING:
@@ -94,7 +89,7 @@ def run(options: Namespace) -> None:
     from tomophylo.report.terminal import print_summary
 
     check_outputs(
-        [options.output, options.links, options.plot, options.report],
+        [_tree_path(options), options.links, options.plot, options.report],
         [*options.inputs, options.topology],
     )
     check_plot(options.plot)
@@ -124,6 +119,11 @@ def run(options: Namespace) -> None:
         )
 
 
+def _tree_path(options: Namespace) -> str | None:
+    """The tree goes to standard output, unless another result has taken it."""
+    return options.output or (None if "-" in (options.links, options.report) else "-")
+
+
 def _write(tree: "RoutingTree", options: Namespace) -> None:
     import tomophylo as tp
     from tomophylo.io.output import write_text
@@ -142,7 +142,6 @@ def _write(tree: "RoutingTree", options: Namespace) -> None:
         tp.write_report(tree, options.report, settings=settings)
     if options.links:
         tp.write_links(tree, options.links)
-    if options.output or "-" not in (options.links, options.report):
+    if path := _tree_path(options):
         view = tree.with_source_as_tip() if options.source_as_tip else tree
-        path = options.output or "-"
         write_text(path, [tree_text(view, path, inner_labels=not options.no_inner_labels)])

@@ -2,42 +2,46 @@
 
 import argparse
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from io import TextIOWrapper
+from contextlib import redirect_stdout, suppress
+from io import StringIO, TextIOWrapper
 
 from tomophylo import __version__
 from tomophylo.cli import compare, crossval, distances, infer, simulate, study
+from tomophylo.cli.outputs import show
+from tomophylo.cli.signals import Stopped, stoppable
 from tomophylo.model.errors import TomophyloError, TomophyloWarning
 
 _COMMANDS = (infer, distances, compare, crossval, simulate, study)
+_FAILED = 2  # as argparse reports a bad flag
+_SIGNALLED = 128  # shells add a signal's number to this
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status: 0, or 2 for bad input."""
-    arguments = sys.argv[1:] if arguments is None else arguments
-    parser = build_parser()
-    options = parser.parse_args(arguments or ["--help"])
-    options.arguments = arguments
-    if isinstance(sys.stdout, TextIOWrapper):  # a name must not fail for the locale's sake
-        sys.stdout.reconfigure(errors="backslashreplace")
+    """Run a command. Return 0, 2 after an error, or 128 plus the signal that stopped it."""
     try:
-        with warnings.catch_warnings():
+        with stoppable(), warnings.catch_warnings():
             warnings.simplefilter("default", TomophyloWarning)
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            if isinstance(sys.stdout, TextIOWrapper):  # a name must not fail for the locale's sake
+                sys.stdout.reconfigure(errors="backslashreplace")
+            options = _parsed(sys.argv[1:] if arguments is None else arguments)
             options.run(options)
-            sys.stdout.flush()
     except TomophyloError as error:
         _say("error", error)
-        return 2
+        return _FAILED
     except MemoryError:
         _say("error", "the input needs more memory than this machine has")
-        return 2
-    except BrokenPipeError:  # the reader has seen enough; keep Python's last flush quiet too
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except KeyboardInterrupt:
-        return 130
+        return _FAILED
+    except BrokenPipeError:  # the reader has seen enough
+        pass
+    except KeyboardInterrupt as stop:
+        return _SIGNALLED + (stop.args[0] if isinstance(stop, Stopped) else signal.SIGINT)
+    finally:
+        _drop_unwritten()
     return 0
 
 
@@ -66,7 +70,29 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _parsed(arguments: Sequence[str]) -> argparse.Namespace:
+    printed = StringIO()  # argparse would hide a failure to print the help
+    try:
+        with redirect_stdout(printed):
+            options = build_parser().parse_args(arguments or ["--help"])
+    finally:
+        if printed.getvalue():
+            show(printed.getvalue(), end="")
+    options.arguments = arguments
+    return options
+
+
+def _drop_unwritten() -> None:
+    """Keep Python's last flush from failing again where a write has failed."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def _say(kind: str, message: object) -> None:
     # A message may quote the input, which must not steer the terminal.
     text = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(message))
-    print(f"{kind}: {text}", file=sys.stderr)
+    with suppress(OSError):  # a terminal that has hung up cannot be told
+        print(f"{kind}: {text}", file=sys.stderr)

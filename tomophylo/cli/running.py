@@ -1,10 +1,9 @@
-"""What the commands share while they run: progress, workers, and a check of the output paths."""
+"""What the commands share while they run: progress and workers."""
 
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tomophylo.model.errors import TomophyloError
@@ -12,7 +11,7 @@ from tomophylo.model.errors import TomophyloError
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-_PATIENCE_SECONDS = 0.5
+_PATIENCE_SECONDS = 0.5  # a bar for shorter work would only flicker
 
 
 @contextmanager
@@ -56,48 +55,10 @@ def workers(options: Namespace) -> "Iterator[Executor | None]":
     """Yield the executor that the flags ask for, or None for this process."""
     if options.jobs < 1:
         raise TomophyloError("--jobs must be 1 or more")
-    if options.scheduler:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise TomophyloError(
-                '--scheduler needs the "dask" extra: pip install ".[dask]"'
-            ) from None
-        try:
-            client = Client(options.scheduler, timeout=10)
-        except (OSError, ValueError) as error:
-            raise TomophyloError(
-                f"cannot reach the scheduler {options.scheduler}: {error}"
-            ) from None
-        with client:
-            yield client.get_executor(pure=False)
-    elif options.jobs > 1:
-        from concurrent.futures import ProcessPoolExecutor
-        from multiprocessing import get_context
-
-        # Forking is unsafe once Arrow and NumPy have started threads.
-        with ProcessPoolExecutor(options.jobs, get_context("spawn")) as pool:
-            yield pool
-    else:
+    if not options.scheduler and options.jobs == 1:
         yield None
+        return
+    from tomophylo.cli.pools import cluster, local_pool
 
-
-def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = ()) -> None:
-    """Refuse, before any work, outputs that cannot be written or would destroy another file."""
-    taken = {Path(path).resolve() for path in inputs if path and path != "-"}
-    for output in filter(None, outputs):
-        path = Path(output) if output == "-" else Path(output).resolve()
-        if path in taken and not path.is_char_device():
-            raise TomophyloError(f"cannot write {output}: it is an input, or another output")
-        if path.is_dir() or not path.parent.is_dir():
-            cause = "it is a folder" if path.is_dir() else "its folder does not exist"
-            raise TomophyloError(f"cannot write {output}: {cause}")
-        taken.add(path)
-
-
-def check_plot(path: str | None) -> None:
-    """Refuse, before any work, a picture of an unknown format."""
-    if path is not None:
-        from tomophylo.report.figures import picture_format
-
-        picture_format(path)
+    with cluster(options.scheduler) if options.scheduler else local_pool(options.jobs) as executor:
+        yield executor

@@ -8,7 +8,8 @@ examples:
 
 from argparse import ArgumentParser, Namespace
 
-from tomophylo.cli.running import check_outputs, progress_bar
+from tomophylo.cli.outputs import check_outputs
+from tomophylo.cli.running import progress_bar
 from tomophylo.model.vocabulary import DIRECTIONS, METRICS, PROBINGS, SHAPES
 
 SHAPE_HELP = f"{', '.join(SHAPES)}, or a real network such as map:topozoo/Geant2012"

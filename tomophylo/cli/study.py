@@ -13,13 +13,8 @@ from argparse import ArgumentParser, Namespace
 from importlib import import_module
 from typing import Any
 
-from tomophylo.cli.running import (
-    add_worker_arguments,
-    check_outputs,
-    check_plot,
-    progress_bar,
-    workers,
-)
+from tomophylo.cli.outputs import check_outputs, check_plot
+from tomophylo.cli.running import add_worker_arguments, progress_bar, workers
 from tomophylo.cli.simulate import SHAPE_HELP
 from tomophylo.model.errors import TomophyloError
 from tomophylo.model.vocabulary import STUDY_METHODS
@@ -78,7 +73,6 @@ def run(options: Namespace) -> None:
     import tomophylo as tp
     from tomophylo.studies.paper import PAPER_EXPERIMENT, findings
 
-    check_outputs([options.output, options.plot])
     check_plot(options.plot)
     settings = {name: value for name in _SETTINGS if (value := getattr(options, name))}
     if options.paper:
@@ -89,6 +83,9 @@ def run(options: Namespace) -> None:
         settings["methods"] = {
             name: _imported(name) if ":" in name else name for name in options.methods
         }
+    # A method may have imported more of the user's files than the one that holds it.
+    loaded = [getattr(module, "__dict__", {}).get("__file__") for module in [*sys.modules.values()]]
+    check_outputs([options.output, options.plot], loaded)
     with workers(options) as executor, progress_bar("trials") as progress:
         result = tp.study(
             **settings,

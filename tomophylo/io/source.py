@@ -17,7 +17,7 @@ from typing import Any
 from tomophylo.model.errors import TomophyloError
 
 PathLike = str | os.PathLike[str]
-CHUNK_BYTES = 4 * 2**20
+CHUNK_BYTES = 4 * 2**20  # large enough to hide the cost of a call, and small beside the data
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY": bz2.open,
@@ -93,6 +93,8 @@ class Source:
 
     def _spool(self, path: PathLike) -> None:
         """Copy a pipe to a temporary file."""
+        if path == "-" and sys.stdin is None:
+            raise self.error("it is closed")
         with NamedTemporaryFile(delete=False) as copy:
             weakref.finalize(self, Path(copy.name).unlink, missing_ok=True)
             if path == "-":
