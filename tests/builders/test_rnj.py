@@ -97,3 +97,9 @@ def test_negative_lengths_become_zero_and_are_counted():
     clipped, kept = (tp.infer(given, "rnj", 0.1, keep_negative=keep) for keep in (False, True))
     assert (by_cluster(clipped)[frozenset("a")], by_cluster(kept)[frozenset("a")]) == (0, -1)
     assert clipped.summary.negative_lengths == kept.summary.negative_lengths == 1
+
+
+def test_a_node_exactly_at_the_threshold_joins_the_family():
+    exact = tp.as_distances("(((a:1,b:1):0.25,c:1):1)s;")
+    assert frozenset("ab") not in by_cluster(tp.infer(exact, "rnj", 0.5))
+    assert frozenset("ab") in by_cluster(tp.infer(exact, "rnj", 0.4999))

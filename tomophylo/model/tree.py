@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import count
+from itertools import count, filterfalse
 from typing import Any, Self
 
 import numpy as np
@@ -284,7 +284,7 @@ def path_sums(parents: Ints, values: Floats) -> Floats:
 def _named(names: Iterable[str]) -> tuple[str, ...]:
     given = list(names)
     taken = set(given)
-    fresh = (name for number in count(1) if (name := f"n{number}") not in taken)
+    fresh = filterfalse(taken.__contains__, map("n{}".format, count(1)))
     return tuple(name or next(fresh) for name in given)
 
 
