@@ -7,9 +7,15 @@ import numpy as np
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
 
-_FEWEST_BLOCKS, _MOST_BLOCKS = 4, 256
+_FEWEST_BLOCKS = 4  # fewer have no spread to speak of
+_MOST_BLOCKS = 256  # more would add little, and each costs a count for every node
 # With this many degrees of freedom, a link's own estimate counts as much as the pooled one.
 _POOLED_WEIGHT = 15
+_OUTLIER = 5  # times the median ratio: the most that one link may add to the pooled one
+# So many standard errors above 1, the pooled ratio and a single link's are more than chance.
+_POOLED_SIGMAS, _LINK_SIGMAS = 2.5, 3
+_CLEARLY_BURSTY = 1.5  # below this, correlation between blocks is mostly noise
+_EVENT_POWER = 1.5  # by simulation, a ratio's own variance grows as this power of the ratio
 
 
 class Dispersion(NamedTuple):
@@ -45,17 +51,17 @@ def dispersion(parents: Ints, rows: Bits, count: int) -> Dispersion:
     # One receiver's long outage must not make the whole tree look bursty.
     order = np.argsort(ratios)
     median = ratios[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]
-    pooled = float(np.average(np.minimum(ratios, 5 * median), weights=weights))
-    if pooled < 1 + 2.5 * np.sqrt(2 / weights.sum()):  # no more than chance would give
+    pooled = float(np.average(np.minimum(ratios, _OUTLIER * median), weights=weights))
+    if pooled < 1 + _POOLED_SIGMAS * np.sqrt(2 / weights.sum()):
         pooled = 1.0
     # Bursts that straddle two blocks show up as correlation between neighbours.
     lagged = (residuals[:, 1:] * residuals[:, :-1]).sum(axis=1) / np.maximum(squares, 1e-12)
     straddle = 1.0
-    if pooled > 1.5:
+    if pooled > _CLEARLY_BURSTY:
         straddle += 2 * max(float(np.average(lagged, weights=weights)) + 1 / blocks, 0)
     # Bursty losses come in fewer events, and so say less about their own spread.
-    weights = 2 * expected / (2 * expected / (blocks - 1) + max(pooled, 1) ** 1.5)
+    weights = 2 * expected / (2 * expected / (blocks - 1) + max(pooled, 1) ** _EVENT_POWER)
     shrunk = (weights * ratios + _POOLED_WEIGHT * pooled) / (weights + _POOLED_WEIGHT)
     if pooled == 1:
-        shrunk[(ratios - 1) * np.sqrt(weights / 2) < 3] = 1
+        shrunk[(ratios - 1) * np.sqrt(weights / 2) < _LINK_SIGMAS] = 1
     return Dispersion(pooled * straddle, np.maximum(shrunk * straddle, 1))

@@ -25,6 +25,7 @@ _FEWEST_SAMPLES = 256  # below this the cut-off stops falling
 # Before the tree is seen, fan-outs 2, 3 and 4 are equally likely and the rest share this chance.
 _WIDE_CHANCE = 0.15
 _PRIOR_FAMILIES = 8  # that belief counts as much as so many families of the tree
+_SCRAMBLER = 2654435761  # Knuth's multiplicative hash
 
 
 class Verdict(NamedTuple):
@@ -74,7 +75,7 @@ def _contracted(
         if not len(weak := links[margin < 0]):
             break
         # Scrambled ties let about every third link of a hopeless chain go in one round.
-        order = np.lexsort((weak * 2654435761 % 2**32, np.floor(margin[margin < 0])))
+        order = np.lexsort((weak * _SCRAMBLER % 2**32, np.floor(margin[margin < 0])))
         place, weakest_child = np.full((2, len(parents)), len(weak))
         place[weak[order]] = np.arange(len(weak))
         np.minimum.at(weakest_child, parents[weak], place[weak])

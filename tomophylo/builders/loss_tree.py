@@ -13,7 +13,9 @@ from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
 from tomophylo.model.tree import RoutingTree
 
-_ALMOST_ONE = 1 - 1e-13
+_ALMOST_ONE = 1 - 1e-13  # keeps log(1 - x) finite for a child that missed nothing
+_MOST_STEPS, _CONVERGED = 100, 1e-11  # Newton's method needs about ten; a double root, forty
+_MEMBERS_AT_ONCE = 2**21  # bounds the memory that wide families take
 
 
 class FamilyFit(NamedTuple):
@@ -43,13 +45,13 @@ def fit_families(seen: Ints, child_seen: Ints, family: Ints, sent: int) -> Famil
     lowest = np.maximum(seen, 1) / sent * _ALMOST_ONE
     # In x = seen / a the equation is convex, so Newton's steps from 1 fall straight to the root.
     x = np.full(heads, _ALMOST_ONE)
-    for _ in range(100):
+    for _ in range(_MOST_STEPS):
         missed = 1 - share * x[family]
         all_missed = np.exp(np.bincount(family, np.log(missed), heads))
         slope = 1 - all_missed * np.bincount(family, share / missed, heads)
         step = (all_missed - 1 + x) / np.maximum(slope, 1e-300)
         previous, x = x, np.clip(x - step, lowest, x)
-        if (previous - x).max(initial=0) < 1e-11:
+        if (previous - x).max(initial=0) < _CONVERGED:
             break
     heard = share * x[family]
     log_missed = np.log1p(-heard)
@@ -79,7 +81,7 @@ def link_statistics(parents: Ints, seen: Ints, links: Ints, sent: int) -> Floats
     starts = np.cumsum(sizes) - sizes
     apart = fit_families(seen, seen[children], parents[children], sent)
     merged = np.empty(len(links))
-    for band in bits.bands(len(links), max(1, 2**21 // int(sizes.max()))):
+    for band in bits.bands(len(links), max(1, _MEMBERS_AT_ONCE // int(sizes.max()))):
         lower = links[band]
         heads = np.concatenate([lower, parents[lower]])
         counts = sizes[heads]

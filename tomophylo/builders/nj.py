@@ -16,6 +16,7 @@ from tomophylo.model.tree import RoutingTree
 
 # Scores this close, as a share of the largest distance, are a tie and need no second look.
 _TIE = 1e-13
+_ROWS_AT_ONCE = 32  # few enough to stay in the cache
 
 
 def general_nj(distances: Distances, delta: float) -> RoutingTree:
@@ -88,7 +89,7 @@ def _closest(live: Floats, u: Floats, floors: Floats, barred: int, tie: float) -
     bounds[rows] = np.inf
     rows = np.append(rows, barred + bounds[barred:].argmin())
     while len(rows):
-        for band in bands(len(rows), 32):
+        for band in bands(len(rows), _ROWS_AT_ONCE):
             some = rows[band]
             scores = live[some, barred:]
             scores -= u[barred:]

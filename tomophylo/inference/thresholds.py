@@ -19,7 +19,8 @@ from tomophylo.model.tree import RoutingTree
 
 # Differences below this share of the largest distance are floating-point error.
 _ROUND_OFF = 1e-12
-_SPURIOUS_LINK_CHANCE = 0.01
+_SPURIOUS_LINK_CHANCE = 0.01  # over the whole tree
+_LEAST_FREEDOM = 8  # with a handful of residuals Student's tail would swallow every link
 
 
 def delta_from_misfit(distances: Distances, source: str) -> float:
@@ -38,8 +39,7 @@ def delta_from_misfit(distances: Distances, source: str) -> float:
     # The criterion subtracts two shared lengths, one of them the largest among many.
     spread = np.sqrt(2 * squares / freedom)
     tail = _SPURIOUS_LINK_CHANCE / len(shared)
-    # With a handful of residuals Student's tail would swallow every link.
-    return max(2 * spread * critical(tail, max(freedom, 8)), floor)
+    return max(2 * spread * critical(tail, max(freedom, _LEAST_FREEDOM)), floor)
 
 
 def rnj_by_sampling_error(distances: Distances, source: str) -> tuple[RoutingTree, float]:

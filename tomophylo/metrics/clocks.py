@@ -8,7 +8,7 @@ from tomophylo.model.base import Floats
 from tomophylo.model.probes import Probes
 
 Trend = Callable[[Floats, Floats], Floats]
-_ENVELOPE_POINTS = 128
+_ENVELOPE_POINTS = 128  # lines are tried between every two of them
 
 
 def steadied(probes: Probes, trend: Trend) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from tomophylo.model.base import Floats
 
-TAIL = 0.025
+TAIL = 0.025  # on each side of a 95% interval
 
 
 def score_interval(

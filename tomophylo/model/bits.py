@@ -11,7 +11,9 @@ from tomophylo.model.base import Bits, Bools, Ints
 
 # Threads only pay once a product takes a few milliseconds.
 _THREADED_WORDS = 20_000_000
-_BAND = 128
+_MOST_THREADS = 8  # beyond these, memory is the limit
+_BAND = 128  # rows: small beside a large matrix, large beside Python's overhead
+_UNPACKED_AT_ONCE = 2**24
 
 
 def words_for(count: int) -> int:
@@ -35,7 +37,7 @@ def unpack(bits: Bits, count: int) -> Bools:
 def take(bits: Bits, count: int, probes: Ints) -> Bits:
     """Return the given probes of each row, unpacking only a band of rows at a time."""
     taken = np.empty((len(bits), words_for(len(probes))), dtype=np.uint64)
-    for band in bands(len(bits), max(1, 2**24 // count)):
+    for band in bands(len(bits), max(1, _UNPACKED_AT_ONCE // count)):
         taken[band] = pack(unpack(bits[band], count).take(probes, axis=1))
     return taken
 
@@ -94,7 +96,7 @@ def common_ones(rows: Bits, others: Bits | None = None) -> Ints:
     if rows.size * shape[1] < _THREADED_WORDS:
         fill(slice(0, len(rows)))
     else:
-        with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
+        with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:
             list(pool.map(fill, bands(len(rows), min(_BAND, (len(rows) + 1) // 2))))
     counts = np.asarray(result).view(np.int32)
     if others is None:  # only the upper triangle was filled

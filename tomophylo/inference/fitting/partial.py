@@ -8,8 +8,8 @@ from tomophylo.model.base import Bools, Floats
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 
-_MOST_CELLS = 2_000_000
-_MOST_ROUNDS = 500
+_MOST_CELLS = 2_000_000  # nodes x stretches; past this a round takes too long to be worth it
+_MOST_ROUNDS, _CONVERGED = 500, 1e-8  # far below any interval's width
 
 
 def common_count(probes: Probes) -> int:
@@ -65,7 +65,7 @@ def fit_with_gaps(tree: RoutingTree, probes: Probes, start: Floats) -> tuple[Flo
             reached[node] += (reached[parents[node]] - seen[node]) * crossed[node]
         offered = (reached[np.maximum(tree.parents, 0)] * present).sum(axis=1)
         previous, success = success, (reached * present).sum(axis=1) / np.maximum(offered, 1e-9)
-        if np.abs(success - previous).max() < 1e-8:
+        if np.abs(success - previous).max() < _CONVERGED:
             break
     # A link is measured only while both of its ends branch.
     branches = np.zeros(present.shape, dtype=np.int32)
