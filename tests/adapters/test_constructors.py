@@ -20,6 +20,12 @@ def test_matrices_convert_both_ways(way):
     np.testing.assert_array_equal(back.matrix, ours.matrix)
 
 
+def test_a_dendropy_matrix_lists_its_pairs():
+    matrix = tp.Distances([[0, 1, 2], [1, 0, 4], [2, 4, 0]], ["a", "b", "c"]).to_dendropy()
+    assert sorted(matrix.distances()) == [1, 2, 4]
+    assert matrix.mean_pairwise_distance() == pytest.approx(7 / 3)
+
+
 def test_rnj_tree_behaves_like_nj_tree():
     class Mine(dendropy.Tree):
         pass
