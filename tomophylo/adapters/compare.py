@@ -43,11 +43,21 @@ class Comparison:
 def robinson_foulds(a: object, b: object, rooted: bool = True, *, common: bool = False) -> int:
     """Count the clusters of two or more receivers that only one of the trees has.
 
+    This is the distance of Robinson and Foulds (1981), "Comparison of phylogenetic trees",
+    Mathematical Biosciences 53.
+
     Args:
         a: A tree of ours or of DendroPy, Biopython or ete3, or Newick text. It is not changed.
         b: The same. Where one tree's source is a leaf of the other, that is allowed for.
         rooted: False ignores the roots and counts splits.
         common: Compare on the leaves that both have. Otherwise different leaves are an error.
+
+    Returns:
+        The count, which is 0 for trees of the same shape.
+
+    Raises:
+        TomophyloError: If an argument is no tree, or the leaves differ without ``common``, or none
+            is common.
 
     >>> robinson_foulds("(a,(b,(c,d)));", "((a,b),(c,d));")
     2
@@ -59,6 +69,17 @@ def compare_trees(a: object, b: object, rooted: bool = True, *, common: bool = F
     """Return the plain, normalized and weighted distances, and the clusters in dispute.
 
     The arguments are those of ``robinson_foulds``.
+
+    The distance is that of Robinson and Foulds (1981), "Comparison of phylogenetic trees",
+    Mathematical Biosciences 53.
+
+    Returns:
+        A record with ``rf``, ``normalized_rf``, ``weighted_rf``, ``missing``, ``extra``, ``rooted``
+        and ``leaves``.
+
+    Raises:
+        TomophyloError: If an argument is no tree, or the leaves differ without ``common``, or none
+            is common.
 
     >>> compare_trees("((a,b),c);", "(a,b,c);").missing
     (('a', 'b'),)

@@ -15,6 +15,10 @@ def as_tree(tree: object) -> RoutingTree:
     Names, lengths, the root and link values are kept, and the argument is not changed. Text is
     never taken for a path: files go through ``read_tree``.
 
+    Raises:
+        TomophyloError: If the argument is of another kind, the Newick is not valid, or a leaf's
+            name is missing or repeated.
+
     >>> as_tree("((a:1,b:1):2)s;").source
     's'
     """
@@ -49,6 +53,10 @@ def as_distances(matrix: object, source: str | None = None) -> Distances:
     Args:
         matrix: The matrix or the tree. A tree's source gets a row, although it is no leaf.
         source: The label of the root, if it is not known already.
+
+    Raises:
+        TomophyloError: If the argument is no valid matrix or tree, a link has no length, or
+            ``source`` is not among the labels.
 
     >>> as_distances("((a:1,b:1):2)s;")["s", "a"]
     3.0

@@ -13,10 +13,16 @@ from tomophylo.model.errors import TomophyloError
 class RNJTreeConstructor(TreeConstructor):
     """Builds rooted trees by RNJ, as ``DistanceTreeConstructor`` builds them by NJ.
 
+    RNJ is Algorithm 3 of Ni and Tatikonda (2011), "Network Tomography Based on Additive Metrics",
+    doi:10.1109/TIT.2011.2168901.
+
     Args:
         distance_calculator: Turns an alignment into distances, for ``build_tree``.
         source: The name of the root in the matrix or the alignment.
         delta: The smallest link length; by default it is set from the matrix.
+
+    Raises:
+        TomophyloError: If ``delta`` is not a usable length.
     """
 
     def __init__(
@@ -28,7 +34,11 @@ class RNJTreeConstructor(TreeConstructor):
         self.delta = delta
 
     def build_tree(self, msa: Any) -> Any:
-        """Return the tree of an alignment, or of a ``DistanceMatrix``."""
+        """Return the tree of an alignment, or of a ``DistanceMatrix``.
+
+        Raises:
+            TomophyloError: As ``rnj`` does, or for an alignment without a ``distance_calculator``.
+        """
         if isinstance(msa, DistanceMatrix):
             return self.rnj(msa)
         if self.distance_calculator is None:
@@ -36,5 +46,9 @@ class RNJTreeConstructor(TreeConstructor):
         return self.rnj(self.distance_calculator.get_distance(msa))
 
     def rnj(self, distance_matrix: Any) -> Any:
-        """Return the ``Bio.Phylo.BaseTree.Tree`` of a ``DistanceMatrix``, which is not changed."""
+        """Return the ``Bio.Phylo.BaseTree.Tree`` of a ``DistanceMatrix``, which is not changed.
+
+        Raises:
+            TomophyloError: If the matrix lacks the source, or holds a negative or missing distance.
+        """
         return infer(as_distances(distance_matrix, self.source), "rnj", self.delta).to_biopython()

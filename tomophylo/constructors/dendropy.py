@@ -19,12 +19,22 @@ def rnj_tree(
 ) -> Any:
     """Build a rooted ``dendropy.Tree`` by RNJ, on the matrix's own taxa and namespace.
 
+    RNJ is Algorithm 3 of Ni and Tatikonda (2011), "Network Tomography Based on Additive Metrics",
+    doi:10.1109/TIT.2011.2168901.
+
     Args:
         pdm: A ``dendropy.PhylogeneticDistanceMatrix`` that includes the source.
         source: The source's label or taxon. The root gets that taxon.
         delta: The smallest link length; by default it is set from the matrix.
         tree_factory: Called as ``tree_factory(taxon_namespace=...)`` for the empty tree.
         is_weighted_edge_distances: False uses the number of edges between taxa.
+
+    Returns:
+        The tree, with link values as annotations. The matrix is not changed.
+
+    Raises:
+        TomophyloError: If the matrix lacks the source or a distance, or ``delta`` is not a usable
+            length.
     """
     distances = distances_from_dendropy(pdm, weighted=is_weighted_edge_distances)
     label = str(getattr(source, "label", source))

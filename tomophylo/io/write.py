@@ -44,6 +44,10 @@ def write(thing: object, path: PathLike) -> None:
     - Distances: ``.csv``, ``.phy`` or ``.nex``.
     - Probes: a CSV table.
     - Paths: scamper JSON lines.
+
+    Raises:
+        TomophyloError: If ``thing`` is of another kind or does not suit the format, or the file
+            cannot be written.
     """
     if isinstance(thing, Distances):
         write_text(path, matrix_writer(path)(thing))
@@ -56,7 +60,11 @@ def write(thing: object, path: PathLike) -> None:
 
 
 def write_links(tree: object, path: PathLike) -> None:
-    """Write the table of links as CSV. Metrics other than loss add their own columns."""
+    """Write the table of links as CSV. Metrics other than loss add their own columns.
+
+    Raises:
+        TomophyloError: If ``tree`` is no tree, or the file cannot be written.
+    """
     tree = as_tree(tree)
     own = [key for key in LINK_VALUES if key in tree.values and key not in _LINK_COLUMNS]
     columns = [*_LINK_COLUMNS, *own]

@@ -56,6 +56,9 @@ class Origin:
 class Distances(Frozen):
     """A labelled, symmetric matrix of distances.
 
+    The builders take it to estimate an additive metric, as in Ni and Tatikonda (2011), "Network
+    Tomography Based on Additive Metrics", doi:10.1109/TIT.2011.2168901.
+
     Args:
         matrix: Finite, non-negative distances with a zero diagonal. Halves that differ by
             rounding are averaged.
@@ -63,6 +66,10 @@ class Distances(Frozen):
         source: The label of the root. Without one, only an unrooted tree can be built.
         metric: What the distances measure, if known. With ``loss``, links get loss rates.
         direction: ``forward``, or ``reverse`` when packets flow towards ``source``.
+
+    Raises:
+        TomophyloError: If the matrix is not as described, the labels repeat or do not fit it, the
+            source is not among them, or a choice is unknown.
 
     >>> Distances([[0, 2, 3], [2, 0, 3], [3, 3, 0]], ["s", "a", "b"], source="s")["a", "b"]
     3.0
@@ -111,9 +118,13 @@ class Distances(Frozen):
     def from_shared(
         cls, shared: ArrayLike, receivers: Iterable[str], source: str = DEFAULT_SOURCE
     ) -> Self:
-        """Build distances from the length that each two paths share.
+        """Return the distances that follow from the length that each two paths share.
 
         The diagonal holds each receiver's whole path from the source.
+
+        Raises:
+            TomophyloError: If the matrix is not finite and symmetric, its diagonal is 0, or the
+                names do not fit it.
         """
         names, source = checked_ends(receivers, source)
         values = _symmetric(shared, names)
@@ -135,7 +146,11 @@ class Distances(Frozen):
         return tuple(label for label in self.labels if label != self.source)
 
     def to_dendropy(self, taxon_namespace: Any = None) -> Any:
-        """Return a ``dendropy.PhylogeneticDistanceMatrix``, reusing the namespace's taxa."""
+        """Return a ``dendropy.PhylogeneticDistanceMatrix``, reusing the namespace's taxa.
+
+        Raises:
+            TomophyloError: If the namespace is immutable and lacks a label.
+        """
         from tomophylo.adapters.dendropy import distances_to_dendropy
 
         return distances_to_dendropy(self, taxon_namespace)
@@ -155,19 +170,31 @@ class Distances(Frozen):
         return f"<Distances: {counted(len(self.receivers), 'receiver')}, {root}{metric}>"
 
     def rows_of(self, labels: Sequence[str]) -> list[int]:
-        """Return the row of each label."""
+        """Return the row of each label.
+
+        Raises:
+            TomophyloError: If a label is not in the matrix.
+        """
         position = {label: row for row, label in enumerate(self.labels)}
         if missing := [label for label in labels if label not in position]:
             raise TomophyloError(f"the distances do not cover {listing(missing)}")
         return [position[label] for label in labels]
 
     def submatrix(self, labels: Sequence[str]) -> Floats:
-        """Return a copy of the matrix with the given rows and columns."""
+        """Return a copy of the matrix with the given rows and columns.
+
+        Raises:
+            TomophyloError: If a label is not in the matrix.
+        """
         rows = self.rows_of(labels)
         return self.matrix[np.ix_(rows, rows)]
 
     def with_source(self, source: str) -> Self:
-        """Return the same matrix with another root, and without the measurements behind it."""
+        """Return the same matrix with another root, and without the measurements behind it.
+
+        Raises:
+            TomophyloError: If ``source`` is not a label, or is the only one.
+        """
         return revised(self, source=self._checked_source(source), origins=())
 
     def _checked_source(self, source: str) -> str:

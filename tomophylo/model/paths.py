@@ -26,6 +26,10 @@ class Paths(Frozen):
         source: The name of the root: the source of the traces or, in reverse, their one target.
         direction: ``forward``, or ``reverse`` when the "receivers" traced one target.
 
+    Raises:
+        TomophyloError: If there is no receiver, a name is empty, unprintable or the source's, the
+            direction is unknown, or a size limit is passed.
+
     >>> Paths({"a": ["10.0.0.1", None], "b": ["10.0.0.1"]})
     <Paths: 2 receivers, forward>
     """

@@ -35,6 +35,9 @@ class RoutingTree(Frozen):
     trees have equal arrays. Link ``k`` is the one above node ``k``. Trees from elsewhere may lack
     a source, in which case the root has several children.
 
+    This is the logical routing tree of Ni and Tatikonda (2011), "Network Tomography Based on
+    Additive Metrics", doi:10.1109/TIT.2011.2168901.
+
     Args:
         parents: Each node's parent, in any order, and -1 for the root.
         names: Each node's name. Branching nodes without one become ``n1``, ``n2``, ...
@@ -43,6 +46,10 @@ class RoutingTree(Frozen):
         rooted: False when the place of the root means nothing.
         metric: What the lengths measure, if known.
         direction: ``forward``, or ``reverse`` when packets flow towards the root.
+
+    Raises:
+        TomophyloError: If the parents form no tree, a leaf's name is missing or repeated, a choice
+            is unknown, or a column has the wrong size or an infinite value.
 
     >>> RoutingTree([-1, 0, 1, 1], ["s", None, "a", "b"], [None, 1, 2, 3]).to_newick()
     '((a:2,b:3)n1:1)s;'
@@ -132,7 +139,11 @@ class RoutingTree(Frozen):
         ]
 
     def receivers_below(self, name: str) -> tuple[str, ...]:
-        """Return the receivers behind the node of that name."""
+        """Return the receivers behind the node of that name.
+
+        Raises:
+            TomophyloError: If no node has that name.
+        """
         if name in self.receivers:
             return (name,)
         if name not in self.names:
@@ -152,7 +163,11 @@ class RoutingTree(Frozen):
         return tree_to_newick(tree, inner_labels=inner_labels)
 
     def to_dendropy(self, taxon_namespace: Any = None) -> Any:
-        """Return a ``dendropy.Tree``, reusing the namespace's taxa where labels match."""
+        """Return a ``dendropy.Tree``, reusing the namespace's taxa where labels match.
+
+        Raises:
+            TomophyloError: If the namespace is immutable and lacks a receiver.
+        """
         from tomophylo.adapters.dendropy import tree_to_dendropy
 
         return tree_to_dendropy(self, taxon_namespace)
@@ -170,7 +185,13 @@ class RoutingTree(Frozen):
         return tree_to_ete3(self)
 
     def with_source_as_tip(self) -> "RoutingTree":
-        """Return the unrooted view, in which the source is a leaf beside the receivers."""
+        """Return the unrooted view, in which the source is a leaf beside the receivers.
+
+        Link values and the summary are kept. A tree without a source is returned as it is.
+
+        Raises:
+            TomophyloError: If the source has the name of a receiver.
+        """
         if self.source is None:
             return self
         parents, names = self.parents.tolist(), [*self.names]
@@ -202,7 +223,7 @@ class RoutingTree(Frozen):
         return self.values[key] if key in self.values else np.full(len(self.names), np.nan)
 
     def inner_links(self) -> Bools:
-        """Mark the links that group some receivers apart from the others."""
+        """Return a mask of the links that group some receivers apart from the others."""
         sizes = self.leaf_stop - self.leaf_start
         return (sizes > 1) & (sizes < len(self.receivers))
 
@@ -212,7 +233,11 @@ class RoutingTree(Frozen):
         return revised(self, summary=replace(self.summary, **fields))
 
     def with_values(self, **values: Floats) -> Self:
-        """Return the same tree with more link values, given in node order."""
+        """Return the same tree with more link values, given in node order.
+
+        Raises:
+            TomophyloError: If a column has the wrong size or an infinite value.
+        """
         order = np.arange(len(self.names))
         added = {key: _link_column(column, key, order) for key, column in values.items()}
         return revised(self, values={**self.values, **added})
@@ -226,7 +251,11 @@ class RoutingTree(Frozen):
         *,
         rooted: bool | None = None,
     ) -> "RoutingTree":
-        """Return a tree of another shape, whose link ``k`` is this tree's link ``rows[k]``."""
+        """Return a tree of another shape, whose link ``k`` is this tree's link ``rows[k]``.
+
+        Raises:
+            TomophyloError: If the parents and names form no valid tree.
+        """
         tree = RoutingTree(
             parents,
             names,

@@ -26,6 +26,10 @@ def plot_comparison(
     """Draw two trees facing each other, with the links that only one has in red.
 
     ``rooted`` and ``common`` are as for ``robinson_foulds``. Returns the axes.
+
+    Raises:
+        TomophyloError: If an argument is no tree, or the leaves differ without ``common``, or none
+            is common.
     """
     left, right = matched(a, b, rooted, common)
     comparison = compared([left, right], rooted)

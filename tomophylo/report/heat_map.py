@@ -17,6 +17,10 @@ def plot_distances(distances: object, tree: object = None, ax: Axes | None = Non
         distances: Our distances, or DendroPy's or Biopython's.
         tree: Gives the order. By default a binary tree is built from the distances.
         ax: Where to draw.
+
+    Raises:
+        TomophyloError: If an argument is of another kind, or the tree has a receiver that the
+            distances lack.
     """
     given = as_distances(distances)
     if tree is None:

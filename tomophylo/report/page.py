@@ -28,6 +28,9 @@ def write_report(
         tree: A tree of any supported kind; one from ``infer`` also brings its warnings.
         path: Where to write.
         settings: More to list at the end, such as the input files.
+
+    Raises:
+        TomophyloError: If ``tree`` is no tree, or the file cannot be written.
     """
     tree = as_tree(tree)
     quantity = wording.quantity_of(tree)

@@ -1,6 +1,7 @@
 """A study's accuracy against the number of probes."""
 
 from collections import defaultdict
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,15 +13,22 @@ from tomophylo.report import figures
 from tomophylo.report.figures import AS_TEXT
 from tomophylo.studies.results import Cell, Setting, Study
 
-_MEASURES = {"exact": "exactly right trees", "error": "mean relative error of success rates"}
+Score = Literal["exact", "error"]
+_MEASURES: dict[Score, str] = {
+    "exact": "exactly right trees",
+    "error": "mean relative error of success rates",
+}
 _MARKERS, _DASHES = "os^Dv<>", ("-", "--", ":", "-.")
 
 
-def plot_study(study: Study, measure: str = "exact", ax: Axes | None = None) -> Axes:
+def plot_study(study: Study, measure: Score = "exact", ax: Axes | None = None) -> Axes:
     """Draw a line with a 95% band for each method and setting, and return the axes.
 
     ``measure`` is ``exact``, the share of exactly right trees, or ``error``, the mean relative
     error of those trees' success rates.
+
+    Raises:
+        TomophyloError: If ``measure`` is unknown.
     """
     check_choice("measure", measure, _MEASURES)
     ax = ax or figures.new_axes((6.5, 4.2))

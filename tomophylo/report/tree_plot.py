@@ -28,6 +28,9 @@ def plot_tree(tree: object, ax: Axes | None = None) -> Axes:
     Links are coloured and labelled by loss or, lacking that, by the metric's own quantity. The
     worst link is highlighted, and links with under 70% support are dashed. New axes are sized to
     fit every name; on smaller ones only the worst links are labelled.
+
+    Raises:
+        TomophyloError: If ``tree`` is no tree.
     """
     tree = as_tree(tree)
     ax = ax or figures.new_axes(figures.tree_size(tree))

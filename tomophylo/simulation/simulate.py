@@ -59,6 +59,9 @@ def simulate(
 ) -> Simulation:
     """Draw a tree and its links, and measure it.
 
+    Bursts follow Gilbert (1960), "Capacity of a burst-noise channel", Bell System Technical Journal
+    39(5).
+
     Args:
         receivers: The number of receivers.
         probes: The number of probes or packet pairs; for ``shared``, of readings for each pair.
@@ -77,6 +80,13 @@ def simulate(
         drift: The largest clock drift of a receiver, in seconds a second.
         silent: The share of routers that never answer a traceroute.
         seed: Equal seeds give equal results.
+
+    Returns:
+        A record with the measurements as ``data``, and the true ``tree``.
+
+    Raises:
+        TomophyloError: If a choice is unknown, a number is out of range or past the size limits, or
+            a map is not available.
 
     >>> simulate(receivers=4, probes=100, seed=1).data
     <Probes: 100 probes, 4 receivers, multicast>

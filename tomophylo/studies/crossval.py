@@ -115,6 +115,14 @@ def crossval(
         truth: The true tree, of any supported kind.
         peer_limit: The most taxa on which to run the other libraries.
         progress: Called with the methods done and their total.
+
+    Returns:
+        A record with each method's tree in ``entries``, and with ``rf``, ``disputed`` and
+        ``skipped``. Printing it gives a table.
+
+    Raises:
+        TomophyloError: If there are under three hosts, the data do not suit the metric, ``delta``
+            or ``collapse`` is no length, or ``truth`` lacks a receiver.
     """
     check_method("rnj", delta)
     if collapse is not None and not 0 <= collapse < np.inf:

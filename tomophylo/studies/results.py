@@ -66,7 +66,7 @@ class Study:
     trials: tuple[Trial, ...] = field(repr=False)
 
     def cells(self) -> list[Cell]:
-        """Average the trials of each method, setting and number of probes."""
+        """Return the means of each method, setting and number of probes."""
         groups: dict[tuple[str, Setting, int], list[Trial]] = defaultdict(list)
         for trial in self.trials:
             groups[trial.method, trial.setting, trial.probes].append(trial)
@@ -86,7 +86,11 @@ class Study:
         return cells
 
     def to_csv(self, path: PathLike) -> None:
-        """Write a tidy table with a row for each trial and method; ``-`` is standard output."""
+        """Write a tidy table with a row for each trial and method; ``-`` is standard output.
+
+        Raises:
+            TomophyloError: If the file cannot be written.
+        """
         header = ["method", *Setting._fields, "probes", "trial", "exact", *Trial._fields[-3:]]
         rows = (
             [guard(row.method), *row.setting, row.probes, row.trial, int(row.rf == 0), *row[-3:]]

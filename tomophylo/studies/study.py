@@ -18,7 +18,7 @@ from tomophylo.model.errors import TomophyloError, TooLittleData, check_choice, 
 from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import logical, under_source
 from tomophylo.model.tree import RoutingTree
-from tomophylo.model.vocabulary import METHODS, STUDY_METHODS, Progress, StudyMethod
+from tomophylo.model.vocabulary import METHODS, STUDY_METHODS, Progress, Shape, StudyMethod
 from tomophylo.simulation.simulate import simulate
 from tomophylo.studies.results import Setting, Study, Trial
 
@@ -29,7 +29,7 @@ def study(
     methods: Iterable[Method] | Mapping[str, Method] = ("auto", "rnj", "rnj-told"),
     *,
     receivers: Iterable[int] = (10,),
-    shapes: Iterable[str] = ("general",),
+    shapes: Iterable[Shape | str] = ("general",),
     success: Iterable[tuple[float, float]] = ((0.9, 0.99),),
     bursts: Iterable[float] = (1,),
     probes: Iterable[int] = (256, 1024, 4096),
@@ -41,6 +41,9 @@ def study(
     """Run each method on simulated multicast loss, in every combination of the settings.
 
     A trial's tree is the same for every method and every number of probes.
+
+    The design and the numbered algorithms are those of Ni and Tatikonda (2011), "Network Tomography
+    Based on Additive Metrics", doi:10.1109/TIT.2011.2168901.
 
     Args:
         methods: Names, or functions from ``Probes`` to a tree of any supported kind; a mapping
@@ -56,6 +59,13 @@ def study(
         seed: Equal seeds give equal results, on any executor.
         executor: Where to run the trials. With processes, a function must be importable.
         progress: Called with the data sets done and their total.
+
+    Returns:
+        A record with every trial in ``trials``, their means from ``cells()``, and ``to_csv``.
+
+    Raises:
+        TomophyloError: If a method is unknown or named twice, a setting is empty or out of range,
+            or the seed is negative. Errors of your own methods and of the executor pass through.
 
     >>> study(["auto"], receivers=[4], probes=[20000], trials=3).cells()[0].exact
     1.0

@@ -17,7 +17,17 @@ _SCHEMAS = {
 
 
 def read_tree(path: PathLike, *, encoding: str | None = None) -> RoutingTree:
-    """Read the first tree of a Newick, NEXUS, NeXML or phyloXML file; ``-`` is standard input."""
+    """Read the first tree of a Newick, NEXUS, NeXML or phyloXML file; ``-`` is standard input.
+
+    ``encoding`` is the code page of text that is not Unicode.
+
+    Returns:
+        The tree, with the names, lengths and link values that the file gives.
+
+    Raises:
+        TomophyloError: If the file cannot be read, or holds no valid tree. The message names the
+            file.
+    """
     source = Source(path, encoding)
     content = decoding.document(source)
     start = content.lstrip()
