@@ -13,6 +13,7 @@ from tomophylo.model.distances import Distances
 from tomophylo.model.tree import RoutingTree
 
 _PREFIX = "tomophylo:"
+_MOST_INDENTED = 1000  # nodes: indenting a deep tree takes space quadratic in its depth
 
 
 def tree_to_biopython(tree: RoutingTree) -> Any:
@@ -82,8 +83,8 @@ def tree_to_phyloxml(tree: RoutingTree) -> str:
         clades.append(clade)
     document = PhyloXML.Phylogeny(clades[0], rooted=tree.rooted)
     text = StringIO()
-    # Indenting a deep tree would take space quadratic in its depth.
-    deeply(lambda: Phylo.write(document, text, "phyloxml", indent=len(clades) < 1000), len(clades))
+    indent = len(clades) < _MOST_INDENTED
+    deeply(lambda: Phylo.write(document, text, "phyloxml", indent=indent), len(clades))
     return text.getvalue() + "\n"
 
 

@@ -10,8 +10,8 @@ from tomophylo.model.errors import TomophyloError
 from tomophylo.model.vocabulary import MAX_TREE_DEPTH
 
 _Result = TypeVar("_Result")
-_SAFE_DEPTH = 50
-_FRAMES_A_LEVEL = 6
+_SAFE_DEPTH = 50  # well within Python's default of 1,000 frames
+_FRAMES_A_LEVEL = 6  # room for a parser that makes several calls for each node
 _STACK_BYTES = 255 * 2**20  # the most that Windows allows
 _limits = threading.Lock()
 

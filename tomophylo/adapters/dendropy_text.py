@@ -20,6 +20,8 @@ from tomophylo.model.errors import TomophyloError, counted, doubt
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import MAX_TREE_DEPTH
 
+_MOST_READS_AT_END = 100  # a sound parse asks a few times; a block left open asks for ever
+_LONGEST_CAUSE = 200  # a library's message may quote the whole input
 _STAND_IN = re.compile(r"TOMOPHYLO(\d+)X")
 
 
@@ -28,7 +30,7 @@ class _FiniteTokenizer(NexusTokenizer):
 
     def __next__(self) -> str:
         self._asked_at_end += self.is_eof()
-        if self._asked_at_end > 100:
+        if self._asked_at_end > _MOST_READS_AT_END:
             raise TomophyloError("not valid nexus: it ends inside a block")
         return super().__next__()
 
@@ -121,7 +123,9 @@ def library_call(parse: Callable[[], Any], depth: int, schema: str) -> Any:
         raise
     except Exception as error:
         line = getattr(error, "line_num", None)
-        cause = str(getattr(error, "message", None) or error or type(error).__name__)[:200]
+        cause = str(getattr(error, "message", None) or error or type(error).__name__)[
+            :_LONGEST_CAUSE
+        ]
         raise TomophyloError(
             f"not valid {schema}{f' at line {line}' if line else ''}: {cause}"
         ) from None

@@ -14,6 +14,7 @@ from tomophylo.model.errors import listing
 from tomophylo.report import figures, wording
 from tomophylo.report.tree_plot import plot_tree
 
+# Names that fit a table's cell, and that a fold may hold before large trees bloat the page.
 _NAMES_SHOWN, _NAMES_FOLDED = 8, 500
 
 

@@ -10,8 +10,8 @@ from tomophylo.model.reshape import child_lists
 from tomophylo.model.tree import RoutingTree
 from tomophylo.report.wording import Quantity, behind, facts, finding, link_name, quantity_of
 
-_MOST_DRAWN = 100
-_WORST_LINKS = 5
+_MOST_DRAWN = 100  # receivers: more would scroll through many screens
+_WORST_LINKS = 5  # keeps the summary on one screen
 
 
 def print_summary(tree: RoutingTree, console: Console) -> None:

@@ -16,7 +16,7 @@ from tomophylo.report import figures
 from tomophylo.report.figures import ALERT, AS_TEXT, FAINT, INK, SMALLEST_FONT, shortened
 from tomophylo.report.wording import Quantity, behind, link_name, quantity_of
 
-_WEAK_SUPPORT = 0.7
+_WEAK_SUPPORT = 0.7  # the customary bar for a bootstrap in phylogenetics
 _LABELLED_ANYWAY = 8
 _FAULTS = LinearSegmentedColormap.from_list("faults", ["#a9b8c6", "#e9c46a", "#ee8a3a", ALERT])
 _LENGTHS = LinearSegmentedColormap.from_list("lengths", ["#a9b8c6", "#123f6b"])

@@ -9,6 +9,9 @@ from tomophylo.model.base import Floats
 from tomophylo.model.errors import counted, listing
 from tomophylo.model.tree import RoutingTree
 
+_SMALL_RATE = 0.001  # below it, two decimals of a percentage leave one digit or none
+_NAMES_SHOWN = 6  # so that a finding stays one sentence
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -42,7 +45,7 @@ class Quantity:
 
 def percent(rate: float) -> str:
     """Format a rate with at least two significant digits."""
-    return f"{rate:.2%}" if abs(rate) >= 0.001 or not rate else f"{rate:.4%}"
+    return f"{rate:.2%}" if abs(rate) >= _SMALL_RATE or not rate else f"{rate:.4%}"
 
 
 def quantity_of(tree: RoutingTree) -> Quantity:
@@ -71,7 +74,7 @@ def leaf_noun(tree: RoutingTree) -> str:
     return "sender" if tree.direction == "reverse" else "receiver"
 
 
-def behind(tree: RoutingTree, node: int, most: int = 6) -> str:
+def behind(tree: RoutingTree, node: int, most: int = _NAMES_SHOWN) -> str:
     """Name the receivers that a link serves."""
     names = tree.receivers_at(node)
     if len(names) == len(tree.receivers) > 2:

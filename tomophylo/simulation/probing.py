@@ -1,7 +1,7 @@
 """Sends probes and traceroutes down a tree whose links are known."""
 
 from collections.abc import Callable, Iterator
-from ipaddress import IPv4Address
+from ipaddress import IPv4Network
 from typing import TypeVar
 
 import numpy as np
@@ -13,7 +13,8 @@ from tomophylo.model.reshape import shared_lengths
 from tomophylo.model.tree import RoutingTree
 from tomophylo.simulation.links import lost_probes, queueing_delays, redrawn_states
 
-STATE_KINDS = 4
+STATE_KINDS = 4  # as in DNA, where the log-det distance comes from
+_CLOCK_OFFSET = 2  # seconds: far above any queue, so a metric that trusts clocks fails plainly
 _Carried = TypeVar("_Carried")
 
 
@@ -39,7 +40,7 @@ def measured_delays(
 
     delays = np.array(list(_at_receivers(tree, np.zeros_like(times), cross)))
     for row in delays:
-        row += rng.uniform(-2, 2) + rng.uniform(-drift, drift) * times
+        row += rng.uniform(-_CLOCK_OFFSET, _CLOCK_OFFSET) + rng.uniform(-drift, drift) * times
     return delays.T
 
 
@@ -56,7 +57,7 @@ def traced_routes(
     tree: RoutingTree, silent: float, rng: np.random.Generator
 ) -> dict[str, list[str | None]]:
     """Return the routers on the way to each receiver, when a share of them never answers."""
-    addresses = (str(IPv4Address(number)) for number in range(10 << 24 | 1, 11 << 24))
+    addresses = map(str, IPv4Network("10.0.0.0/8").hosts())
 
     def cross(route: list[str | None], node: int) -> list[str | None]:
         routers = int(tree.values["hops"][node]) - int(tree.is_leaf[node])

@@ -27,10 +27,10 @@ from tomophylo.simulation import probing as measure
 from tomophylo.simulation.trees import random_tree
 
 Simulated = Literal[Metric, "shared"]
-_SECONDS_BETWEEN_PROBES = 0.02
-_UTILIZATION = (0.05, 0.25)
-_DELAY_VARIANCE = (1e-5, 1e-4)
-_MOST_HOPS = 3
+_SECONDS_BETWEEN_PROBES = 0.02  # 50 packets a second, as in a voice stream
+_UTILIZATION = (0.05, 0.25)  # light enough that a long path is still sometimes idle
+_DELAY_VARIANCE = (1e-5, 1e-4)  # in s²: a jitter of 3 to 10 ms a link
+_MOST_HOPS = 3  # a link may hide a few routers, and routes stay short
 
 
 @dataclass(frozen=True)

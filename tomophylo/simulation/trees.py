@@ -8,6 +8,8 @@ from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import DEFAULT_SOURCE, SHAPES, check_size
 
 MAP_PREFIX = "map:"
+_MOST_CHILDREN = 4  # in a general tree: far from binary, yet with several levels
+_LEAST_KILOMETRES = 1e-6  # a link of length 0 would read as no link
 
 
 def random_tree(receivers: int, shape: str, rng: np.random.Generator) -> RoutingTree:
@@ -24,7 +26,9 @@ def random_tree(receivers: int, shape: str, rng: np.random.Generator) -> Routing
     parents = [-1] * receivers
     pending = rng.permutation(receivers).tolist()
     while len(pending) > 1:
-        fan_out = {"star": receivers, "general": int(rng.integers(2, 5))}.get(shape, 2)
+        fan_out = {"star": receivers, "general": int(rng.integers(2, _MOST_CHILDREN + 1))}.get(
+            shape, 2
+        )
         for _ in range(min(fan_out, len(pending))):
             pick = -1 if shape == "chain" else rng.integers(len(pending))
             pending[pick], pending[-1] = pending[-1], pending[pick]
@@ -55,8 +59,7 @@ def _map_tree(key: str, receivers: int, rng: np.random.Generator) -> RoutingTree
         raise TomophyloError(f"topohub has no map {key!r}: try topozoo/Geant2012") from None
     index = {node["id"]: position for position, node in enumerate(network["nodes"])}
     ends = [[index[edge[end]] for edge in network["edges"]] for end in ("source", "target")]
-    # A link of length 0 would read as no link.
-    kilometres = [edge.get("dist", 1.0) + 1e-6 for edge in network["edges"]]
+    kilometres = [edge.get("dist", 1.0) + _LEAST_KILOMETRES for edge in network["edges"]]
     graph = coo_array((kilometres, np.array(ends, dtype=np.int32)), shape=(len(index),) * 2)
     start = int(rng.integers(len(index)))
     _, before = dijkstra(graph.tocsr(), directed=False, indices=start, return_predecessors=True)

@@ -25,7 +25,7 @@ from tomophylo.studies.text_table import text_table
 
 # The most taxa that each library's cubic builders get by default: a few seconds' work.
 _PEER_LIMITS = {"dendropy": 300, "biopython": 150}
-_SHOWN_CLUSTERS = 20
+_SHOWN_CLUSTERS = 20  # about a screen
 
 
 @dataclass(frozen=True)

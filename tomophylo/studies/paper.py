@@ -15,7 +15,9 @@ PAPER_EXPERIMENT: dict[str, Any] = {
     "success": ((0.9, 0.99),),
     "probes": tuple(2**power for power in range(7, 16)),
 }
-_CONVERGED, _ALIKE, _SIGNIFICANT = 0.95, 0.05, 0.01
+_CONVERGED = 0.95  # the share of right trees that counts as all, allowing a few unlucky trials
+_ALIKE = 0.05  # a smaller lead is within the noise of a hundred trials
+_SIGNIFICANT = 0.01  # strict, as a tree is used again at every number of probes
 
 
 def findings(study: Study) -> list[str]:

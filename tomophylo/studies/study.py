@@ -23,6 +23,7 @@ from tomophylo.simulation.simulate import simulate
 from tomophylo.studies.results import Setting, Study, Trial
 
 Method = StudyMethod | Callable[[Probes], object]
+_LEAST_DELTA = 1e-12  # a lossless link has length 0, which is no valid delta
 
 
 def study(
@@ -125,7 +126,7 @@ def _built(method: str, probes: Probes, truth: RoutingTree, shape: str) -> Routi
         method = (
             {"rnj": "rnj-binary", "nj": "nj"}[method] if shape == "binary" else f"{method}-told"
         )
-    delta = max(float(truth.lengths[1:].min()), 1e-12) if method.endswith("-told") else None
+    delta = max(float(truth.lengths[1:].min()), _LEAST_DELTA) if method.endswith("-told") else None
     try:
         return infer(probes, check_choice("method", method.removesuffix("-told"), METHODS), delta)
     except TooLittleData:  # too few probes arrived, which is a result like any other

@@ -9,6 +9,7 @@ from tomophylo.io.text import decoding
 from tomophylo.model.errors import TomophyloError, doubt
 from tomophylo.model.tree import RoutingTree
 
+_XML_OPENING = 4096  # characters: room for comments before the root element
 _SCHEMAS = {
     **dict.fromkeys(NEXUS_SUFFIXES, "nexus"),
     **dict.fromkeys((".xml", ".phyloxml"), "phyloxml"),
@@ -41,7 +42,7 @@ def read_tree(path: PathLike, *, encoding: str | None = None) -> RoutingTree:
         if "<!ENTITY" in content:  # a few can expand to gigabytes, and no tree needs them
             raise source.error("XML with entity declarations is not read")
         start = re.sub(r"^<\?xml[^>]*>", "", start)  # it names an encoding that no longer holds
-        if re.search(r"<(\w+:)?nexml\b", start[:4096]):
+        if re.search(r"<(\w+:)?nexml\b", start[:_XML_OPENING]):
             return tree_from_text(start, "nexml")
         from tomophylo.adapters.biopython import tree_from_phyloxml
 
