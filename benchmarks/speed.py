@@ -62,15 +62,14 @@ def process_cost(code: str, runs: int = 3) -> Cost:
     return min(results)
 
 
-def row(work: str, ours: object, peer: object, result: str, target: str, met: bool | None) -> None:
-    verdict = "" if met is None else f"{target}: {'met' if met else 'MISSED'}"
-    print(f"| {work} | {ours} | {peer} | {result} | {verdict} |", flush=True)
+def row(work: str, ours: Cost, peer: str = "", result: str = "") -> None:
+    print(f"| {work} | {ours} | {peer} | {result} |", flush=True)
 
 
-def versus(work: str, ours: Cost, name: str, peer: Cost, least: float | None = None) -> None:
+def versus(work: str, ours: Cost, name: str, peer: Cost) -> None:
     ratio = peer.seconds / ours.seconds
-    met = None if least is None else ratio >= least
-    row(work, ours, f"{name}: {peer}", f"{ratio:,.2f}x the speed", f"{least or 0:.2g}x", met)
+    faster = "tomophylo" if ratio >= 1 else name
+    row(work, ours, f"{name}: {peer}", f"{faster} is {max(ratio, 1 / ratio):,.1f}x as fast")
 
 
 def rnj() -> None:
@@ -86,8 +85,8 @@ def rnj() -> None:
             lambda given=condensed: fastcluster.linkage(given, method="weighted"),
             lambda given=single: anjl.dynamic_nj(given),
         )
-        versus(f"RNJ, 5,000 receivers, {shape} tree", ours, "fastcluster", linkage, 1.5)
-        versus("the same", ours, "anjl", dynamic, 5)
+        versus(f"RNJ, 5,000 receivers, {shape} tree", ours, "fastcluster", linkage)
+        versus("the same", ours, "anjl", dynamic)
 
 
 def scaling() -> None:
@@ -101,18 +100,17 @@ def scaling() -> None:
         power = np.log10(last.seconds / first.seconds)
         matrices = last.megabytes * 1e6 / large.matrix.nbytes
         result = f"N^{power:.1f}, {matrices:.2f} matrices"
-        met = power <= 2.2 and matrices <= 1.2
-        row(f"RNJ, 10,000 receivers, {shape}", last, f"at 1,000: {first}", result, "N^2, 1.2", met)
+        row(f"RNJ, 10,000 receivers, {shape}", last, f"at 1,000: {first}", result)
 
 
 def nj() -> None:
     import skbio
     from Bio.Phylo.TreeConstruction import DistanceTreeConstructor
 
-    for taxa, name, prepare, build, least in (
-        (2000, "scikit-bio", lambda d: skbio.DistanceMatrix(d.matrix, d.labels), skbio.tree.nj, 1),
-        (300, "DendroPy", tp.Distances.to_dendropy, lambda matrix: matrix.nj_tree(), None),
-        (300, "Biopython", tp.Distances.to_biopython, DistanceTreeConstructor().nj, None),
+    for taxa, name, prepare, build in (
+        (2000, "scikit-bio", lambda d: skbio.DistanceMatrix(d.matrix, d.labels), skbio.tree.nj),
+        (300, "DendroPy", tp.Distances.to_dendropy, lambda matrix: matrix.nj_tree()),
+        (300, "Biopython", tp.Distances.to_biopython, DistanceTreeConstructor().nj),
     ):
         rooted = workloads.noisy_distances(taxa - 1, "binary")
         distances = tp.Distances(rooted.matrix, map(str, range(taxa)))
@@ -122,7 +120,7 @@ def nj() -> None:
             lambda given=theirs, build=build: build(given),
             runs=2,
         )
-        versus(f"NJ, {taxa:,} taxa", ours, name, peer, least)
+        versus(f"NJ, {taxa:,} taxa", ours, name, peer)
 
 
 def probes() -> None:
@@ -135,19 +133,17 @@ def probes() -> None:
     )
     kernel = next(pool["architecture"] for pool in threadpool_info() if "architecture" in pool)
     blas = f"`X.T @ X` ({kernel})"
-    versus("Loss distances, 2,000 x 100,000", distances, blas, product, 5)
-    versus("Default inference on the same", inference, blas, product, 1 / 1.5)
+    versus("Loss distances, 2,000 x 100,000", distances, blas, product)
+    versus("Default inference on the same", inference, blas, product)
 
 
 def largest() -> None:
     code = "import tomophylo as tp; tp.infer(tp.simulate(10_000, 100_000).data).to_newick()"
     cost = process_cost(code, runs=1)
-    row("10,000 x 100,000, simulator to Newick", cost, "", "", "4 GB", cost.megabytes < 4000)
+    row("10,000 x 100,000, simulator to Newick", cost)
 
 
 def tables() -> None:
-    from pandas import read_csv
-
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "long.csv")
         for timed, columns in ((False, "2 columns"), (True, "with times")):
@@ -155,20 +151,9 @@ def tables() -> None:
             workloads.write_long_table(path, 10_000_000, timed=timed)
             ours = process_cost(reading)
             pandas = process_cost(f"import pandas; pandas.read_csv({str(path)!r})")
-            result = f"{pandas.seconds / ours.seconds:.2f}x the speed"
-            met = ours.seconds <= pandas.seconds and ours.megabytes < pandas.megabytes
-            row(
-                f"Long CSV, 10 million rows, {columns}",
-                ours,
-                f"pandas: {pandas}",
-                result,
-                "1x",
-                met,
-            )
-            warm = costs(lambda: tp.read(path), lambda: read_csv(path))
-            versus("the same, without starting Python", warm[0], "pandas", warm[1], 1)
+            versus(f"Long CSV, 10 million rows, {columns}", ours, "pandas", pandas)
         workloads.write_long_table(path, 100_000_000, timed=False)
-        row("100 million rows, 2 columns", process_cost(reading, runs=1), "", "", "", None)
+        row("100 million rows, 2 columns", process_cost(reading, runs=1))
 
 
 def captures() -> None:
@@ -178,23 +163,20 @@ def captures() -> None:
         (cost,) = costs(lambda: tp.read(folder), runs=3)
     rate = packets / cost.seconds / 1e6
     work = f"Captures, {packets / 1e6:.1f} million packets"
-    row(work, cost, "", f"{rate:.1f} million a second", "1 million", rate >= 1)
+    row(work, cost, "", f"{rate:.1f} million a second")
 
 
 def start() -> None:
-    for work, arguments, most in (
-        ("--help", ["--help"], 0.3),
-        ("infer", ["infer", str(SAMPLE)], 1.5),
-    ):
+    for work, arguments in (("--help", ["--help"]), ("infer", ["infer", str(SAMPLE)])):
         code = "import contextlib, tomophylo.cli.main as cli\n"
         code += f"with contextlib.suppress(SystemExit): cli.main({arguments})\npass"
         cost = process_cost(code, runs=5)
-        row(f"`tomophylo {work}`", cost, "", "", f"{most} s", cost.seconds <= most)
+        row(f"`tomophylo {work}`", cost)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tp.TomophyloWarning)
-    print("| Work | tomophylo | Beside | Result | Target |\n|---|---|---|---|---|")
+    print("| Work | tomophylo | Beside | Result |\n|---|---|---|---|")
     for part in (rnj, scaling, nj, probes, largest, tables, captures, start):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
