@@ -9,7 +9,12 @@ from matplotlib import pyplot
 
 from tests.helpers import ROOT, SAMPLE
 
-PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "data" / "README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+]
 EXAMPLES = [
     pytest.param(kind, code, id=f"{page.name}-{number}")
     for page in PAGES
