@@ -84,9 +84,20 @@ def checked_ends(receivers: Iterable[object], source: object) -> tuple[tuple[str
     return names, root
 
 
+def has_mask(values: object) -> bool:
+    """Say whether the values are a masked array, or a list of masked rows."""
+    rows = values if isinstance(values, list | tuple) else [values]
+    return any(isinstance(row, np.ndarray) and hasattr(row, "mask") for row in rows)
+
+
 def as_floats(values: ArrayLike, what: str) -> Floats:
-    """Return a float copy of the values."""
+    """Return a float copy of the values, with NaN where they are masked."""
     try:
+        if has_mask(values):
+            masked = np.ma.asarray(values)
+            floats = np.full(masked.shape, np.nan)
+            floats[~np.ma.getmaskarray(masked)] = masked.compressed()
+            return floats
         return np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise TomophyloError(f"{what} must be a rectangular array of numbers: {error}") from None

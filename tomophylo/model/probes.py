@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomophylo.model import bits
-from tomophylo.model.base import Bits, Bools, Floats, Frozen, Ints, as_floats, checked_ends, revised
+from tomophylo.model import arguments, bits
+from tomophylo.model.base import Bits, Bools, Floats, Frozen, Ints, checked_ends, revised
 from tomophylo.model.errors import TomophyloError, check_choice, counted, listing
 from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
@@ -38,6 +38,14 @@ class Probes(Frozen):
         probing: ``multicast``, or ``unicast`` for packet pairs: two probed columns in each row.
         first: For packet pairs, the column of the packet that was sent first.
         direction: ``forward``, or ``reverse`` when the "receivers" send to one sink.
+
+    Arrays may be masked. A masked cell of ``received`` or ``probed`` was not probed, and nor was an
+    arrival or a probe whose state is masked. A masked delay, time or ``first`` is unknown.
+
+    Raises:
+        TomophyloError: If an array has the wrong shape or a value that it cannot hold, a name is
+            blank or repeated, a choice is unknown, a packet pair has more than two receivers, or
+            there are no probes or more than the limits allow.
 
     >>> Probes([[1, 1], [1, 0], [0, 0]], receivers=["a", "b"])
     <Probes: 3 probes, 2 receivers, multicast>
@@ -77,26 +85,32 @@ class Probes(Frozen):
         first: ArrayLike | None = None,
         direction: Direction = "forward",
     ) -> None:
-        heard = _flags(received, "received")
+        heard, hidden = arguments.flags(received, "received")
         count, width = heard.shape
         if receivers is None:
             receivers = [f"r{column + 1}" for column in range(width)]
-        meant = None
+        meant = ~hidden
         if probed is not None:
-            meant = bits.pack(_flags(_shaped(probed, "probed", heard.shape), "probed").T)
+            meant = meant & arguments.flags(probed, "probed", heard.shape)[0]
         if source_states is not None and states is None:
             raise TomophyloError("source_states needs the receivers' states too")
+        seen = arguments.indices(states, "states", heard.shape, MAX_STATES)
+        sent = arguments.indices(source_states, "source_states", (count,), MAX_STATES)
+        if seen is not None:  # a lost probe has no state to know, and stays a loss
+            meant, seen = meant & ~(heard & (seen < 0)), np.maximum(seen, 0)
+        if sent is not None:
+            meant, sent = meant & (sent >= 0)[:, None], np.maximum(sent, 0)
         self._assemble(
             bits.pack(heard.T),
             count,
             receivers,
             source,
-            probed=meant,
-            delays=_measured(delays, "delays", heard.shape),
-            times=_measured(times, "times", (count,)),
-            states=_indices(states, "states", heard.shape, MAX_STATES),
-            source_states=_indices(source_states, "source_states", (count,), MAX_STATES),
-            first=_indices(first, "first", (count,), width),
+            probed=None if meant.all() else bits.pack(np.broadcast_to(meant, heard.shape).T),
+            delays=arguments.measured(delays, "delays", heard.shape),
+            times=arguments.measured(times, "times", (count,)),
+            states=seen,
+            source_states=sent,
+            first=arguments.indices(first, "first", (count,), width),
             probing=probing,
             direction=direction,
         )
@@ -216,46 +230,3 @@ def check_pairs(probes: Probes) -> None:
             "unicast probing needs packet pairs, but some probes went to more than two "
             "receivers. A log of pairs must list the lost packets too"
         )
-
-
-def _flags(values: ArrayLike, what: str) -> Bools:
-    array = values if isinstance(values, np.ndarray) else as_floats(values, what)
-    if array.ndim != 2:
-        raise TomophyloError(f"{what} must be probes x receivers, but has shape {array.shape}")
-    if array.dtype == bool:
-        return array
-    odd = (array != 0) & (array != 1)
-    if odd.any():
-        row, column = np.argwhere(odd)[0]
-        raise TomophyloError(
-            f"{what} must hold only 0 and 1, but row {row}, column {column} is "
-            f"{array[row, column]}. Mark cells that were not probed with probed="
-        )
-    return array == 1
-
-
-def _shaped(values: ArrayLike, what: str, shape: tuple[int, ...]) -> ArrayLike:
-    array = values if isinstance(values, np.ndarray) else as_floats(values, what)
-    if array.shape != shape:
-        raise TomophyloError(f"{what} has shape {array.shape}, but must have {shape}")
-    return array
-
-
-def _measured(values: ArrayLike | None, what: str, shape: tuple[int, ...]) -> Floats | None:
-    if values is None:
-        return None
-    array = as_floats(_shaped(values, what, shape), what)
-    if np.isinf(array).any():
-        raise TomophyloError(f"{what} must be finite; use NaN where a value is unknown")
-    if getattr(values, "dtype", None) == np.float32 and (np.abs(array) > 1e6).any():
-        raise TomophyloError(f"{what} holds epoch times in float32, which has lost their fractions")
-    return array
-
-
-def _indices(values: ArrayLike | None, what: str, shape: tuple[int, ...], stop: int) -> Ints | None:
-    if values is None:
-        return None
-    array = as_floats(_shaped(values, what, shape), what)
-    if not ((array >= 0) & (array < stop) & (array == np.round(array))).all():
-        raise TomophyloError(f"{what} must hold whole numbers from 0 to {stop - 1}")
-    return array.astype(np.int16)
