@@ -182,24 +182,10 @@ def test_a_table_of_many_blocks_and_an_error_deep_inside(file):
         tp.read(file(text + "\nx,a\n"))
 
 
-@pytest.mark.parametrize("by_receiver", [False, True])
-def test_the_short_and_the_general_way_agree(file, by_receiver):
-    probes = tp.simulate(tree=KNOWN, probes=40_000, metric="delay", drift=1e-4).data
-    rows = [
-        (k + 77, "abcdef"[column], f"{1.7e9 + k / 50:.6f}", f"{1.7e9 + k / 50 + delay:.6f}")
-        for (k, column), delay in np.ndenumerate(probes.delays)
-        if delay == delay and (column or k > 5000)
-    ]
-    rows.sort(key=lambda row: by_receiver and row[1])
-    # One duplicate is enough to need the general way.
-    short, general = (
-        tp.read(file(table("seq,receiver,sent,received", rows + rows[-1:] * copies)))
-        for copies in (0, 1)
-    )
-    assert_same_probes(short, general)
-    assert not short.probed[:5000, 0].any()
-    np.testing.assert_allclose(short.delays, general.delays, atol=1e-7)
-    np.testing.assert_array_equal(short.times, general.times)
+def test_a_counter_that_wraps_before_it_has_used_every_number(file):
+    probes = outcomes(200)
+    rows = (((150 + seq) % 256, name) for seq, name in deliveries(probes))
+    assert_same_probes(tp.read(file(table("seq,receiver", rows))), probes)
 
 
 def test_several_long_tables_are_one(file):

@@ -1,27 +1,18 @@
 """Long tables: a row for each packet, with its sequence number and its receiver."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any, TypeVar
 
-from tomophylo.alignment.assemble import assemble, with_probing
+from tomophylo.alignment.assemble import assemble
 from tomophylo.io.options import Options
 from tomophylo.io.tables.columns import LogColumns, find_roles, without_blank_rows
-from tomophylo.io.tables.plain_log import NotPlain, Tile, plain_probes
 from tomophylo.io.tables.spill import Grouped, Spill
 from tomophylo.io.text import cells
 from tomophylo.io.text.dialect import SPACE, look_alike_key
 from tomophylo.io.text.table import Batch, Table, unguard
-from tomophylo.model.base import Ints
 from tomophylo.model.errors import TomophyloError, listing
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import check_size
-
-_Stored = TypeVar("_Stored")
-# Takes a batch's different names, which of them each row has, and the rows' other fields.
-_Store = Callable[[list[str], Ints, dict[str, Any]], _Stored]
 
 
 def read_long(tables: Sequence[Table], options: Options) -> Probes:
@@ -47,12 +38,9 @@ def name_one_host(tables: Sequence[Table], options: Options) -> bool:
 
 def _read(parts: Sequence["_LongTable"], options: Options) -> Probes:
     timed = options.delays and any(part.columns.timed for part in parts)
-    with suppress(NotPlain):
-        tiles = (tile for part in parts for tile in part.batches(partial(Tile, timed=timed)))
-        return with_probing(plain_probes(tiles, options), options)
     with Spill() as spill:
         for part in parts:
-            for batch in part.batches(Grouped):
+            for batch in part.batches():
                 spill.add(batch)
                 check_size(len(spill.names))
         if not (names := sorted(spill.names)):
@@ -77,13 +65,13 @@ class _LongTable:
         self.some_leaves = table.sampled(roles[self.leaf])
         self.columns = LogColumns(table, roles)
 
-    def batches(self, store: _Store[_Stored]) -> Iterator[_Stored]:
-        """Yield what ``store`` makes of each batch of rows."""
+    def batches(self) -> Iterator[Grouped]:
+        """Yield each batch of rows, grouped by leaf."""
         table, roles = self._table, self._roles
         other_end = roles.get("sender" if self.leaf == "receiver" else "receiver")
         roots: set[str] = set()
 
-        def parse(batch: Batch) -> _Stored:
+        def parse(batch: Batch) -> Grouped:
             batch = without_blank_rows(batch, roles["seq"])
             fields = self.columns.fields(batch)
             names, which = cells.distinct(batch.columns[roles[self.leaf]])
@@ -92,7 +80,7 @@ class _LongTable:
                 raise table.source.error(f"the row names no {self.leaf}", line)
             if other_end is not None:
                 roots.update(cells.distinct(batch.columns[other_end])[0])
-            return store([unguard(name) for name in names], which, fields)
+            return Grouped([unguard(name) for name in names], which, fields)
 
         # Between blanks, a lost probe's empty last cell leaves no trace.
         yield from table.map(parse, pad=table.delimiter == SPACE)
