@@ -94,7 +94,7 @@ def as_floats(values: ArrayLike, what: str) -> Floats:
     """Return a float copy of the values, with NaN where they are masked."""
     try:
         if has_mask(values):
-            masked = np.ma.asarray(values)
+            masked: Any = np.ma.asarray(values)
             floats = np.full(masked.shape, np.nan)
             floats[~np.ma.getmaskarray(masked)] = masked.compressed()
             return floats

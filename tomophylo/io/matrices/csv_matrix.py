@@ -1,6 +1,7 @@
 """Distance matrices as CSV: labels across the top and, usually, down the side."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 import pyarrow as pa
@@ -14,9 +15,9 @@ from tomophylo.io.text.headers import role_of
 from tomophylo.io.text.table import Table, guard, unguard
 from tomophylo.model.base import Floats, checked_names
 from tomophylo.model.distances import Distances
-from tomophylo.model.errors import counted, listing, quoted
+from tomophylo.model.errors import TomophyloError, counted, listing, quoted
 
-_CELLS_AT_ONCE = 2**21
+_CELLS_AT_ONCE = 2**21  # bounds the text that waits to be converted
 
 
 def is_matrix(table: Table) -> bool:
@@ -72,6 +73,11 @@ def read_csv_matrix(table: Table, options: Options) -> Distances:
     if absent := [label for label in labels if position[label] not in rows]:
         raise source.error(f"there is no row for {listing(absent)}")
     size = len(labels)
+    if (given := sum(map(len, rows.values()))) < size * (
+        size - 1
+    ) // 2:  # before the square is made
+        with source.blamed():
+            _refuse_missing(rows, labels, given)
     # An upper triangle may be pushed to the left, with no empty cells before it.
     pushed = next(
         (
@@ -92,6 +98,15 @@ def csv_matrix_lines(distances: Distances) -> Iterator[str]:
     """Yield the square matrix, with an empty corner."""
     yield from csv_lines([["", *map(guard, distances.labels)]])
     yield from csv_lines([guard(label), *row] for label, row in number_rows(distances))
+
+
+def _refuse_missing(rows: dict[int, Floats], labels: tuple[str, ...], given: int) -> None:
+    for row, column in combinations(range(len(labels)), 2):
+        if len(rows[row]) <= column and len(rows[column]) <= row:
+            raise TomophyloError(
+                f"the distance between {quoted(labels[row])} and {quoted(labels[column])} is "
+                f"missing: {counted(given, 'value')} cannot fill a triangle"
+            )
 
 
 def _trimmed(row: list[str]) -> list[str]:

@@ -19,7 +19,7 @@ from tomophylo.model.vocabulary import DEFAULT_SOURCE, check_size
 
 NAME_WIDTH = 10
 _STRICT_NAME = re.compile(rb"[^():;,\[\]]{1,10}")
-_TITLE_LINES = 5
+_TITLE_LINES = 5  # in which the count of rows is looked for; further down it would be data
 # Splits the first line of a row into its name and the rest, given how many values the row has.
 _Splitter = Callable[[str, int], tuple[str, str]]
 

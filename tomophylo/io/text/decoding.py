@@ -9,7 +9,7 @@ import numpy as np
 
 from tomophylo.io.source import CHUNK_BYTES, Source
 from tomophylo.model.errors import TomophyloError, doubt, quoted
-from tomophylo.model.vocabulary import MAX_DOCUMENT_BYTES, MAX_ROW_BYTES
+from tomophylo.model.vocabulary import MAX_ROW_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,12 +20,17 @@ _MARKS = (
 _DECLARED = re.compile(rb"<\?xml[^>]*encoding=[\"']([\w.-]+)")
 # In a Western code page, accented letters stand among plain ones.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
-_HEAD_BYTES = 2**16
+_HEAD_BYTES = 2**16  # enough for any title above the data
+_PIECE_BYTES = 2**18  # small, as counting takes several bytes for each
+_LAST_CHARACTER = re.compile(rb"[\xc0-\xff][\x80-\xbf]*\Z")
+_UNMARKED_SAMPLE = 200  # bytes in which the zeros of UTF-16 without a mark are counted
+# A parser takes some 10 bytes for each byte of a name, 150 for a word and 1,500 for a node or an
+# XML tag. Each of these limits keeps it to about 1.5 GB.
+_MOST_PARSED_BYTES, _MOST_WORDS, _MOST_NODES = 128 * 2**20, 10_000_000, 1_000_000
+_IN_WORD = np.array([code > 127 or chr(code).isalnum() or chr(code) in "._" for code in range(256)])
 
 
-def blocks(
-    source: Source, longest_line: int = MAX_ROW_BYTES, size: int = CHUNK_BYTES
-) -> Iterator[tuple[int, bytes]]:
+def blocks(source: Source, size: int = CHUNK_BYTES) -> Iterator[tuple[int, bytes]]:
     """Yield runs of whole lines as UTF-8, each with the number of its first line."""
     pending: list[bytes] = []
     line, guessed = 1, False
@@ -33,30 +38,53 @@ def blocks(
         end = chunk.rfind(b"\n") + 1
         if chunk and not end:
             pending.append(chunk)
-            if sum(map(len, pending)) > longest_line:
-                raise source.error(f"the line is past the limit of {longest_line >> 20} MiB", line)
+            if sum(map(len, pending)) > MAX_ROW_BYTES:
+                raise source.error(f"the line is past the limit of {MAX_ROW_BYTES >> 20} MiB", line)
             continue
         block, pending = b"".join([*pending, memoryview(chunk)[:end]]), [chunk[end:]]
-        if not block.isascii():
-            block, guessed = _as_utf8(source, block, line, guessed)
-        if (place := block.find(b"\0")) >= 0:
-            raise source.error(
-                "this is not text, or is damaged", line + block.count(b"\n", 0, place)
-            )
-        if block := block.removesuffix(b"\x1a"):  # the end-of-file mark of DOS
+        block, guessed = _checked(source, block, line, guessed)
+        if block:
             yield line, block
         line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
 def document(source: Source) -> str:
-    """Return the whole text, for formats that cannot be read a line at a time."""
-    parts, size = [], 0
-    for _, block in blocks(source, MAX_DOCUMENT_BYTES):
-        size += len(block)
-        if max(size, source.size) > MAX_DOCUMENT_BYTES:
-            raise source.error(f"the file is past the limit of {MAX_DOCUMENT_BYTES >> 20} MiB")
-        parts.append(block)
-    return b"".join(parts).decode()
+    """Return the whole text of a tree or NEXUS file, if what a parser makes of it is bounded.
+
+    A first pass only counts, so that a small packed file cannot fill the memory.
+    """
+    words = nodes = 0
+    for piece in pieces(source, _MOST_PARSED_BYTES):
+        codes = np.frombuffer(piece, np.uint8)
+        in_word = _IN_WORD[codes]
+        words += int(np.count_nonzero(codes > ord(" ")) - (in_word[1:] & in_word[:-1]).sum())
+        nodes += sum(map(piece.count, (b"(", b",", b"<")))
+        for count, limit, what in ((words, _MOST_WORDS, "words"), (nodes, _MOST_NODES, "nodes")):
+            if count > limit:
+                raise source.error(f"the file is past the limit of {limit:,} {what}")
+    return "".join(text_pieces(source, _MOST_PARSED_BYTES))
+
+
+def pieces(source: Source, most_bytes: int) -> Iterator[bytes]:
+    """Yield the content in pieces that may end mid-line, and refuse it once it is too long."""
+    size = 0
+    for chunk in _plain_newlines(_transcoded(source, _PIECE_BYTES)):
+        if (size := size + len(chunk)) > most_bytes:
+            raise source.error(f"the file is past the limit of {most_bytes >> 20} MiB")
+        yield chunk
+
+
+def text_pieces(source: Source, most_bytes: int) -> Iterator[str]:
+    """Yield ``pieces`` as text."""
+    line, guessed, held = 1, False, b""
+    for piece in chain(pieces(source, most_bytes), [b""]):
+        joined = held + piece
+        # The last character may go on in the next piece.
+        last = _LAST_CHARACTER.search(joined, max(len(joined) - 4, 0)) if piece else None
+        cut = last.start() if last else len(joined)
+        block, guessed = _checked(source, joined[:cut], line, guessed)
+        held, line = joined[cut:], line + block.count(b"\n")
+        yield block.decode()
 
 
 def lines(source: Source) -> Iterator[tuple[int, str]]:
@@ -70,6 +98,15 @@ def opening(source: Source) -> str:
     """Return the start of the text, roughly decoded, to detect its format."""
     start = next(_plain_newlines(_transcoded(source, _HEAD_BYTES)), b"")
     return start.decode(errors="replace").replace("\ufeff", "")
+
+
+def _checked(source: Source, block: bytes, line: int, guessed: bool) -> tuple[bytes, bool]:
+    """Return the block as UTF-8 text, and whether a code page has been assumed."""
+    if not block.isascii():
+        block, guessed = _as_utf8(source, block, line, guessed)
+    if (place := block.find(b"\0")) >= 0:
+        raise source.error("this is not text, or is damaged", line + block.count(b"\n", 0, place))
+    return block.removesuffix(b"\x1a"), guessed  # the end-of-file mark of DOS
 
 
 def _transcoded(source: Source, size: int) -> Iterator[bytes]:
@@ -97,8 +134,8 @@ def _marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
-    even, odd = start[:200:2].count(0), start[1:200:2].count(0)
-    if max(even, odd) > len(start[:200]) / 4 and not min(even, odd):
+    even, odd = start[:_UNMARKED_SAMPLE:2].count(0), start[1:_UNMARKED_SAMPLE:2].count(0)
+    if max(even, odd) > len(start[:_UNMARKED_SAMPLE]) / 4 and not min(even, odd):
         return "utf-16-be" if even else "utf-16-le"
     return None
 

@@ -1,25 +1,32 @@
 """Traceroutes as JSON: mtr, RIPE Atlas and scamper."""
 
-import json
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from tomophylo.io.source import Source
-from tomophylo.io.text import decoding
-from tomophylo.io.traceroutes.traces import Trace, ending_at_last_answer, is_address, make_trace
+from tomophylo.io.text import json_stream
+from tomophylo.io.traceroutes.traces import (
+    Trace,
+    bounded,
+    ending_at_last_answer,
+    is_address,
+    make_trace,
+)
 from tomophylo.model.errors import TomophyloError
 
 _SILENT = ("", "*", "???")
 _ATLAS_LAST_TRY = 255  # after some silent hops Atlas jumps to this TTL, which tells no distance
-_BETWEEN = re.compile(r"\s*")
 
 
 def read_traceroute_json(source: Source, only: str | None) -> Iterator[Trace]:
     """Yield the traces of one JSON value, or of one on each line. Other records are skipped."""
+    return bounded(_traces(source, only))
+
+
+def _traces(source: Source, only: str | None) -> Iterator[Trace]:
     found = False
-    for line, record in _records(source):
+    for line, record in json_stream.records(source):
         kind = _kind(record)
         if kind is None or only not in (None, kind):
             continue
@@ -32,25 +39,6 @@ def read_traceroute_json(source: Source, only: str | None) -> Iterator[Trace]:
             raise source.error(f"this {kind} record is damaged ({error!r})", line) from None
     if not found:
         raise source.error(f"the JSON holds no {only or 'mtr, RIPE Atlas or scamper'} traceroute")
-
-
-def _records(source: Source) -> Iterator[tuple[int, Any]]:
-    content, decoder = decoding.document(source), json.JSONDecoder()
-    line, stop = 1, 0
-    while (start := _BETWEEN.match(content, stop).end()) < len(content):  # type: ignore[union-attr]
-        line += content.count("\n", stop, start)
-        try:
-            value, stop = decoder.raw_decode(content, start)
-        except json.JSONDecodeError as error:
-            raise source.error(f"not valid JSON: {error.msg}", error.lineno) from None
-        except (RecursionError, ValueError):
-            raise source.error(
-                "the JSON is nested too deeply, or a number is too long", line
-            ) from None
-        if isinstance(value, dict) and isinstance(value.get("results"), list):
-            value = value["results"]
-        yield from ((line, record) for record in (value if isinstance(value, list) else [value]))
-        line += content.count("\n", start, stop)
 
 
 def _kind(record: Any) -> str | None:

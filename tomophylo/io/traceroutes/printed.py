@@ -5,7 +5,13 @@ from collections.abc import Iterator
 
 from tomophylo.io.source import Source
 from tomophylo.io.text import decoding
-from tomophylo.io.traceroutes.traces import Trace, ending_at_last_answer, is_address, make_trace
+from tomophylo.io.traceroutes.traces import (
+    Trace,
+    bounded,
+    ending_at_last_answer,
+    is_address,
+    make_trace,
+)
 from tomophylo.model.errors import doubt, quoted
 
 _HEADER = re.compile(
@@ -13,19 +19,27 @@ _HEADER = re.compile(
 )
 _HOP = re.compile(r"\s*(\d{1,4})\s+(.*)")
 _ANSWER = re.compile(r"\d ?(?:ms|msec|мс)\b|(?:^|\s)\*(?:\s|$)")
-_LONGEST_LINE = 4000
+_LONGEST_LINE = 4000  # far past any hop, and it bounds the patterns' work
+_OPENING_LINES, _HEADING_LINES = 30, 4  # a usual trace's most hops, and the prose around them
+_PROSE_WORDS = 50  # a header that names the target is no longer
 
 
 def is_traceroute(opening: str) -> bool:
     """Say whether the text has a traceroute's header, or its numbered hops."""
-    lines = [line[:_LONGEST_LINE] for line in opening.split("\n") if line.strip()][:30]
+    lines = [line[:_LONGEST_LINE] for line in opening.split("\n") if line.strip()][:_OPENING_LINES]
     hops = [line for line in lines if _HOP.fullmatch(line) and _ANSWER.search(line)]
     with_address = any(any(map(is_address, _words(line))) for line in hops)
-    return any(map(_HEADER.search, lines)) or (with_address and 2 * len(hops) > len(lines) - 4)
+    return any(map(_HEADER.search, lines)) or (
+        with_address and 2 * len(hops) > len(lines) - _HEADING_LINES
+    )
 
 
 def read_traceroute(source: Source) -> Iterator[Trace]:
     """Yield each trace of a file, which may hold several in a row."""
+    return bounded(_traces(source))
+
+
+def _traces(source: Source) -> Iterator[Trace]:
     target: str | None = None
     answers: dict[int, set[str]] = {}
     prose: list[str] = []
@@ -60,7 +74,7 @@ def read_traceroute(source: Source) -> Iterator[Trace]:
         ):  # BSD: one more address of this hop
             answers[ttl] |= _addresses(line)
         else:
-            prose = [*prose[-50:], *_words(line)]
+            prose = [*prose[-_PROSE_WORDS:], *_words(line)]
     if not (found or target):
         raise source.error("there is no traceroute in it")
     yield finished()

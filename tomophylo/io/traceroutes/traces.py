@@ -1,7 +1,7 @@
 """Turns single traceroutes, whatever wrote them, into the Paths of one tree."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from ipaddress import ip_address
 
@@ -9,6 +9,9 @@ from tomophylo.io.options import Options
 from tomophylo.model.errors import TomophyloError, counted, doubt, listing
 from tomophylo.model.paths import Hop, Paths, Route
 from tomophylo.model.vocabulary import MAX_HOPS, Direction
+
+_MOST_HOPS = 5_000_000  # in one file: about as many as its largest size holds of real results
+_CANDIDATES = 20  # the commonest routes that may be the usual one, as each is set against all
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,16 @@ def make_trace(
     while routers and not routers[-1]:
         routers.pop()
     return Trace(source, target, tuple(routers), False, file)
+
+
+def bounded(traces: Iterable[Trace]) -> Iterator[Trace]:
+    """Pass on one file's traces, with equal hops shared, and refuse too many."""
+    known: dict[Hop, Hop] = {}
+    hops = 0
+    for trace in traces:
+        if (hops := hops + len(trace.routers) + 1) > _MOST_HOPS:
+            raise TomophyloError(f"the traceroutes are past the limit of {_MOST_HOPS:,} hops")
+        yield replace(trace, routers=tuple(known.setdefault(hop, hop) for hop in trace.routers))
 
 
 def canonical(address: str) -> str:
@@ -138,7 +151,8 @@ def _usual_route(routes: list[Route], *, same_length: bool) -> tuple[Route, int]
         counts, key=lambda r: (-counts[r], -sum(map(bool, r)), [sorted(hop) for hop in r])
     )
     usual = max(
-        ranked[:20], key=lambda one: sum(n for other, n in counts.items() if agree(one, other))
+        ranked[:_CANDIDATES],
+        key=lambda one: sum(n for other, n in counts.items() if agree(one, other)),
     )
     agreeing = 0
     for route in ranked:
