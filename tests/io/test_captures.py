@@ -136,7 +136,8 @@ def test_receivers_that_join_wraps_apart_are_aligned(file, stamps):
     assert_same_probes(tp.read(path.parent), probes)
 
 
-def test_pcapng_sections_interfaces_and_block_kinds(file):
+@pytest.mark.parametrize(("resolution", "rate"), [(9, 10**9), (0x80 | 10, 2**10)])
+def test_pcapng_sections_interfaces_and_block_kinds(file, resolution, rate):
     def block(order, kind, body):
         body += bytes(-len(body) % 4)
         return (
@@ -149,18 +150,19 @@ def test_pcapng_sections_interfaces_and_block_kinds(file):
     for order, numbers in ((">", range(10)), ("<", range(10, 20))):
         content += block(order, 0x0A0D0D0A, struct.pack(f"{order}IHHq", 0x1A2B3C4D, 1, 0, -1))
         content += block(order, 1, struct.pack(f"{order}HHI", 1, 0, 0))
-        content += block(order, 1, struct.pack(f"{order}HHIHHB", 101, 0, 0, 9, 1, 9))  # nanoseconds
+        clock = struct.pack(f"{order}HHB3xHHq", 9, 1, resolution, 14, 8, -2)  # it is 2 s ahead
+        content += block(order, 1, struct.pack(f"{order}HHI", 101, 0, 0) + clock)
         content += block(order, 0x0BAD, b"to be skipped")
         for k in numbers:
             data = frame(iperf(k), "raw" if k % 2 else "ethernet")
-            ticks = k * 20_000 * (1000 if k % 2 else 1)
+            ticks = (k + 100) * rate // 50 if k % 2 else k * 20_000
             content += block(
                 order, 6, struct.pack(f"{order}5I", k % 2, 0, ticks, len(data), len(data)) + data
             )
     data = frame(iperf(20))
     probes = tp.read(file(content + block("<", 3, struct.pack("<I", len(data)) + data), "a.pcapng"))
     assert probes.received.sum() == len(probes) == 21
-    np.testing.assert_array_equal(probes.delays[:, 0], [0] * 20 + [np.nan])
+    np.testing.assert_allclose(probes.delays[:, 0], [0] * 20 + [np.nan], atol=1 / rate)
 
 
 def test_the_sample_gives_its_truth():

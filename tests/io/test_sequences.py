@@ -96,6 +96,20 @@ def test_probes_before_joining_and_after_leaving_are_not_losses(file, layout, nu
         assert_same_probes(read_rows(file, numbered(number, probes), layout=layout), probes)
 
 
+@pytest.mark.parametrize("period", [30, 150])
+def test_a_restart_after_few_probes_is_not_reordering(file, period):
+    probes = pinned(outcomes(2 * period), period - 1, period)
+    with pytest.warns(tp.TomophyloWarning, match="the 2 rounds"):
+        assert_same_probes(read_rows(file, numbered(lambda k: k % period, probes)), probes)
+
+
+def test_a_counter_comes_all_the_way_round_in_one_receivers_silence(file):
+    received = pinned(PROBES, 599, 859).received.copy()
+    received[600:859, 0] = False  # the numbers on both sides are only four apart
+    probes = tp.Probes(received, PROBES.receivers)
+    assert_same_probes(read_rows(file, numbered(lambda k: k % 256, probes), layout="timed"), probes)
+
+
 def test_a_lost_first_probe_is_still_a_loss(file):
     received = PROBES.received.copy()
     received[:2, 0] = received[-1, 3] = False

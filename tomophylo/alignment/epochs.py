@@ -16,7 +16,16 @@ from tomophylo.model.base import Floats, Ints
 from tomophylo.model.errors import doubt, listing
 
 _CLOCKS = ("sent", "arrived", "row")
-_KNOTS = 256
+_KNOTS = 256  # clock readings kept of a run: enough to follow its changes of pace
+_PACE_SPANS = 16  # the pace is the median over so many spans, each long beside the jitter
+_REACH = 10  # the epochs in a row that a receiver may miss; it bounds the search
+_END_ROWS = 5  # their median outvotes two strays, and lies about two numbers from the end
+# A restart repeats at least a few numbers, and a fair share of what independent loss would leave.
+_FEWEST_REPEATS, _REPEATED_SHARE = 3, 0.25
+_MOST_TURNS = 1000  # a clock that implies more wraps is wrong
+_CLOCK_TIE = 10  # placings whose errors differ by fewer probes are as good as each other
+_PATTERN_PROBES = 100_000  # ample to show shared loss
+_CLEAR_SCORE = 6  # standard errors of correlation, which chance does not reach
 
 
 class Place(NamedTuple):
@@ -67,7 +76,7 @@ def place_runs(
         for run in track.runs:
             numbers, knots = track.numbers[run], _knots(track, run)
             # A receiver moves through the epochs in order, and misses few in a row.
-            reach = slice(chosen[-1].epoch, chosen[-1].epoch + 10) if chosen else slice(None)
+            reach = slice(chosen[-1].epoch, chosen[-1].epoch + _REACH) if chosen else slice(None)
             options = [
                 option
                 for option in _options(epochs, reach, numbers, knots, modulus)
@@ -98,8 +107,10 @@ def place_runs(
 
 def _extent(numbers: Ints) -> tuple[int, int]:
     """Return the range of a run, going by its two ends, where a stray number is outvoted."""
-    ends = sorted(int(np.sort(end)[len(end) // 2]) for end in (numbers[:5], numbers[-5:]))
-    return ends[0] - 2, ends[1] + 2
+    ends = sorted(
+        int(np.sort(end)[len(end) // 2]) for end in (numbers[:_END_ROWS], numbers[-_END_ROWS:])
+    )
+    return ends[0] - _END_ROWS // 2, ends[1] + _END_ROWS // 2
 
 
 def _repeats(old: Ints, new: Ints) -> bool:
@@ -107,7 +118,7 @@ def _repeats(old: Ints, new: Ints) -> bool:
     low, high = max(old.min(), new.min()), min(old.max(), new.max())
     old, new = (numbers[(numbers >= low) & (numbers <= high)] for numbers in (old, new))
     by_chance = len(old) * (len(new) / max(int(high) - int(low) + 1, 1))
-    return bool(np.isin(new, old).sum() >= max(3, by_chance / 4))
+    return bool(np.isin(new, old).sum() >= max(_FEWEST_REPEATS, by_chance * _REPEATED_SHARE))
 
 
 def _knots(track: Track, run: slice) -> dict[str, Floats]:
@@ -130,7 +141,7 @@ def _knots(track: Track, run: slice) -> dict[str, Floats]:
 
 def _pace(knots: Floats) -> float:
     """Return the clock's advance for each probe, or 0 if it stands still."""
-    coarse = knots[:, :: max(1, knots.shape[1] // 16)]
+    coarse = knots[:, :: max(1, knots.shape[1] // _PACE_SPANS)]
     numbers, readings = np.diff(coarse)
     return (
         float(max(np.median(readings[numbers > 0] / numbers[numbers > 0]), 0))
@@ -153,7 +164,7 @@ def _options(
         for clock in knots.keys() & epoch.knots.keys() - {"row"}:
             if pace := _pace(epoch.knots[clock]):
                 (last, then), (first, now) = epoch.knots[clock][:, -1], knots[clock][:, 0]
-                if abs(turn := round((last + (now - then) / pace - first) / modulus)) < 1000:
+                if abs(turn := round((last + (now - then) / pace - first) / modulus)) < _MOST_TURNS:
                     turns.add(turn)
         options += [Place(index, turn * modulus) for turn in sorted(turns)]
     return options
@@ -173,7 +184,9 @@ def _by_clocks(options: list[Place], epochs: list[_Epoch], knots: dict[str, Floa
             errors.append(np.median(np.abs(readings - expected)[nearest]) / pace)
         else:
             options = [
-                one for one, error in zip(options, errors, strict=True) if error <= min(errors) + 10
+                one
+                for one, error in zip(options, errors, strict=True)
+                if error <= min(errors) + _CLOCK_TIE
             ]
     return options
 
@@ -188,12 +201,12 @@ def _by_pattern(
         epoch = epochs[option.epoch]
         start, stop = max(low + option.offset, epoch.low), min(high + option.offset, epoch.high)
         covered.append(round(max(stop - start, 0) / (high - low), 1))
-        span = np.arange(start, min(stop, start + 100_000))
+        span = np.arange(start, min(stop, start + _PATTERN_PROBES))
         ours, theirs = np.isin(span, heard + option.offset), np.isin(span, epoch.pattern)
         varies = 0 < ours.sum() < len(span) and 0 < theirs.sum() < len(span)
         related.append(np.corrcoef(ours, theirs)[0, 1] * np.sqrt(len(span)) if varies else 0)
     second, best = np.sort(related)[-2:]
-    if best > max(2 * second, 6):
+    if best > max(2 * second, _CLEAR_SCORE):
         return [options[int(np.argmax(related))]], True
     fitting = [one for one, share in zip(options, covered, strict=True) if share == max(covered)]
     return fitting if max(covered) else fitting[-1:], len(fitting) == 1

@@ -10,7 +10,11 @@ from tomophylo.model.errors import doubt, listing
 
 # Missing probes at the start or the end are loss unless so long a run is less likely than this.
 _ABSENCE_CHANCE = 1e-5
-_FEWEST_HEARD = 10
+_FEWEST_HEARD = 10  # fewer arrivals do not show how a receiver loses
+_LONGEST_SPELL = 10  # times the median spell of loss; a longer one is an outage
+# The chance that a loss is followed by another starts from one in five, and is never taken for
+# less than the floor, so that a clean receiver may still lose a few probes in a row.
+_PRIOR_LOSSES, _LEAST_GOES_ON = 5, 0.1
 _SAMPLE = 2**20  # the probes from which a receiver's usual losses are judged
 
 
@@ -40,9 +44,13 @@ def _present(heard: Bools, epochs: Sequence[slice]) -> Bools:
         edges = np.flatnonzero(np.diff(part[first:stop][:_SAMPLE]))
         gaps = np.diff(edges)[::2]
         # One long outage says little about how the receiver usually loses.
-        missed += int(np.minimum(gaps, 10 * np.median(gaps)).sum()) if len(gaps) > 1 else len(gaps)
+        missed += (
+            int(np.minimum(gaps, _LONGEST_SPELL * np.median(gaps)).sum())
+            if len(gaps) > 1
+            else len(gaps)
+        )
         spells += len(gaps)
-    goes_on = max((missed - spells + 1) / (missed + 5), 0.1)
+    goes_on = max((missed - spells + 1) / (missed + _PRIOR_LOSSES), _LEAST_GOES_ON)
     longest = np.log(_ABSENCE_CHANCE) / np.log(goes_on)
     for epoch, (first, stop) in zip(epochs, spans, strict=True):
         if first > longest:

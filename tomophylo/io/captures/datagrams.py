@@ -18,6 +18,7 @@ LINK_TYPES: dict[int, tuple[int, int | None]] = {
     **dict.fromkeys((12, 14, 101, 228, 229), (0, None)),  # raw IP
     **dict.fromkeys((0, 108), (4, None)),  # BSD loopback
 }
+_MOST_TAGS, _MOST_EXTENSIONS = 4, 6  # of VLANs and of IPv6: more than real frames carry
 PAYLOAD_BYTES = 12  # an RTP header, and also iperf's number and time
 
 
@@ -47,7 +48,7 @@ def datagrams(frames: Frames) -> Datagrams:
         else:
             ethertype[these] = fields(buffer, at[these] + type_at, ">u2")[0]
         at[these] += header
-    for _ in range(4):
+    for _ in range(_MOST_TAGS):
         tagged = np.flatnonzero(np.isin(ethertype, _VLAN_TAGS))
         ethertype[tagged] = fields(buffer, at[tagged] + 2, ">u2")[0]
         at[tagged] += 4
@@ -63,7 +64,7 @@ def datagrams(frames: Frames) -> Datagrams:
     header_words = fields(buffer, at[six], ">u4", 10)
     flow[0, six], flow[1:9, six], protocol[six] = 6, header_words[2:], header_words[1] >> 8 & 0xFF
     at[six] += 40
-    for _ in range(6):
+    for _ in range(_MOST_EXTENSIONS):
         six = six[np.isin(protocol[six], (*_IPV6_OPTIONS, _IPV6_FRAGMENT))]
         word, is_fragment = fields(buffer, at[six], ">u4")[0], protocol[six] == _IPV6_FRAGMENT
         protocol[six] = np.where(is_fragment & (word & 0xFFF8 > 0), 0xFF, word >> 24)

@@ -27,8 +27,10 @@ _SECTION = b"\x0a\x0d\x0d\x0a"
 _BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _ENHANCED_PACKET = 1, 2, 3, 6
 _RESOLUTION, _OFFSET = 9, 14
-_LARGEST_RECORD = 16 * 2**20
-_CHUNK_BYTES = 8 * 2**20
+_LARGEST_RECORD = 16 * 2**20  # far past any frame, so a longer one is damage
+_LARGEST_SNAP = 2**18  # tcpdump's default: up to here a captured length is believed
+_FINEST_TICKS, _LARGEST_OFFSET = 10**18, 2**33  # what 64 bits hold, as ticks and as nanoseconds
+_CHUNK_BYTES = 8 * 2**20  # large enough for NumPy's calls to cost little
 _MARGIN = 64  # lets a field be read at the very end of a buffer
 
 
@@ -93,7 +95,7 @@ class _Classic:
         seconds, ticks, captured, whole = fields(
             buffer, np.array(places, int), f"{self._order}u4", 4
         )
-        if ((captured > np.maximum(whole, 2**18)) | (captured > _LARGEST_RECORD)).any():
+        if ((captured > np.maximum(whole, _LARGEST_SNAP)) | (captured > _LARGEST_RECORD)).any():
             raise self._source.error("a packet's length is impossible: the capture is damaged")
         if place > len(data):
             place = places.pop()
@@ -147,7 +149,7 @@ class _Pcapng:
             elif code == _OFFSET and len(value) == 8:
                 offset = struct.unpack(f"{self._order}q", value)[0]
             place += 4 + size + -size % 4
-        if ticks > 10**18 or abs(offset) > 2**33:
+        if ticks > _FINEST_TICKS or abs(offset) > _LARGEST_OFFSET:
             raise self._source.error("an interface's clock is impossible: the capture is damaged")
         return struct.unpack_from(f"{self._order}H", body)[0], ticks, offset
 

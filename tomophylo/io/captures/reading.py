@@ -18,6 +18,9 @@ from tomophylo.model.errors import SEPARATE_FLOWS, TomophyloError, counted, doub
 from tomophylo.model.probes import Probes
 
 _RTP_RATES = (8000, 11025, 16000, 22050, 24000, 32000, 44100, 48000, 90000)
+_RATE_ERROR = 0.02  # more than jitter and drift give, and less than half the gap between two rates
+_LONGEST_TICK_NS = 1e9  # no media clock is slower
+_MENU_LINES = 20  # a screenful
 
 
 def read_captures(sources: Sequence[Source], options: Options) -> Probes:
@@ -70,10 +73,10 @@ def _choose(sources: Sequence[Source], captures: Sequence[Capture], wanted: str 
     names = sorted(real, key=lambda name: (-holders[name], name))
     menu = "".join(
         f"\n  {number}: {name}, in {holders[name]} of {counted(len(captures), 'capture')}"
-        for number, name in enumerate(names[:20], 1)
+        for number, name in enumerate(names[:_MENU_LINES], 1)
     )
     if wanted is not None:
-        if wanted in map(str, range(1, min(len(names), 20) + 1)):
+        if wanted in map(str, range(1, min(len(names), _MENU_LINES) + 1)):
             return names[int(wanted) - 1]
         pattern = re.compile(
             rf"(?i)(?<![\w.])(0x0*)?{re.escape(wanted.removeprefix('0x'))}(?![\w.])"
@@ -116,5 +119,5 @@ def _tick_nanoseconds(packets: Packets) -> float:
     if ticks <= 0 or packets.time.min() == NO_TIME:
         return 0
     tick = (int(packets.time[-1]) - int(packets.time[0])) / ticks
-    usual = [1e9 / rate for rate in _RTP_RATES if abs(tick * rate / 1e9 - 1) < 0.02]
-    return usual[0] if usual else min(max(tick, 0), 1e9)
+    usual = [1e9 / rate for rate in _RTP_RATES if abs(tick * rate / 1e9 - 1) < _RATE_ERROR]
+    return usual[0] if usual else min(max(tick, 0), _LONGEST_TICK_NS)

@@ -14,6 +14,9 @@ from tomophylo.model.base import Ints
 
 # Odd multipliers, which hash the words of a flow's key into one number.
 _MIXERS = 2 * np.random.default_rng(0).integers(2**63, size=11, dtype=np.uint64) + 1
+# In a stream, even a lossy and reordered one, a good share of the steps are small and upward.
+# Random 16-bit numbers take such a step three times in a thousand.
+_FEWEST_STEPS, _SMALL_STEP, _RISING_SHARE = 3, 200, 0.4
 
 
 class Packets(NamedTuple):
@@ -27,7 +30,10 @@ class Packets(NamedTuple):
         """Say whether the numbers rise as a stream's do; other traffic only has the right bits."""
         steps = np.diff(self.seq.astype(np.int64))
         steps = steps[steps != 0]
-        return len(steps) >= 3 and ((steps > 0) & (steps < 200)).mean() > 0.4
+        return (
+            len(steps) >= _FEWEST_STEPS
+            and ((steps > 0) & (steps < _SMALL_STEP)).mean() > _RISING_SHARE
+        )
 
 
 @dataclass

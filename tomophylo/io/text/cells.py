@@ -24,7 +24,9 @@ _NO_VALUE = (*BLANKS, "lost", "timeout", "dropped")
 _GROUPING = "[' \u00a0\u202f\u2019_]"
 _EXPONENT = r"^\d(\.\d+)?[eE]\+?\d\d?$"
 _EXACT = 2**51  # up to here a float holds every nanosecond
-_LARGEST_COUNTER = 2**61
+_LARGEST_COUNTER = 2**61  # differences of such numbers still fit in 64 bits
+_LARGEST_TIME = 9e18  # nanoseconds that fit in 64 bits
+_ROUNDED_FROM = 10**6  # a spreadsheet may have dropped digits of a larger number
 
 
 class BadCell(Exception):
@@ -128,7 +130,7 @@ def nanoseconds(cells: Any, power: int | None, delimiter: str) -> Ints:
     clean = _plain_numbers(cells, delimiter)
     rough = to_numpy(_cast(cells, clean, pa.float64(), "is not a time"), np.float64)
     known = _is_true(clean.is_valid())
-    for index in np.flatnonzero(known & ~(np.abs(rough) < 9e18 / 10**power))[:1]:
+    for index in np.flatnonzero(known & ~(np.abs(rough) < _LARGEST_TIME / 10**power))[:1]:
         raise BadCell(cells, index, "is out of range for a time")
     # Digits past a nanosecond are cut; a time with an exponent has lost them already.
     decimal = _matches(clean, r"^-?\d+\.?\d*$")
@@ -142,7 +144,7 @@ def _without_exponent(cell: str) -> str:
     """Spell out 1.2E+01, but not 4E+09, where a spreadsheet has probably dropped digits."""
     if not re.fullmatch(_EXPONENT, cell) or (value := Decimal(cell)) != int(value):
         return cell
-    return str(int(value)) if value < 10**6 or value.as_tuple().exponent == 0 else cell
+    return str(int(value)) if value < _ROUNDED_FROM or value.as_tuple().exponent == 0 else cell
 
 
 def _plain_times(cells: Any, power: int | None) -> Ints:

@@ -19,8 +19,8 @@ from tomophylo.model.errors import TomophyloError, counted
 from tomophylo.model.vocabulary import check_size
 
 _Result = TypeVar("_Result")
-_SAMPLE_LINES = 200
-_SAMPLE_BYTES = 2**18
+# The sample shows a table's shape at little cost. However long its lines, it has a few rows.
+_SAMPLE_LINES, _SAMPLE_BYTES, _FEWEST_LINES = 200, 2**18, 4
 _COMMENT = re.compile(r"#(?:\s|#|$)|//\s")
 _GUARDED = re.compile(r"'+[-=+@]")
 _NEEDS_GUARD = re.compile(r"'*[-=+@]")
@@ -114,7 +114,7 @@ class Table:
             lines = enumerate(block.decode().split("\n"), first)
             filled = (row for row in lines if row[1].strip(' \t,;|"'))
             found += islice(filled, _SAMPLE_LINES)
-            if len(found) > 3:
+            if len(found) >= _FEWEST_LINES:
                 break
         # A header may be written as a comment; other comments are no part of the table.
         kept = []
