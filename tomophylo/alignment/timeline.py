@@ -13,6 +13,9 @@ from tomophylo.model.base import Bools, Ints
 from tomophylo.model.errors import counted, doubt, listing
 
 _LOW, _HIGH, _START, _END = range(4)  # the columns of a stretch: its numbers and their times
+# A common step is looked for in each log's first rows. Loss alone gives none to so many numbers.
+_STRIDE_ROWS, _FEWEST_STRIDES = 5000, 20
+_LONGEST_OUTAGE = 10  # times all that was heard; a longer gap is a jump, whatever the clock says
 
 
 class Timeline:
@@ -22,6 +25,7 @@ class Timeline:
         count: The number of probes.
         epochs: The positions that belong to each life of the sender's counter.
         lists_losses: Whether any row says that its probe was lost.
+        rows: The number of rows in all logs.
     """
 
     def __init__(self, names: Sequence[str], load: Callable[[int], Log]) -> None:
@@ -79,7 +83,7 @@ class Timeline:
     def _survey(self, receivers: int) -> tuple[list[list[Ints]], list[int], int | None, int]:
         """Return each run's stretches, each log's restarts, any modulus, and the common step."""
         stretches, restarted, modulus = [], [], None
-        stride, origin, most = 0, None, 0
+        stride, origin, most, self.rows = 0, None, 0, 0
 
         def examine(receiver: int) -> tuple[Track, list[Ints], int]:
             track = self.track(receiver)
@@ -87,15 +91,21 @@ class Timeline:
 
         for track, runs, count in ahead(examine, range(receivers)):
             log = track.log
+            self.rows += len(log.seq)
             stretches.append(runs)
             restarted.append(count)
             modulus = modulus or track.modulus
             self.lists_losses |= log.ok is not None and not log.ok.all()
             if stride != 1 and len(log.seq):
                 origin = log.seq[0] if origin is None else origin
-                stride = gcd(stride, int(np.gcd.reduce(log.seq[:5000] - origin)))
-                most = max(most, len(np.unique(log.seq[:5000])))
-        return stretches, restarted, modulus, stride if most >= 20 and not modulus else 1
+                stride = gcd(stride, int(np.gcd.reduce(log.seq[:_STRIDE_ROWS] - origin)))
+                most = max(most, len(np.unique(log.seq[:_STRIDE_ROWS])))
+        return (
+            stretches,
+            restarted,
+            modulus,
+            stride if most >= _FEWEST_STRIDES and not modulus else 1,
+        )
 
     def _probed_ranges(self, stretches: Ints) -> tuple[Ints, Ints]:
         """Drop stray numbers, and tell outages, which are losses, from jumps in the numbering."""
@@ -161,6 +171,6 @@ def _outages(stretches: Ints, gaps: Ints) -> Bools:
     outage = gaps <= heard
     start, end = stretches[:, _START].astype(float), stretches[:, _END].astype(float)
     if stretches[:, _START:].min() != NO_TIME and (pace := (end - start).sum() / heard) > 0:
-        took_time = (start[1:] - end[:-1] > gaps * pace / 2) & (gaps <= 10 * heard)
+        took_time = (start[1:] - end[:-1] > gaps * pace / 2) & (gaps <= _LONGEST_OUTAGE * heard)
         outage = took_time | (outage & (gaps <= LONGEST_DROPOUT))
     return outage

@@ -1,7 +1,7 @@
 """Finds the columns of a probe log, and reads them as whole numbers."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from tomophylo.alignment.times import NO_TIME
+from tomophylo.io.tables import declared
 from tomophylo.io.text import cells
 from tomophylo.io.text.headers import role_of, unit_of
 from tomophylo.io.text.table import Batch, Table
@@ -16,6 +17,12 @@ from tomophylo.model.base import Ints
 from tomophylo.model.errors import doubt, listing, quoted
 
 _DATE = re.compile(r"\d[-/]\d+[-/]\d|\d:\d\d|\d\.\d+\.\d{4}\b|[A-Za-z]{3}.*\d")
+_DATE_SAMPLE = 5  # a column's first cells show whether it holds dates
+# Seconds since 1970, from 1998 to 2096. Past twice that, a number is in a smaller unit.
+_EARLIEST, _LATEST, _MOST_SECONDS = 9e8, 4e9, 8e9
+_EPOCH_NS = 10**17  # beside times this late, 0 is no time
+_NEARLY_ALL = 0.9  # leaves room for a few odd cells
+_FEWEST_TIMES = 5  # fewer different numbers could as well be names
 
 
 def find_roles(table: Table) -> dict[str, int]:
@@ -87,12 +94,14 @@ def time_readers(table: Table, roles: dict[str, int]) -> dict[str, Callable[[Any
     powers: dict[str, int | None] = {}
     for role, sample in samples.items():
         # Seconds since 1970 are about 1e9. Any other count shares its unit with the other column.
-        is_epoch = any(9e8 < sizes[role] / 1000**k < 4e9 for k in range(4))
+        is_epoch = any(_EARLIEST < sizes[role] / 1000**k < _LATEST for k in range(4))
         size = sizes[role] if is_epoch else max(sizes.values())
         powers[role] = unit_of(table.header[roles[role]])
         if powers[role] is None:
-            powers[role] = 9 - 3 * sum(size > 8e9 * 1000**k for k in range(3))
-        if any(map(_DATE.search, (sample or [c for s in samples.values() for c in s])[:5])):
+            powers[role] = 9 - 3 * sum(size > _MOST_SECONDS * 1000**k for k in range(3))
+        if any(
+            map(_DATE.search, (sample or [c for s in samples.values() for c in s])[:_DATE_SAMPLE])
+        ):
             powers[role] = None
     if "delay" in roles:
         unit = unit_of(table.header[roles["delay"]])
@@ -109,6 +118,9 @@ class LogColumns:
 
     def __init__(self, table: Table, roles: dict[str, int]) -> None:
         self._table, self._roles = table, roles
+        self.source = table.source
+        self.outcome_roles = roles.keys() & {"ok", "lost", "received", "delay"}
+        self.lists_losses = False  # in the rows read so far
         self._times = time_readers(table, roles)
         self.timed = "delay" in roles or {"sent", "received"} <= roles.keys()
         unused = [
@@ -136,7 +148,15 @@ class LogColumns:
         for role, yes in (("lost", 0), ("ok", 1)):
             if role in self._roles:
                 flags = self._read(batch, role, cells.flags)
-                fields["ok"] = np.where(flags < 0, fields.get("ok", not yes), flags == yes)
+                blank = fields.get("ok", not yes)
+                fields["ok"] = np.where(flags < 0, blank, flags == yes)
+                if "probing" in self._roles and role == "ok":
+                    fields["probed"] = (flags >= 0) | blank
+        for role, reader in declared.READERS.items():
+            if role in self._roles:
+                fields[role] = self._read(batch, role, reader)
+        if not np.all(fields.get("ok", True)):
+            self.lists_losses = True
         return fields
 
     def _read(self, batch: Batch, role: str, reader: Callable[[Any], Ints]) -> Ints:
@@ -148,16 +168,29 @@ class LogColumns:
         if times.min(initial=1) > 0:
             return
         odd = (times <= 0) & (times != NO_TIME)
-        if {"ok", "lost"} & self._roles.keys() or not 0 < odd.sum() < len(times) * 0.9:
+        if {"ok", "lost"} & self._roles.keys() or not 0 < odd.sum() < len(times) * _NEARLY_ALL:
             return
         index = int(odd.argmax())
         cell = batch.columns[self._roles[role]][index].as_py().strip()
         if (times[odd] == times[index]).all() and (
-            re.fullmatch(r"-(1|9+)([.,]0*)?", cell) or times[times > 0].min(initial=10**18) > 10**17
+            re.fullmatch(r"-(1|9+)([.,]0*)?", cell)
+            or times[times > 0].min(initial=_EPOCH_NS) >= _EPOCH_NS
         ):
             raise self._table.source.error(
                 f"{quoted(cell)} seems to mark a lost probe: leave it empty, or add an ok column",
                 batch.line_of(index),
+            )
+
+
+def check_losses_alike(files: Sequence[LogColumns]) -> None:
+    """Refuse a file of deliveries beside one that lists losses, which would hide its own."""
+    listers = [file for file in files if file.lists_losses]
+    alike = {frozenset(file.outcome_roles) for file in listers}
+    for file in files if listers else ():
+        if not (file.outcome_roles & {"ok", "lost"} or frozenset(file.outcome_roles) in alike):
+            raise file.source.error(
+                f"this file lists only deliveries, but {listers[0].source.name} lists losses too: "
+                "give all files the same columns"
             )
 
 
@@ -176,4 +209,6 @@ def _is_time(cell: str) -> bool:
 
 
 def _holds_times(sample: list[str]) -> bool:
-    return len(set(sample)) > len(sample) * 0.9 > 5 and all(map(_is_time, sample))
+    return len(set(sample)) > len(sample) * _NEARLY_ALL > _FEWEST_TIMES and all(
+        map(_is_time, sample)
+    )

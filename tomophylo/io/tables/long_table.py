@@ -2,28 +2,37 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from tomophylo.alignment.assemble import assemble
 from tomophylo.io.options import Options
-from tomophylo.io.tables.columns import LogColumns, find_roles, without_blank_rows
+from tomophylo.io.tables.columns import (
+    LogColumns,
+    check_losses_alike,
+    find_roles,
+    without_blank_rows,
+)
+from tomophylo.io.tables.declared import CONSTANTS, READERS, declared_roles
 from tomophylo.io.tables.spill import Grouped, Spill
 from tomophylo.io.text import cells
 from tomophylo.io.text.dialect import SPACE, look_alike_key
 from tomophylo.io.text.table import Batch, Table, unguard
-from tomophylo.model.errors import TomophyloError, listing
+from tomophylo.model.base import revised
+from tomophylo.model.errors import TomophyloError, check_choice, listing
 from tomophylo.model.probes import Probes
-from tomophylo.model.vocabulary import check_size
+from tomophylo.model.vocabulary import PROBINGS, check_size
 
 
 def read_long(tables: Sequence[Table], options: Options) -> Probes:
     """Read one table, or several as if they were one."""
     parts = [_LongTable(table, options) for table in tables]
+    _check_alike(parts)
     if options.direction is None and any(part.leaf == "sender" for part in parts):
         options = replace(options, direction="reverse")
     with tables[0].source.blamed():
         probes = _read(parts, options)
         spelt: dict[str, str] = {}
-        for name in probes.receivers:
+        for name in () if parts[0].declared else probes.receivers:
             if (twin := spelt.setdefault(look_alike_key(name), name)) != name:
                 raise TomophyloError(
                     f"the names {twin!a} and {name!a} look the same but are not: spell them one way"
@@ -43,16 +52,53 @@ def _read(parts: Sequence["_LongTable"], options: Options) -> Probes:
             for batch in part.batches():
                 spill.add(batch)
                 check_size(len(spill.names))
-        if not (names := sorted(spill.names)):
+        if not (declared := parts[0].declared):
+            check_losses_alike([part.columns for part in parts])
+        if not (names := spill.names if declared else sorted(spill.names)):
             raise TomophyloError("the table has a header but no rows")
-        return assemble(names, lambda column: spill.log(names[column]), options, timed=timed)
+        probes = assemble(
+            names,
+            lambda column: spill.log(names[column]),
+            _as_declared(parts, options) if declared else options,
+            timed=timed,
+            flagged=all("ok" in part.roles for part in parts),
+            verbatim=declared,
+        )
+    return revised(probes, nominal_times=any("due" in part.roles for part in parts))
+
+
+def _check_alike(parts: Sequence["_LongTable"]) -> None:
+    """Refuse tables whose rows would not mean the same."""
+    for part in parts[1:]:
+        if part.telling_columns() != parts[0].telling_columns():
+            raise part.table.source.error(
+                f"its columns ({listing(part.table.header)}) do not go with those of "
+                f"{parts[0].table.source.name} ({listing(parts[0].table.header)})"
+            )
+
+
+def _as_declared(parts: Sequence["_LongTable"], options: Options) -> Options:
+    """Fill in what the tables say of themselves, unless the user has said otherwise."""
+    said: dict[str, Any] = {}
+    for role in CONSTANTS:
+        values = sorted({value for part in parts for value in part.constants[role]})
+        if len(values) > 1:
+            raise TomophyloError(f"{role} must be the same in every row, but is {listing(values)}")
+        said[role] = unguard(values[0]) if values else None
+    check_choice("probing", said["probing"], PROBINGS)
+    source = said["root"] if options.source is None else options.source
+    return replace(options, probing=options.probing or said["probing"], source=source)
 
 
 class _LongTable:
     """A table and its columns. ``leaf`` is the role of the one that names the leaves."""
 
     def __init__(self, table: Table, options: Options) -> None:
-        self._table, self._roles = table, (roles := find_roles(table))
+        roles = find_roles(table) | declared_roles(table)
+        if "due" in roles:
+            roles.setdefault("sent", roles["due"])
+        self.table, self.roles, self.declared = table, roles, "probing" in roles
+        self.constants: dict[str, set[str]] = {role: set() for role in CONSTANTS}
         ends = [role for role in ("receiver", "sender") if role in roles]
         if "seq" not in roles or not ends:
             raise table.source.error(
@@ -65,9 +111,14 @@ class _LongTable:
         self.some_leaves = table.sampled(roles[self.leaf])
         self.columns = LogColumns(table, roles)
 
+    def telling_columns(self) -> set[str]:
+        """Return the columns that must be in all tables that are read as one, or in none."""
+        outcomes = {"ok"} if self.declared else set()
+        return {self.leaf} | self.roles.keys() & {"probing", *READERS, *outcomes}
+
     def batches(self) -> Iterator[Grouped]:
         """Yield each batch of rows, grouped by leaf."""
-        table, roles = self._table, self._roles
+        table, roles = self.table, self.roles
         other_end = roles.get("sender" if self.leaf == "receiver" else "receiver")
         roots: set[str] = set()
 
@@ -78,6 +129,8 @@ class _LongTable:
             if "" in names:
                 line = batch.line_of(int((which == names.index("")).argmax()))
                 raise table.source.error(f"the row names no {self.leaf}", line)
+            for role in self.constants.keys() & roles.keys():
+                self.constants[role].update(cells.distinct(batch.columns[roles[role]])[0])
             if other_end is not None:
                 roots.update(cells.distinct(batch.columns[other_end])[0])
             return Grouped([unguard(name) for name in names], which, fields)

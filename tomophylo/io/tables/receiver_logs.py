@@ -10,7 +10,13 @@ from tomophylo.alignment.assemble import assemble
 from tomophylo.alignment.sequence import Log
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
-from tomophylo.io.tables.columns import LogColumns, find_roles, holds_flags, without_blank_rows
+from tomophylo.io.tables.columns import (
+    LogColumns,
+    check_losses_alike,
+    find_roles,
+    holds_flags,
+    without_blank_rows,
+)
 from tomophylo.io.tables.spill import Grouped, Spill
 from tomophylo.io.text import decoding
 from tomophylo.io.text.dialect import SPACE, is_value
@@ -24,7 +30,8 @@ def read_logs(sources: Sequence[Source], options: Options) -> Probes:
     """Read the logs. An empty one is a receiver that heard nothing."""
     names = receiver_names(sources)
     with Spill() as spill:
-        timed = [_spill(source, spill) for source in sources if decoding.opening(source).strip()]
+        files = [_spill(source, spill) for source in sources if decoding.opening(source).strip()]
+        check_losses_alike(files)
         heard = set(spill.names)
 
         def load(column: int) -> Log:
@@ -32,7 +39,7 @@ def read_logs(sources: Sequence[Source], options: Options) -> Probes:
                 return Log(np.empty(0, dtype=np.int64))
             return replace(spill.log(names[column]), row=None)  # the files share no order
 
-        return assemble(names, load, options, timed=any(timed))
+        return assemble(names, load, options, timed=any(file.timed for file in files))
 
 
 def receiver_names(sources: Sequence[Source]) -> list[str]:
@@ -46,8 +53,8 @@ def receiver_names(sources: Sequence[Source]) -> list[str]:
     return names
 
 
-def _spill(source: Source, spill: Spill) -> bool:
-    """Store one file's rows, and return whether they give delays."""
+def _spill(source: Source, spill: Spill) -> LogColumns:
+    """Store one file's rows, and return its columns."""
     table = Table(source)
     if is_value(table.header[0]):
         table.keep_header_as_data()
@@ -70,4 +77,4 @@ def _spill(source: Source, spill: Spill) -> bool:
 
     for batch in table.map(group, pad=table.delimiter == SPACE or len(roles) == 1):
         spill.add(batch)
-    return columns.timed
+    return columns

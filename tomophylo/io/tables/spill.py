@@ -12,7 +12,7 @@ from tomophylo.model.base import Ints
 from tomophylo.model.errors import TomophyloError
 from tomophylo.model.vocabulary import MAX_ROWS
 
-_IN_MEMORY_BYTES = 8 * 2**20
+_IN_MEMORY_BYTES = 8 * 2**20  # small tables never touch the disk
 
 
 class Grouped:
@@ -94,10 +94,10 @@ class Spill:
                     place[:] = np.frombuffer(
                         self._file.read(piece.size * piece.kind.itemsize), piece.kind
                     )
-        fields: dict[str, Any] = {field: records[field] for field in kind.names}
+        # Within records the fields are unaligned, and slow to compute with.
+        fields: dict[str, Any] = {field: records[field].copy() for field in kind.names}
         for field, bases in (("seq", least), ("row", first_rows)):
-            fields[field] = np.repeat(bases, sizes)
-            fields[field] += records[field]
+            fields[field] = np.repeat(bases, sizes) + fields[field]
         return Log(**fields)
 
     def __enter__(self) -> Self:

@@ -12,6 +12,8 @@ from tomophylo.alignment.sequence import Log
 from tomophylo.alignment.times import seconds
 from tomophylo.io.options import Options
 from tomophylo.io.tables.columns import holds_flags, located, time_readers, without_blank_rows
+from tomophylo.io.tables.declared import is_declared
+from tomophylo.io.tables.long_table import read_long
 from tomophylo.io.text import cells
 from tomophylo.io.text.dialect import is_value
 from tomophylo.io.text.headers import role_of
@@ -22,9 +24,14 @@ from tomophylo.model.errors import TomophyloError, doubt, listing, quoted
 from tomophylo.model.probes import Probes, packed_probes
 from tomophylo.model.vocabulary import MAX_STATES, check_size
 
+_DISTINCT_SHARE = 0.75  # above duplicates' share, and the half that two receivers' rows give
+_LONGEST_DELAY = 9e9  # the seconds that 64 bits of nanoseconds hold
+
 
 def read_wide(table: Table, options: Options) -> Probes:
     """Read outcomes, delays or states, as the cells show or ``options.format`` says."""
+    if is_declared(table):
+        return read_long([table], options)
     wide = _Wide(table)
     if options.format != "states" and not options.states:
         wide.skip_remarks()
@@ -32,7 +39,10 @@ def read_wide(table: Table, options: Options) -> Probes:
     flags = sum(cells.FLAG_WORDS.get(cells.flag_word(cell), -1) >= 0 for cell in sample)
     is_outcomes = 2 * flags >= len(sample) or holds_flags(sample)
     with table.source.blamed():
-        if options.format == "states" or (options.states and not holds_flags(sample)):
+        # A source has no delay or outcome of its own, so its column can only hold states.
+        has_sent = wide.names[0] == options.root and all(map(str.isdigit, sample))
+        may_be_states = options.states or (has_sent and options.format is None)
+        if options.format == "states" or (may_be_states and not holds_flags(sample)):
             return with_probing(_states(wide, options), options)
         if options.format == "delays" or not is_outcomes:
             return _delays(wide, options)
@@ -91,7 +101,7 @@ class _Wide:
         """Say whether different rows mostly share their sequence number, as a long table's do."""
         rows = set(map(tuple, self.table.sample))
         numbers = {row[self._roles["seq"] :][:1] for row in rows} if "seq" in self._roles else rows
-        return len(numbers) < 0.75 * len(rows)
+        return len(numbers) < _DISTINCT_SHARE * len(rows)
 
     def grids(self, convert: Callable[[Any], Any], store: Callable[[Any], Any] = np.asarray) -> Any:
         """Convert every cell, and return what ``store`` makes of the rows, one below another."""
@@ -179,7 +189,7 @@ def _delays(wide: _Wide, options: Options) -> Probes:
 
     def numbers(column: Any) -> Floats:
         values = cells.numbers(column, table.delimiter)
-        for index in np.flatnonzero(np.abs(values) > 9e9)[:1]:
+        for index in np.flatnonzero(np.abs(values) > _LONGEST_DELAY)[:1]:
             raise cells.BadCell(column, index, "is too large for a delay")
         return values
 
@@ -216,7 +226,7 @@ def _states(wide: _Wide, options: Options) -> Probes:
     if wide.seq is not None and len(np.unique(wide.seq)) == len(wide.seq):
         hashes = hashes[np.argsort(wide.seq)]
     states = np.zeros(hashes.shape, dtype=np.int16)
-    for code, symbol in enumerate(sorted(symbols)):
+    for code, symbol in enumerate(sorted(symbols, key=lambda text: (len(text), text))):
         states[hashes == symbols[symbol]] = code
     leaves = np.array([name != options.root for name in wide.names])
     rows = (hashes[:, ~leaves] != 0).all(axis=1)

@@ -5,17 +5,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tomophylo.alignment.assemble import apparent_probing
 from tomophylo.io.output import csv_lines
+from tomophylo.io.text.headers import role_of
 from tomophylo.io.text.table import guard
 from tomophylo.model import bits
+from tomophylo.model.base import Bools, Ints
+from tomophylo.model.errors import doubt, quoted
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
+from tomophylo.model.vocabulary import DEFAULT_SOURCE
+
+_CELLS_AT_ONCE = 2**20  # keeps a band's text to some tens of megabytes
+_TELLING_ROWS = 100  # well within the rows from which a table's format is detected
 
 
 def probe_lines(probes: Probes) -> Iterator[str]:
     """Yield a wide table or, for what only a long one can hold, a long one."""
-    is_long = probes.delays is not None or probes.first is not None or probes.direction == "reverse"
-    return _long(probes) if is_long and probes.states is None else _wide(probes)
+    if padded := [name for name in (probes.source, *probes.receivers) if name != name.strip()]:
+        doubt(f"a table does not keep the spaces around a name such as {quoted(padded[0])}")
+    return _wide(probes) if _fits_wide(probes) else _long(probes)
 
 
 def path_lines(paths: Paths) -> Iterator[str]:
@@ -28,9 +37,30 @@ def path_lines(paths: Paths) -> Iterator[str]:
         yield json.dumps({"type": "trace", "src": source, "dst": target, "hops": answers}) + "\n"
 
 
+def _fits_wide(probes: Probes) -> bool:
+    """Say whether a wide table would be read back as these probes, with no option given."""
+    if (
+        any(array is not None for array in (probes.delays, probes.times, probes.first))
+        or (probes.source, probes.direction) != (DEFAULT_SOURCE, "forward")
+        or probes.probing != apparent_probing(probes)
+        or any(role_of(name) for name in probes.receivers)
+        or bits.ones(np.bitwise_or.reduce(probes.meant_bits(), keepdims=True))[0] < len(probes)
+    ):
+        return False
+    if probes.states is None:
+        return True
+    if probes.source_states is None or probes.probed_bits is not None:
+        return False
+    # States are told from outcomes by their first rows, and numbered from 0 without a gap.
+    heard, top = probes.received, slice(_TELLING_ROWS)
+    kinds = max(probes.source_states.max(), probes.states[heard].max(initial=0)) + 1
+    early = (probes.source_states[top], probes.states[top][heard[top]])
+    return bool(kinds > 2) and all(len(np.unique(states)) == kinds for states in early)
+
+
 def _bands(probes: Probes) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
     """Yield some rows at a time, with who heard them and who was meant to."""
-    for band in bits.bands(len(probes), 64 * max(1, 2**14 // len(probes.receivers))):
+    for band in bits.bands(len(probes), 64 * max(1, _CELLS_AT_ONCE // 64 // len(probes.receivers))):
         heard, meant = (
             bits.unpack(bits.window(rows, band.start, band.stop), band.stop - band.start).T
             for rows in (probes.heard_bits, probes.meant_bits())
@@ -55,25 +85,58 @@ def _wide(probes: Probes) -> Iterator[str]:
 
 
 def _long(probes: Probes) -> Iterator[str]:
-    leaf = "receiver" if probes.direction == "forward" else "sender"
-    timed = probes.times is not None
-    yield f"seq,{leaf},ok{',sent' * timed}{',delay' * (probes.delays is not None)}\n"
-    names = [line[:-1] for line in csv_lines([guard(name)] for name in probes.receivers)]
+    names = np.array([_cell(name) for name in probes.receivers], dtype=object)
     for band, heard, meant in _bands(probes):
-        rows, columns = np.nonzero(meant)
+        # Rows with no outcome keep the receivers' order, and the probes that went to nobody.
+        listed = meant.copy()
+        listed[0] |= band.start == 0
+        listed[:, 0] |= ~listed.any(axis=1)
         if probes.first is not None:
-            order = np.lexsort((columns != probes.first[band][rows], rows))
+            leads = probes.first[band, None] == np.arange(len(names))
+            listed |= leads
+        rows, columns = np.nonzero(listed)
+        if probes.first is not None:  # in sending order, below the first probe's list of names
+            order = np.lexsort((~leads[rows, columns] & (rows + band.start > 0), rows))
             rows, columns = rows[order], columns[order]
-        fields = [
-            (rows + band.start).tolist(),
-            [names[k] for k in columns],
-            (heard[rows, columns] * 1).tolist(),
-        ]
-        if probes.times is not None:
-            fields.append(_seconds(probes.times[band][rows]))
-        if probes.delays is not None:
-            fields.append(_seconds(probes.delays[band][rows, columns]))
-        yield "".join(",".join(map(str, row)) + "\n" for row in zip(*fields, strict=True))
+        seq, arrived = rows + band.start, heard[rows, columns]
+        fields = {
+            "seq": seq.tolist(),
+            "receiver" if probes.direction == "forward" else "sender": names[columns].tolist(),
+            "ok": _where(meant[rows, columns], arrived),
+            **_further_columns(probes, seq, columns, arrived),
+        }
+        if not band.start:
+            yield ",".join(fields) + "\n"
+        yield "".join(",".join(map(str, row)) + "\n" for row in zip(*fields.values(), strict=True))
+
+
+def _further_columns(
+    probes: Probes, seq: Ints, columns: Ints, arrived: Bools
+) -> dict[str, list[str]]:
+    fields = {}
+    if probes.times is not None:
+        fields["due" if probes.nominal_times else "sent"] = _seconds(probes.times[seq])
+    if probes.delays is not None:
+        fields["delay"] = _seconds(np.where(arrived, probes.delays[seq, columns], np.nan))
+    if probes.states is not None:
+        fields["state"] = _where(arrived, probes.states[seq, columns])
+    if probes.source_states is not None:
+        fields["sent_state"] = probes.source_states[seq].astype(str).tolist()
+    if probes.first is not None:
+        fields["first"] = np.where(probes.first[seq] == columns, "1", "0").tolist()
+    elif probes.probing == "unicast":  # or else the order of the rows would be believed
+        fields["first"] = [""] * len(seq)
+    if probes.source != DEFAULT_SOURCE:
+        fields["root"] = [_cell(probes.source)] * len(seq)
+    return fields | {"probing": [probes.probing] * len(seq)}
+
+
+def _cell(name: str) -> str:
+    return "".join(csv_lines([[guard(name)]]))[:-1]
+
+
+def _where(known: Bools, numbers: Ints) -> list[str]:
+    return list(np.where(known, numbers.astype(np.int16).astype(str), "").tolist())
 
 
 def _seconds(values: np.ndarray) -> list[str]:

@@ -13,7 +13,7 @@ SPACE = " "
 _DELIMITERS = "\t;|,"
 _QUOTED = re.compile(r'"[^"]*"')
 _VALUE = re.compile(r"(?i)[-+−]?[.,]?\d[-+\d.,:e/tz ]*|true|false|yes|no|nan?|n/a|null|-|inf")
-_TITLE_LINES = 30
+_TITLE_LINES = 30  # room for an instrument's preamble above the header
 
 
 def delimiter_of(lines: Sequence[str]) -> str:
@@ -57,6 +57,8 @@ def header_index(rows: Sequence[list[str]]) -> int:
             return index
     named = None
     for index, row in enumerate(rows[:_TITLE_LINES]):
+        if named is not None and _is_numbered(row, rows[named]):
+            break
         if fits[index] and "seq" in map(role_of, row):
             named = index
         elif named is not None and is_data[index]:
@@ -72,6 +74,12 @@ def header_index(rows: Sequence[list[str]]) -> int:
         k for k in earlier if len(rows[k]) == len(rows[first]) and not any(map(is_value, filled[k]))
     ]
     return (worded or earlier)[-1] if earlier and rows[first][0] else first
+
+
+def _is_numbered(row: list[str], header: list[str]) -> bool:
+    """Say whether a row has a sequence number, and so is data even if a name in it is "probe"."""
+    under_seq = (cell for cell, name in zip(row, header, strict=False) if role_of(name) == "seq")
+    return any(map(str.isdigit, under_seq))
 
 
 def look_alike_key(name: str) -> str:

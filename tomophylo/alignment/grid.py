@@ -1,0 +1,139 @@
+"""The outcomes of all receivers, filled in from one log at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tomophylo.alignment.notes import Order, States
+from tomophylo.alignment.sequence import Log
+from tomophylo.alignment.setup import Setup
+from tomophylo.alignment.times import NO_TIME
+from tomophylo.model import bits
+from tomophylo.model.base import Bits, Bools, Floats, Ints
+from tomophylo.model.errors import SEPARATE_FLOWS, counted, doubt, listing
+
+_ORDINARY_REPEATS = 0.05  # networks duplicate fewer packets than this share
+_HOLES_FOR_A_LOSS = 20  # with more, the few listed losses look like slips in a log of deliveries
+# Sending times are compared on a sample. Copies of one packet agree to within a small share of
+# the time between probes, or the jitter of a sender's stamps.
+_BEAT_SAMPLE, _FEWEST_BEATS = 200, 10
+_BEAT_SHARE, _STAMP_JITTER_NS = 0.1, 5e6
+
+
+class Grid:
+    """The outcomes of all receivers, filled in one receiver at a time.
+
+    With ``verbatim``, the logs list every packet, and their delays are kept as they are.
+    """
+
+    def __init__(
+        self, width: int, count: int, timed: bool, lists_losses: bool, verbatim: bool
+    ) -> None:
+        self._count, self._lists_losses = count, lists_losses
+        self.heard, self.probed = np.zeros((2, width, bits.words_for(self._count)), dtype=np.uint64)
+        self._verbatim = verbatim
+        precision = np.float64 if verbatim else np.float32
+        self.delays = np.full((width, count), np.nan, dtype=precision) if timed else None
+        self.order = Order(count) if lists_losses else None
+        self.states = States(width, count)
+        self._listed = np.zeros(bits.words_for(count), dtype=np.uint64)
+        self.sent: Ints | None = None
+        self._at_source: Bools | None = None
+        self._rows = self._repeats = 0
+        self._off_beat: list[int] = []
+
+    def add_source(self, log: Log, positions: Ints) -> None:
+        """Take what was sent, and when, from the sender's own log."""
+        assert log.arrived is not None
+        self.sent = np.full(self._count, NO_TIME)
+        self.sent[positions[::-1]] = log.arrived[::-1]
+        self._at_source = self.sent != NO_TIME
+
+    def add(self, column: int, log: Log, positions: Ints) -> None:
+        """Fill in one receiver."""
+        listed = np.zeros(self._count, dtype=bool)
+        listed[positions] = True
+        heard = listed
+        if log.ok is not None and self._lists_losses:
+            heard = np.zeros(self._count, dtype=bool)
+            heard[positions[log.ok]] = True
+        self._rows += len(positions)
+        self._repeats += (repeats := len(positions) - int(np.count_nonzero(listed)))
+        self.heard[column] = bits.pack(heard)
+        if self.order is not None:
+            self._listed |= (probed := bits.pack(listed))
+            if log.probed is not None:
+                meant = np.zeros(self._count, dtype=bool)
+                meant[positions[log.probed]] = True
+                probed = bits.pack(meant)
+            self.probed[column] = probed
+            self.order.add(column, log, positions)
+        self.states.add(column, log, positions)
+        if log.sent is not None and self._at_source is None:
+            self._note_sending(column, log.sent, positions)
+        if self.delays is not None:
+            self._note_delays(self.delays[column], log, positions, repeats > 0)
+
+    def were_sent(self) -> Bools:
+        """Mark the positions that stand for a probe."""
+        if self._at_source is not None:
+            return self._at_source
+        if self._lists_losses:
+            return bits.unpack(self._listed, self._count)
+        return np.ones(self._count, dtype=bool)
+
+    def report(self, names: Sequence[str], setup: Setup) -> None:
+        """Say what was set aside, and what may have been misread."""
+        if self._repeats > self._rows * _ORDINARY_REPEATS:
+            doubt(
+                f"{self._repeats:,} of {counted(self._rows, 'row')} repeat a probe and count once. "
+                "If the numbering restarted, keep the rows in time order"
+            )
+        if self._off_beat and setup.direction != "reverse":
+            late = listing(names[column] for column in self._off_beat)
+            doubt(f"equal sequence numbers were sent at other times to {late}. {SEPARATE_FLOWS}")
+        lost = int(bits.ones(self.probed & ~self.heard).sum())
+        holes = sum(map(_holes, self.probed)) if self._lists_losses else 0
+        if not self._verbatim and 0 < _HOLES_FOR_A_LOSS * lost < holes < self._rows / 2:
+            doubt(
+                f"only {counted(lost, 'row')} list a loss, yet they make all {holes:,} absent rows "
+                "count as not probed. If absent rows are losses, remove the rows without an arrival"
+            )
+
+    def _note_sending(self, column: int, sent: Ints, positions: Ints) -> None:
+        if self.sent is None:
+            self.sent = np.full(self._count, NO_TIME)
+        some = slice(None, None, max(1, len(sent) // _BEAT_SAMPLE))
+        ours, theirs = sent[some], self.sent[positions[some]]
+        both = (ours != NO_TIME) & (theirs != NO_TIME)
+        if both.sum() > _FEWEST_BEATS:
+            pace = np.ptp(ours[both].astype(float)) / max(np.ptp(positions[some][both]), 1)
+            if np.median(np.abs(ours[both] - theirs[both])) > max(
+                pace * _BEAT_SHARE, _STAMP_JITTER_NS
+            ):
+                self._off_beat.append(column)
+        self.sent[positions] = np.maximum(self.sent[positions], sent)
+
+    def _note_delays(self, row: Floats, log: Log, positions: Ints, has_repeats: bool) -> None:
+        """Store delays above the receiver's least, which keeps them small enough for a float32."""
+        sent = log.sent if self._at_source is None or self.sent is None else self.sent[positions]
+        if log.delay is not None:
+            delays, known = log.delay, log.delay != NO_TIME
+        elif log.arrived is not None and sent is not None:
+            delays, known = log.arrived - sent, (log.arrived != NO_TIME) & (sent != NO_TIME)
+        else:
+            return
+        if log.ok is not None:
+            known &= log.ok
+        if not known.all():
+            delays, positions = delays[known], positions[known]
+        if has_repeats:  # the quickest copy is written last
+            order = np.argsort(-delays)
+            delays, positions = delays[order], positions[order]
+        if len(delays):
+            row[positions] = (delays if self._verbatim else delays - delays.min()) / 1e9
+
+
+def _holes(probed: Bits) -> int:
+    """Count the single unlisted probes between listed ones, which is how loss would look."""
+    return int(bits.ones(~probed & (probed << np.uint64(1)) & (probed >> np.uint64(1))))

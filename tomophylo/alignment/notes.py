@@ -1,0 +1,69 @@
+"""Collects what logs say beyond arrival and delay: the states, and which packet went first."""
+
+import numpy as np
+
+from tomophylo.alignment.sequence import Log
+from tomophylo.model.arguments import UNKNOWN
+from tomophylo.model.base import Ints
+from tomophylo.model.errors import TomophyloError
+
+_NEVER = np.iinfo(np.int64).max
+
+
+class Order:
+    """Which packet of each pair went first: as the log says, by its time, or else by its row."""
+
+    def __init__(self, count: int) -> None:
+        self._first = np.full(count, UNKNOWN, dtype=np.int16)
+        self._best = np.full((2, count), _NEVER)
+        self._known = False
+        self.stated = False
+
+    @property
+    def first(self) -> Ints | None:
+        """The column that led each probe, or None if the logs say that nobody knows."""
+        return self._first if self._known else None
+
+    def add(self, column: int, log: Log, positions: Ints) -> None:
+        """Take in one receiver."""
+        if log.first is not None:
+            self._first[positions[log.first > 0]] = column
+            self._known |= bool((log.first != UNKNOWN).any())
+            self.stated = True
+            return
+        if log.probed is not None:
+            log, positions = log.reordered(np.flatnonzero(log.probed)), positions[log.probed]
+        zeros = np.zeros(len(positions), dtype=np.int64)
+        time, row = (zeros if key is None else key for key in (log.sent, log.row))
+        best_time, best_row = self._best[:, positions]
+        earlier = (time < best_time) | ((time == best_time) & (row < best_row))
+        self._first[positions[earlier]] = column
+        self._best[:, positions[earlier]] = time[earlier], row[earlier]
+        self._known = True
+
+
+class States:
+    """The states in which probes arrived and were sent; None where no log has them."""
+
+    def __init__(self, width: int, count: int) -> None:
+        self._shape = (count, width)
+        self.seen: Ints | None = None
+        self.sent: Ints | None = None
+
+    def add(self, column: int, log: Log, positions: Ints) -> None:
+        """Take in one receiver."""
+        if log.state is None:
+            return
+        if self.seen is None:
+            self.seen = np.zeros(self._shape, dtype=np.int16)
+        if ((log.state == UNKNOWN) & (True if log.ok is None else log.ok)).any():
+            raise TomophyloError("a packet that arrived has no state")
+        self.seen[positions, column] = np.maximum(log.state, 0)
+        if log.sent_state is not None:
+            if self.sent is None:
+                self.sent = np.full(self._shape[0], UNKNOWN, dtype=np.int16)
+            earlier = self.sent[positions]
+            differs = (earlier != UNKNOWN) & (earlier != log.sent_state)
+            if (differs | (log.sent_state == UNKNOWN)).any():
+                raise TomophyloError("all rows of a probe must have the same sent_state")
+            self.sent[positions] = log.sent_state
