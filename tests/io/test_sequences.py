@@ -126,6 +126,42 @@ def test_an_outage_at_every_receiver_is_loss(file, layout):
         assert_same_probes(read_rows(file, numbered(int, probes), layout=layout), probes)
 
 
+def test_an_outage_longer_than_all_that_was_heard_is_loss_if_it_took_its_time(file):
+    received = PROBES.received.copy()
+    received[200:1800] = False
+    probes = tp.Probes(received, PROBES.receivers)
+    assert_same_probes(read_rows(file, numbered(int, probes), layout="timed"), probes)
+
+
+@pytest.mark.parametrize("bits", [8, 12, 16, 24, 31, 32])
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+def test_loss_right_at_a_wrap_is_seen(file, bits, order):
+    received = pinned(PROBES, 98, 101).received.copy()
+    received[99:101] = False
+    probes = tp.Probes(received, PROBES.receivers)
+    rows = numbered(lambda k: (k - 100) % 2**bits, probes)
+    assert_same_probes(read_rows(file, rows[::order]), probes)
+
+
+def test_the_quickest_copy_gives_the_delay_and_many_copies_a_warning(file):
+    rows = [(0, "a", 1), (1, "a", 9), (1, "a", 3), (1, "a", 7), (2, "a", 2)]
+    with pytest.warns(tp.TomophyloWarning, match="2 of 5 rows repeat"):
+        probes = tp.read(file(table("seq,receiver,delay_ms", rows)))
+    np.testing.assert_allclose(probes.delays[:, 0], [0, 0.002, 0.001], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("missed", "was_probed"), [(6, True), (9, False)])
+def test_the_shortest_absence_at_a_receiver_that_never_loses(file, missed, was_probed):
+    # One loss follows another with a chance of 0.2, whose 7.2nd power is 1 in 100,000.
+    rows = [(k, name) for k in range(100) for name in "ab" if name == "b" or k >= missed]
+    assert read_rows(file, rows).probed[0, 0] == was_probed
+
+
+def test_sending_times_outvote_the_rows_on_which_packet_led(file):
+    rows = [(k, "abc"[(k + i) % 3], k - i / 1000, int(k > 0)) for k in range(6) for i in (0, 1)]
+    assert tp.read(file(table("seq,receiver,sent,ok", rows))).first.tolist() == [1, 2, 0] * 2
+
+
 def test_a_wide_table_that_wraps_and_repeats_rows(file):
     rows = [[(65_000 + seq) % 2**16, *row] for seq, row in enumerate(PROBES.received * 1)]
     assert_same_probes(tp.read(file(table("seq,a,b,c,d,e,f", rows[:50] + rows[49:]))), PROBES)

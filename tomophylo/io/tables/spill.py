@@ -94,10 +94,12 @@ class Spill:
                     place[:] = np.frombuffer(
                         self._file.read(piece.size * piece.kind.itemsize), piece.kind
                     )
-        # Within records the fields are unaligned, and slow to compute with.
-        fields: dict[str, Any] = {field: records[field].copy() for field in kind.names}
+        fields: dict[str, Any] = {}
         for field, bases in (("seq", least), ("row", first_rows)):
-            fields[field] = np.repeat(bases, sizes) + fields[field]
+            fields[field] = np.repeat(bases, sizes)
+            fields[field] += records[field]
+        # Within records the fields are unaligned, and slow to compute with.
+        fields |= {field: records[field].copy() for field in kind.names if field not in fields}
         return Log(**fields)
 
     def __enter__(self) -> Self:
