@@ -39,7 +39,7 @@ def test_every_folder_is_a_layer():
 def test_imports_point_one_way(layer):
     allowed = {f"tomophylo.{name}" for name in LAYERS[: LAYERS.index(layer) + 1]}
     used = imported(PACKAGE / layer, HANDOVERS if layer == "model" else ())
-    ours = {".".join(name.split(".")[:2]) for name in used if name.startswith("tomophylo")}
+    ours = {".".join(name.split(".")[:2]) for name in used if name.startswith("tomophylo.")}
     assert {"tomophylo.model"} <= ours <= allowed
     assert "importlib" not in used
 

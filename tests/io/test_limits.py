@@ -25,8 +25,8 @@ TRACE = '{"type":"trace","dst":"b","hops":[{"addr":"a","probe_ttl":200}]}\n'
         ("a.json", "[", " ", "4 MiB"),
         ("a.json", "", TRACE, "1,000 hops"),
         ("a.txt", "traceroute to b\n", "200 a.b 1 ms\n", "1,000 hops"),
-        ("a.nex", "#NEXUS begin distances; matrix ", "0 ", "1,000 words"),
-        ("a.nex", "#NEXUS ", "=", "1,000 words"),
+        ("a.nex", "#NEXUS begin distances; matrix ", "0 ", r"limit of [\d,]+ words"),
+        ("a.nex", "#NEXUS ", "=", r"limit of [\d,]+ words"),
         ("a.nwk", "(", "a", "4 MiB"),
         ("a.nwk", "(", "a" * 999 + ",", "100 nodes"),
         ("a.nwk", "<phyloxml>", f"<{'a' * 2000}/>", "100 nodes"),
@@ -71,3 +71,12 @@ def test_json_cut_anywhere_gives_what_the_standard_parser_does(file, monkeypatch
     lines, found = zip(*json_stream.records(Source(file(text))), strict=True)
     assert list(found) == [*items, *items, *items[:3], {}]
     assert lines == (*[1] * 6, *[2] * 6, 3, 4, 5, 6)
+
+
+def test_a_large_matrix_that_we_wrote_is_no_bomb(tmp_path, monkeypatch):
+    monkeypatch.setattr(decoding, "_MOST_WORDS", 100)
+    monkeypatch.setattr(decoding, "_MOST_PARSED_BYTES", 1000)
+    distances = tp.estimate_distances(tp.simulate(40).data)
+    for name in ("m.nex", "m.nex.gz"):
+        tp.write(distances, tmp_path / name)
+        assert (tp.read(tmp_path / name).matrix == distances.matrix).all()

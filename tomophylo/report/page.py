@@ -1,12 +1,12 @@
 """One self-contained HTML page about a tree."""
 
 from collections.abc import Mapping
-from importlib.metadata import version
 from io import BytesIO
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from tomophylo import __version__
 from tomophylo.adapters.convert import as_tree
 from tomophylo.io.output import write_text
 from tomophylo.io.source import PathLike
@@ -79,7 +79,7 @@ def write_report(
         facts=[
             *(settings or {}).items(),
             *wording.facts(tree),
-            ("Version", f"tomophylo {version('tomophylo')}"),
+            ("Version", f"tomophylo {__version__}"),
         ],
         newick=tree.to_newick(),
     )

@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tomophylo.alignment.times import NO_TIME
 from tomophylo.io.source import Source
+from tomophylo.io.specimen import Specimen
 from tomophylo.model.base import Ints
 from tomophylo.model.errors import doubt
 
@@ -44,8 +45,12 @@ class Frames(NamedTuple):
     time: Ints
 
 
-def is_capture(start: bytes) -> bool:
-    """Say whether a file that starts so is pcap or pcapng."""
+def is_capture(specimen: Specimen) -> bool:
+    """Say whether the file is pcap or pcapng, or is named so."""
+    return _has_magic(specimen.start) or specimen.source.suffix in (".pcap", ".pcapng")
+
+
+def _has_magic(start: bytes) -> bool:
     return start[:4] in _CLASSIC or (start[:4] == _SECTION and start[8:12] in _BYTE_ORDERS)
 
 
@@ -54,7 +59,7 @@ def frames(source: Source) -> Iterator[Frames]:
     start = source.head(24)
     if not start:
         return
-    if not is_capture(start):
+    if not _has_magic(start):
         raise source.error("this is not a pcap or pcapng file")
     walker = _Pcapng(source) if start[:4] == _SECTION else _Classic(source)
     rest = b""

@@ -9,6 +9,8 @@ import pyarrow as pa
 from tomophylo.io.matrices.layouts import LAYOUTS, number_rows, row_columns, to_distances
 from tomophylo.io.options import Options
 from tomophylo.io.output import csv_lines
+from tomophylo.io.source import Source
+from tomophylo.io.specimen import Specimen
 from tomophylo.io.text import cells
 from tomophylo.io.text.dialect import is_value, look_alike_key
 from tomophylo.io.text.headers import role_of
@@ -20,8 +22,9 @@ from tomophylo.model.errors import TomophyloError, counted, listing, quoted
 _CELLS_AT_ONCE = 2**21  # bounds the text that waits to be converted
 
 
-def is_matrix(table: Table) -> bool:
+def is_matrix(specimen: Specimen) -> bool:
     """Say whether the rows are labelled like the columns, or form a square with a 0 diagonal."""
+    table = specimen.table
     header, sample = _trimmed(table.header), table.sample
     is_headless = len(header) > 2 and set(header) <= {"0", "1"}
     if not sample or len(sample) > len(header) + 1 or is_headless:
@@ -40,9 +43,10 @@ def is_matrix(table: Table) -> bool:
     return _is_bare(table) and any(cells.flag_word(c) not in cells.FLAG_WORDS for c in sample[0])
 
 
-def read_csv_matrix(table: Table, options: Options) -> Distances:
+def read_csv_matrix(source: Source, options: Options) -> Distances:
     """Read a square matrix or either triangle. Rows are matched to columns by label."""
-    source, header = table.source, [unguard(cell) for cell in _trimmed(table.header)]
+    table = Table(source)
+    header = [unguard(cell) for cell in _trimmed(table.header)]
     bare = _is_bare(table)
     side = {unguard(row[0]) for row in table.sample}
     has_corner = not bare and (not header[0] or header[0] not in side)

@@ -6,6 +6,7 @@ from typing import Any
 
 from tomophylo.alignment.assemble import assemble
 from tomophylo.io.options import Options
+from tomophylo.io.source import Source
 from tomophylo.io.tables.columns import (
     LogColumns,
     check_losses_alike,
@@ -13,19 +14,29 @@ from tomophylo.io.tables.columns import (
     without_blank_rows,
 )
 from tomophylo.io.tables.declared import CONSTANTS, READERS, declared_roles
+from tomophylo.io.tables.receiver_logs import read_logs
 from tomophylo.io.tables.spill import Grouped, Spill
-from tomophylo.io.text import cells
+from tomophylo.io.text import cells, decoding
 from tomophylo.io.text.dialect import SPACE, look_alike_key
 from tomophylo.io.text.table import Batch, Table, unguard
 from tomophylo.model.base import revised
-from tomophylo.model.errors import TomophyloError, check_choice, listing
+from tomophylo.model.errors import TomophyloError, check_choice, doubt, listing
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import PROBINGS, check_size
 
 
-def read_long(tables: Sequence[Table], options: Options) -> Probes:
+def read_long(sources: Sequence[Source], options: Options) -> Probes:
     """Read one table, or several as if they were one."""
+    empty = [source for source in sources if not decoding.opening(source).strip()]
+    tables = [
+        Table(source) for source in sources if source not in empty or len(empty) == len(sources)
+    ]
     parts = [_LongTable(table, options) for table in tables]
+    hosts = {name for part in parts for name in part.some_leaves}
+    if len(parts) > 1 and len(hosts) == 1 and options.format is None:
+        return read_logs(sources, options)  # each receiver has logged the group's address
+    if empty:
+        doubt(f"skipped empty files: {listing(source.name for source in empty)}")
     _check_alike(parts)
     if options.direction is None and any(part.leaf == "sender" for part in parts):
         options = replace(options, direction="reverse")
@@ -38,11 +49,6 @@ def read_long(tables: Sequence[Table], options: Options) -> Probes:
                     f"the names {twin!a} and {name!a} look the same but are not: spell them one way"
                 )
     return probes
-
-
-def name_one_host(tables: Sequence[Table], options: Options) -> bool:
-    """Say whether every row names the same host, as when each receiver logs the group address."""
-    return len({name for table in tables for name in _LongTable(table, options).some_leaves}) == 1
 
 
 def _read(parts: Sequence["_LongTable"], options: Options) -> Probes:

@@ -1,6 +1,6 @@
 """Wide tables: a row for each probe and a column for each receiver."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import compress
 from typing import Any
 
@@ -11,6 +11,7 @@ from tomophylo.alignment.assemble import assemble, with_probing
 from tomophylo.alignment.sequence import Log
 from tomophylo.alignment.times import seconds
 from tomophylo.io.options import Options
+from tomophylo.io.source import Source
 from tomophylo.io.tables.columns import holds_flags, located, time_readers, without_blank_rows
 from tomophylo.io.tables.declared import is_declared
 from tomophylo.io.tables.long_table import read_long
@@ -28,10 +29,15 @@ _DISTINCT_SHARE = 0.75  # above duplicates' share, and the half that two receive
 _LONGEST_DELAY = 9e9  # the seconds that 64 bits of nanoseconds hold
 
 
-def read_wide(table: Table, options: Options) -> Probes:
+def read_wide(sources: Sequence[Source], options: Options) -> Probes:
     """Read outcomes, delays or states, as the cells show or ``options.format`` says."""
-    if is_declared(table):
-        return read_long([table], options)
+    if len(sources) > 1:
+        raise TomophyloError(
+            f"wide tables cannot be read together: {listing(s.name for s in sources)}"
+        )
+    table = Table(sources[0])
+    if is_declared(table):  # --format states still reads the states that we write
+        return read_long(sources, options)
     wide = _Wide(table)
     if options.format != "states" and not options.states:
         wide.skip_remarks()

@@ -9,7 +9,7 @@ import numpy as np
 
 from tomophylo.io.source import CHUNK_BYTES, Source
 from tomophylo.model.errors import TomophyloError, doubt, quoted
-from tomophylo.model.vocabulary import MAX_ROW_BYTES
+from tomophylo.model.vocabulary import MAX_DOCUMENT_BYTES, MAX_ROW_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,8 +25,9 @@ _PIECE_BYTES = 2**18  # small, as counting takes several bytes for each
 _LAST_CHARACTER = re.compile(rb"[\xc0-\xff][\x80-\xbf]*\Z")
 _UNMARKED_SAMPLE = 200  # bytes in which the zeros of UTF-16 without a mark are counted
 # A parser takes some 10 bytes for each byte of a name, 150 for a word and 1,500 for a node or an
-# XML tag. Each of these limits keeps it to about 1.5 GB.
-_MOST_PARSED_BYTES, _MOST_WORDS, _MOST_NODES = 128 * 2**20, 10_000_000, 1_000_000
+# XML tag. So a small packed file is held to about 2 GB, and only a large file may take more.
+_MOST_PARSED_BYTES, _MOST_WORDS, _MOST_NODES = 128 * 2**20, 10_000_000, 1_500_000
+_USUAL_PACKING = 10  # real text seldom unpacks to more times its size
 _IN_WORD = np.array([code > 127 or chr(code).isalnum() or chr(code) in "._" for code in range(256)])
 
 
@@ -53,16 +54,18 @@ def document(source: Source) -> str:
 
     A first pass only counts, so that a small packed file cannot fill the memory.
     """
+    most_bytes = min(max(_MOST_PARSED_BYTES, _USUAL_PACKING * source.size), MAX_DOCUMENT_BYTES)
+    most_words = max(_MOST_WORDS, source.size)
     words = nodes = 0
-    for piece in pieces(source, _MOST_PARSED_BYTES):
+    for piece in pieces(source, most_bytes):
         codes = np.frombuffer(piece, np.uint8)
         in_word = _IN_WORD[codes]
         words += int(np.count_nonzero(codes > ord(" ")) - (in_word[1:] & in_word[:-1]).sum())
         nodes += sum(map(piece.count, (b"(", b",", b"<")))
-        for count, limit, what in ((words, _MOST_WORDS, "words"), (nodes, _MOST_NODES, "nodes")):
+        for count, limit, what in ((words, most_words, "words"), (nodes, _MOST_NODES, "nodes")):
             if count > limit:
                 raise source.error(f"the file is past the limit of {limit:,} {what}")
-    return "".join(text_pieces(source, _MOST_PARSED_BYTES))
+    return "".join(text_pieces(source, most_bytes))
 
 
 def pieces(source: Source, most_bytes: int) -> Iterator[bytes]:

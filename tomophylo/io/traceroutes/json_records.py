@@ -1,10 +1,13 @@
 """Traceroutes as JSON: mtr, RIPE Atlas and scamper."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from tomophylo.io.options import Options
 from tomophylo.io.source import Source
+from tomophylo.io.specimen import Specimen
 from tomophylo.io.text import json_stream
 from tomophylo.io.traceroutes.traces import (
     Trace,
@@ -19,9 +22,15 @@ _SILENT = ("", "*", "???")
 _ATLAS_LAST_TRY = 255  # after some silent hops Atlas jumps to this TTL, which tells no distance
 
 
-def read_traceroute_json(source: Source, only: str | None) -> Iterator[Trace]:
+def is_json(specimen: Specimen) -> bool:
+    """Say whether the file starts as a JSON object or array does, or is named so."""
+    opens = re.match(r'\{\s*["}]|\[\s*[{\]]', specimen.text)
+    return opens is not None or specimen.source.suffix in (".json", ".jsonl")
+
+
+def read_traceroute_json(source: Source, options: Options) -> Iterator[Trace]:
     """Yield the traces of one JSON value, or of one on each line. Other records are skipped."""
-    return bounded(_traces(source, only))
+    return bounded(_traces(source, options.format))
 
 
 def _traces(source: Source, only: str | None) -> Iterator[Trace]:

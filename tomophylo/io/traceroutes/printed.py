@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterator
 
+from tomophylo.io.options import Options
 from tomophylo.io.source import Source
+from tomophylo.io.specimen import Specimen
 from tomophylo.io.text import decoding
 from tomophylo.io.traceroutes.traces import (
     Trace,
@@ -24,9 +26,11 @@ _OPENING_LINES, _HEADING_LINES = 30, 4  # a usual trace's most hops, and the pro
 _PROSE_WORDS = 50  # a header that names the target is no longer
 
 
-def is_traceroute(opening: str) -> bool:
+def is_traceroute(specimen: Specimen) -> bool:
     """Say whether the text has a traceroute's header, or its numbered hops."""
-    lines = [line[:_LONGEST_LINE] for line in opening.split("\n") if line.strip()][:_OPENING_LINES]
+    lines = [line[:_LONGEST_LINE] for line in specimen.text.split("\n") if line.strip()][
+        :_OPENING_LINES
+    ]
     hops = [line for line in lines if _HOP.fullmatch(line) and _ANSWER.search(line)]
     with_address = any(any(map(is_address, _words(line))) for line in hops)
     return any(map(_HEADER.search, lines)) or (
@@ -34,7 +38,7 @@ def is_traceroute(opening: str) -> bool:
     )
 
 
-def read_traceroute(source: Source) -> Iterator[Trace]:
+def read_traceroute(source: Source, _options: Options) -> Iterator[Trace]:
     """Yield each trace of a file, which may hold several in a row."""
     return bounded(_traces(source))
 

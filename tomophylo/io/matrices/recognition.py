@@ -1,0 +1,24 @@
+"""Tells NEXUS and PHYLIP files by their first lines."""
+
+from tomophylo.io.source import NEXUS_SUFFIXES, PHYLIP_SUFFIXES
+from tomophylo.io.specimen import Specimen
+from tomophylo.io.text.dialect import is_value
+
+_LINES, _TITLE_LINES = 20, 5
+
+
+def is_nexus(specimen: Specimen) -> bool:
+    """Say whether the file is NEXUS, by its first word or its extension."""
+    return specimen.text[:6].upper() == "#NEXUS" or specimen.source.suffix in NEXUS_SUFFIXES
+
+
+def is_phylip(specimen: Specimen) -> bool:
+    """Look, below any title, for a lone number followed by rows that are not lone numbers."""
+    if specimen.source.suffix in PHYLIP_SUFFIXES:
+        return True
+    rows = [line.split() for line in specimen.text.split("\n", _LINES)[:_LINES] if line.strip()]
+    for count, *others in (rows[top : top + 3] for top in range(min(len(rows), _TITLE_LINES))):
+        if is_value(count[0]):
+            named = any(len(row) > 1 or not is_value(row[0]) for row in others)
+            return len(count) == 1 and count[0].isdigit() and named
+    return False
