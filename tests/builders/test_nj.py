@@ -66,3 +66,8 @@ def test_phylip_example(shared):
     ours = tp.infer(tp.read(shared / "matrices/phylip/neighbor7.phy"), "nj")
     comparison = tp.compare_trees(ours, published, rooted=False)
     assert (comparison.rf, comparison.weighted_rf) == (0, pytest.approx(0, abs=1e-4))
+
+
+def test_general_nj_contracts_links_up_to_half_of_delta():
+    exact = tp.as_distances("(((a:1,b:1):0.3,(c:1,d:1):0.2,e:1):1)s;")
+    assert tp.robinson_foulds(tp.infer(exact, "nj", 0.5), "(((a,b),c,d,e))s;") == 0

@@ -140,7 +140,19 @@ def test_the_model_check_names_branches_with_a_common_cause(metric):
     if metric == "delay":
         received, delays[:, [0, 2]] = probes.received, delays[:, [0, 2]] + 0.03 * hit
     with pytest.warns(tp.TomophyloWarning, match="do not fit.*(a with c|c with a)"):
-        tp.infer(tp.Probes(received, probes.receivers, delays=delays), metric=metric)
+        tree = tp.infer(tp.Probes(received, probes.receivers, delays=delays), metric=metric)
+    assert tree.summary.fits is False
+
+
+@pytest.mark.parametrize("method", ["rnj", "rnj-binary", "nj"])
+@pytest.mark.parametrize("coverage", [1, 0.6])
+def test_every_method_fails_the_model_check_on_a_common_cause(method, coverage):
+    probes = tp.simulate(tree=KNOWN, probes=40_000, coverage=coverage).data
+    assert tp.infer(probes, method).summary.fits is True
+    received = probes.received.copy()
+    received[:, [0, 2]] &= np.random.default_rng(0).random((40_000, 1)) > 0.03
+    spoilt = tp.Probes(received, probes.receivers, probed=probes.probed)
+    assert tp.infer(spoilt, method).summary.fits is False
 
 
 def test_a_star_does_not_pass_for_a_finding():

@@ -52,3 +52,8 @@ def test_mismatches_are_named():
     for weights in ([1], [1, -1], [0, 0], [1, np.nan]):
         with pytest.raises(tp.TomophyloError, match="2 weights"):
             tp.fuse([loss, loss], weights)
+
+
+def test_an_exact_matrix_weighs_four_times_the_probes():
+    fused = tp.fuse([tp.estimate_distances(outcomes()), tp.as_distances(KNOWN)])
+    assert dict(tp.infer(fused).summary.weights) == pytest.approx({"loss": 0.2, "matrix": 0.8})

@@ -167,3 +167,11 @@ def test_senders_own_private_gateways_are_not_one_router():
         name: ["8.8.4.4", isp, "192.168.1.1"] for name, isp in (("a", "9.9.9.9"), ("b", "1.1.1.1"))
     }
     assert_same_tree(tp.infer(tp.Paths(routes, direction="reverse")), tp.as_tree("((a:3,b:3):1)s;"))
+
+
+def test_a_pair_that_was_never_probed_together_shares_what_both_do_with_a_third():
+    probes = tp.simulate(tree=KNOWN, probes=40_000).data
+    probed = np.ones((40_000, 6), dtype=bool)
+    probed[::2, probes.receivers.index("c")] = probed[1::2, probes.receivers.index("d")] = False
+    d = tp.estimate_distances(tp.Probes(probes.received, probes.receivers, probed=probed))
+    assert d["c", "d"] == pytest.approx(0.11, abs=0.015)

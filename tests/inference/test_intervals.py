@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from scipy.stats import binomtest
+
+import tomophylo as tp
+from tests.helpers import KNOWN
+
+
+def test_one_receiver_gets_wilsons_interval():
+    received = np.random.default_rng(0).random((1000, 1)) < 0.97
+    (link,) = tp.infer(tp.Probes(received)).links()
+    wilson = binomtest(int((~received).sum()), 1000).proportion_ci(method="wilson")
+    assert (link.loss_low, link.loss_high) == pytest.approx(wilson)
+
+
+def test_a_late_joiners_interval_is_as_wide_as_its_share_of_the_probes():
+    probes = tp.simulate(tree=KNOWN, probes=20_000).data
+    probed = np.ones((20_000, 6), dtype=bool)
+    probed[:10_000, probes.receivers.index("c")] = False
+    widths = []
+    for data in (probes, tp.Probes(probes.received, probes.receivers, probed=probed)):
+        links = {link.child: link for link in tp.infer(data, topology=KNOWN).links()}
+        widths.append([links[name].loss_high - links[name].loss_low for name in "cf"])
+    np.testing.assert_allclose(np.divide(widths[1], widths[0]), [np.sqrt(2), 1], rtol=0.06)
+
+
+def test_a_link_with_no_loss_of_its_own_never_gets_a_negative_rate():
+    wrong = "((((a,b),(c,d,e)),f))source;"  # the link above a to e is not real
+    for seed in range(6):
+        probes = tp.simulate(tree=KNOWN, seed=seed).data
+        assert min(link.length for link in tp.infer(probes, topology=wrong).links()) >= 0
