@@ -44,6 +44,7 @@ def random_probes(seed):
         probing=probing,
         first=sometimes(ranks.argmin(axis=1), 0.7 if probing == "unicast" else 0.05),
         direction=sometimes("reverse", 0.15) or "forward",
+        seq=sometimes(4e9 + np.cumsum(rng.choice([1, 1, 1, 7, 500], count))),
     )
 
 
@@ -52,10 +53,14 @@ def assert_reads_back(probes, path, **options):
     back = tp.read(path, **options)
     assert_same_probes(back, probes)
     assert not back.warnings
+    np.testing.assert_array_equal(back.seq, probes.seq)
     for name in ("receivers", "source", "probing", "direction", "nominal_times"):
         assert getattr(back, name) == getattr(probes, name)
     for name in ("delays", "states", "times", "source_states", "first"):
         ours, theirs = getattr(back, name), getattr(probes, name)
+        if name == "times" and probes.start_time:  # they may count from another zero
+            assert back.start_time == pytest.approx(probes.start_time, abs=1e-6)
+            ours, theirs = ours - np.nanmin(ours), theirs - np.nanmin(theirs)
         if theirs is None or (name == "times" and np.isnan(theirs).all()):
             assert ours is None
         else:

@@ -6,11 +6,11 @@ import numpy as np
 
 from tomophylo.alignment.ahead import ahead
 from tomophylo.alignment.grid import Grid
-from tomophylo.alignment.presence import presence
+from tomophylo.alignment.presence import with_presence
 from tomophylo.alignment.sequence import Log
 from tomophylo.alignment.setup import Setup
 from tomophylo.alignment.timeline import Timeline
-from tomophylo.alignment.times import seconds
+from tomophylo.alignment.times import in_seconds
 from tomophylo.model import bits
 from tomophylo.model.base import checked_ends, revised
 from tomophylo.model.errors import TomophyloError
@@ -54,22 +54,22 @@ def assemble(
     for column, rows in enumerate(ahead(timeline.positions, range(len(names)))):
         grid.add(column, *rows)
     grid.report(names, setup)
-    keeps_times = timed or verbatim
     probes = packed_probes(
         grid.heard,
         timeline.count,
         names,
         setup.root,
-        probed=grid.probed if lists_losses else presence(grid.heard, names, timeline.epochs),
+        probed=grid.probed if lists_losses else None,
         direction=setup.flow,
         delays=None if grid.delays is None else grid.delays.T,
-        times=seconds(grid.sent, 0 if verbatim else None)
-        if keeps_times and grid.sent is not None
-        else None,
+        numbers=timeline.numbers(),
+        **in_seconds(grid.times(), keep_zero=verbatim),
         first=grid.order and grid.order.first,
         states=grid.states.seen,
         source_states=grid.states.sent,
     )
+    if not lists_losses:
+        probes = with_presence(probes, timeline.epochs)
     if not (sent := grid.were_sent()).all():
         probes = probes.take(np.flatnonzero(sent))
     marked = with_probing(probes, setup)

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tomophylo.alignment.arrivals import Arrivals
 from tomophylo.alignment.notes import Order, States
 from tomophylo.alignment.sequence import Log
 from tomophylo.alignment.setup import Setup
-from tomophylo.alignment.times import NO_TIME
+from tomophylo.alignment.times import NO_TIME, is_dated
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Bools, Floats, Ints
 from tomophylo.model.errors import SEPARATE_FLOWS, counted, doubt, listing
@@ -38,6 +39,7 @@ class Grid:
         self.states = States(width, count)
         self._listed = np.zeros(bits.words_for(count), dtype=np.uint64)
         self.sent: Ints | None = None
+        self._arrivals = Arrivals(count)
         self._at_source: Bools | None = None
         self._rows = self._repeats = 0
         self._off_beat: list[int] = []
@@ -71,8 +73,15 @@ class Grid:
         self.states.add(column, log, positions)
         if log.sent is not None and self._at_source is None:
             self._note_sending(column, log.sent, positions)
+        if self._at_source is None:
+            self._arrivals.add(log, positions)
         if self.delays is not None:
             self._note_delays(self.delays[column], log, positions, repeats > 0)
+
+    def times(self) -> Ints | None:
+        """Return the sending times or, where only those have a date, the times of arrival."""
+        arrived = self._arrivals.times()
+        return self.sent if arrived is None or is_dated(self.sent) else arrived
 
     def were_sent(self) -> Bools:
         """Mark the positions that stand for a probe."""

@@ -1,12 +1,19 @@
-"""Tells the probes that a receiver lost from those sent before it joined or after it left."""
+"""Tells the probes that a receiver lost from those sent before it joined or after it left.
+
+One that falls silent alone has probably stopped listening. Several that do so at the same probe
+have probably been cut off, and what they miss from then on is loss.
+"""
 
 from collections.abc import Sequence
+from math import lgamma
+from typing import NamedTuple
 
 import numpy as np
 
 from tomophylo.model import bits
-from tomophylo.model.base import Bits, Bools
+from tomophylo.model.base import Bools, Floats, Ints, revised
 from tomophylo.model.errors import doubt, listing
+from tomophylo.model.probes import Probes
 
 # Missing probes at the start or the end are loss unless so long a run is less likely than this.
 _ABSENCE_CHANCE = 1e-5
@@ -16,40 +23,53 @@ _LONGEST_SPELL = 10  # times the median spell of loss; a longer one is an outage
 # less than the floor, so that a clean receiver may still lose a few probes in a row.
 _PRIOR_LOSSES, _LEAST_GOES_ON = 5, 0.1
 _SAMPLE = 2**20  # the probes from which a receiver's usual losses are judged
+_SLACK_CHANCE = 1e-3  # that a receiver's own loss just before a cut parts it from the others
+_COINCIDENCE = 0.005  # that captures which are stopped one by one stop as close together
+_MOST_NAMED = 4
 
 
-def presence(heard: Bits, names: Sequence[str], epochs: Sequence[slice]) -> Bits:
+class _Listener(NamedTuple):
+    present: Bools
+    stop: int  # the probe after the last one heard
+    slack: int  # how many probes in a row it may well lose by itself
+
+
+def with_presence(probes: Probes, epochs: Sequence[slice]) -> Probes:
     """Mark the probes sent while each receiver was listening, and name any that missed some."""
-    count = epochs[-1].stop
-    probed = np.empty_like(heard)
-    for row, outcomes in zip(probed, heard, strict=True):
-        row[:] = bits.pack(_present(bits.unpack(outcomes, count), epochs))
-    if absent := [names[row] for row in np.flatnonzero(bits.ones(probed) < count).tolist()]:
-        doubt(
-            "these joined late or left early, and what they missed then is not counted as loss: "
-            f"{listing(absent)}"
-        )
-    return probed
+    count = len(probes)
+    probed = np.empty_like(probes.heard_bits)
+    stops, slacks = np.full((2, len(probed)), count)
+    for row, outcomes in enumerate(probes.heard_bits):
+        present, stop, slacks[row] = _listener(bits.unpack(outcomes, count), epochs)
+        probed[row], stops[row] = bits.pack(present), count if present[-1] else stop
+    for row in _cut_off(stops, slacks, count, probes.clock()):
+        probed[row] |= bits.pack(np.arange(count) >= stops[row])
+        stops[row] = count
+    if not len(absent := np.flatnonzero(bits.ones(probed) < count)):
+        return probes
+    left = sorted(np.flatnonzero(stops < count).tolist(), key=stops.item)[:_MOST_NAMED]
+    silent = ", ".join(f"{probes.receivers[k]} from {probes.moment(stops[k])}" for k in left)
+    doubt(
+        "these joined late or left early, and what they missed then is not counted as loss: "
+        f"{listing(probes.receivers[row] for row in absent.tolist())}"
+        + (f". A cut of a receiver's own link would look the same ({silent})" if left else "")
+    )
+    return revised(probes, probed_bits=probed)
 
 
-def _present(heard: Bools, epochs: Sequence[slice]) -> Bools:
+def _listener(heard: Bools, epochs: Sequence[slice]) -> _Listener:
     present = np.ones(len(heard), dtype=bool)
-    if np.count_nonzero(heard) < _FEWEST_HEARD:
-        return present
+    if (arrivals := np.count_nonzero(heard)) < _FEWEST_HEARD:
+        return _Listener(present, len(heard), 0)
     spans, missed, spells = [], 0, 0
     for epoch in epochs:
         part = heard[epoch]
         first, stop = int(part.argmax()), len(part) - int(part[::-1].argmax())
         spans.append((first, stop) if part[first] else (len(part), len(part)))
-        edges = np.flatnonzero(np.diff(part[first:stop][:_SAMPLE]))
-        gaps = np.diff(edges)[::2]
+        gaps = np.diff(np.flatnonzero(np.diff(part[first:stop][:_SAMPLE])))[::2]
         # One long outage says little about how the receiver usually loses.
-        missed += (
-            int(np.minimum(gaps, _LONGEST_SPELL * np.median(gaps)).sum())
-            if len(gaps) > 1
-            else len(gaps)
-        )
-        spells += len(gaps)
+        most = _LONGEST_SPELL * np.median(gaps) if len(gaps) > 1 else 1
+        missed, spells = missed + int(np.minimum(gaps, most).sum()), spells + len(gaps)
     goes_on = max((missed - spells + 1) / (missed + _PRIOR_LOSSES), _LEAST_GOES_ON)
     longest = np.log(_ABSENCE_CHANCE) / np.log(goes_on)
     for epoch, (first, stop) in zip(epochs, spans, strict=True):
@@ -57,4 +77,26 @@ def _present(heard: Bools, epochs: Sequence[slice]) -> Bools:
             present[epoch][:first] = False
         if epoch.stop - epoch.start - stop > longest:
             present[epoch][stop:] = False
-    return present
+    share = max(missed / (missed + min(int(arrivals), _SAMPLE)), _SLACK_CHANCE)
+    slack = int(np.ceil(np.log(_SLACK_CHANCE / share) / np.log(goes_on)))
+    return _Listener(present, len(heard) - int(heard[::-1].argmax()), slack)
+
+
+def _cut_off(stops: Ints, slacks: Ints, count: int, clock: Floats | None) -> list[int]:
+    """Return the receivers that fell silent closer together than the others' stops explain."""
+    cut: list[int] = []
+    waiting = stops < count
+    while waiting.any():
+        stop = stops[waiting].max()
+        group = np.flatnonzero(waiting & (stops >= stop - slacks))
+        waiting[group] = False
+        first, silence = stops[group].min(), count - stop
+        closeness = (stop - first + 1) / silence
+        if clock is not None and clock[-1] > clock[stop]:  # stops gather in a stream's pauses
+            closeness = max(closeness, (clock[stop] - clock[first - 1]) / (clock[-1] - clock[stop]))
+        size, near = len(group), int((np.abs(stops - stop) <= silence / 2).sum())
+        near = max(near, size)
+        log_groups = lgamma(near + 1) - lgamma(size + 1) - lgamma(near - size + 1)
+        if size > 1 and log_groups + (size - 1) * np.log(closeness) < np.log(_COINCIDENCE):
+            cut += group.tolist()
+    return cut

@@ -37,6 +37,7 @@ class Timeline:
             doubt(f"the sequence numbers rise in steps of {stride}, so each step is one probe")
             self._stride = stride
             stretches, restarted, modulus, _ = self._survey(len(names))
+        self._modulus = modulus
         self._places = {k: [Place()] * len(runs) for k, runs in enumerate(stretches)}
         if modulus or any(restarted):
             spans = [sum(_span(run) for run in runs) for runs in stretches]
@@ -57,6 +58,16 @@ class Timeline:
             self._axes.append((low, high, stops - (high - low + 1)))
             self.epochs.append(slice(self.count, int(stops[-1])))
             self.count = int(stops[-1])
+
+    def numbers(self) -> Ints:
+        """Return the sender's number for each position. Past a wrap they count on."""
+        rounds = []
+        for low, high, _ in self._axes:
+            numbers = np.concatenate(list(map(np.arange, low, high + 1)))
+            if self._modulus:  # wraps were counted from whichever receiver heard the most
+                numbers -= numbers[0] // self._modulus * self._modulus
+            rounds.append(numbers * self._stride + self._origin % self._stride)
+        return np.concatenate(rounds)
 
     def track(self, receiver: int) -> Track:
         """Load and follow one receiver's log."""
@@ -100,6 +111,7 @@ class Timeline:
                 origin = log.seq[0] if origin is None else origin
                 stride = gcd(stride, int(np.gcd.reduce(log.seq[:_STRIDE_ROWS] - origin)))
                 most = max(most, len(np.unique(log.seq[:_STRIDE_ROWS])))
+        self._origin = int(origin or 0)
         return (
             stretches,
             restarted,

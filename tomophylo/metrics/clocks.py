@@ -14,7 +14,7 @@ _ENVELOPE_POINTS = 128  # lines are tried between every two of them
 def steadied(probes: Probes, trend: Trend) -> Floats:
     """Return the delays less each receiver's trend, a row per receiver and NaN where unknown."""
     assert probes.delays is not None
-    times = np.arange(len(probes), dtype=float) if probes.times is None else probes.times
+    times = (probes.seq - probes.seq.min()).astype(float) if probes.times is None else probes.times
     result = np.full(probes.delays.shape[::-1], np.nan)
     for row, delays, heard in zip(result, probes.delays.T, probes.received.T, strict=True):
         known = np.isfinite(delays) & np.isfinite(times) & heard

@@ -5,9 +5,11 @@ from numpy.typing import ArrayLike
 
 from tomophylo.model.base import Bools, Floats, Ints, as_floats, has_mask
 from tomophylo.model.errors import TomophyloError
+from tomophylo.model.moments import is_utc
 
 UNKNOWN = -1  # in place of an index
 _COARSE_FLOAT32 = 1e6  # from here on, a float32 steps by a sixteenth of a second or more
+_LARGEST_NUMBER = 2**61  # differences of such numbers still fit in 64 bits
 _Shape = tuple[int, ...]
 
 
@@ -53,6 +55,29 @@ def indices(values: ArrayLike | None, what: str, shape: _Shape, stop: int) -> In
     if not (hidden | ((array >= 0) & (array < stop) & (array == np.round(array)))).all():
         raise TomophyloError(f"{what} must hold whole numbers from 0 to {stop - 1}")
     return np.where(hidden, UNKNOWN, array).astype(np.int16)
+
+
+def rising(values: ArrayLike | None, what: str, count: int) -> Ints | None:
+    """Return whole numbers of which each is above the last."""
+    if values is None:
+        return None
+    _check_shape(rough := as_floats(values, what), what, (count,))
+    is_whole = (rough == np.round(rough)) & (np.abs(rough) < _LARGEST_NUMBER)
+    if not is_whole.all() or (np.diff(numbers := np.array(values, dtype=np.int64)) <= 0).any():
+        raise TomophyloError(f"{what} must hold whole numbers that rise from row to row")
+    return numbers
+
+
+def time_zero(times: Floats | None, start_time: float | None) -> float | None:
+    """Return the UTC seconds at which the times would be 0, if that can be told."""
+    known = np.empty(0) if times is None else times[~np.isnan(times)]
+    if start_time is None:
+        return 0.0 if len(known) and is_utc(known[0]) else None
+    if not len(known):
+        raise TomophyloError("start_time needs the probes' times too")
+    if not is_utc(start_time):
+        raise TomophyloError(f"start_time must be UTC seconds since 1970, not {start_time}")
+    return float(start_time - known[0])
 
 
 def _masked(values: ArrayLike) -> Bools:

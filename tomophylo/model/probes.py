@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from tomophylo.model import arguments, bits
 from tomophylo.model.base import Bits, Bools, Floats, Frozen, Ints, checked_ends, revised
 from tomophylo.model.errors import TomophyloError, check_choice, counted, listing
+from tomophylo.model.moments import When, first_row, iso
 from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
     DIRECTIONS,
@@ -18,6 +19,8 @@ from tomophylo.model.vocabulary import (
     Probing,
     check_size,
 )
+
+_ROW_ARRAYS = ("numbers", "delays", "times", "states", "source_states", "first")
 
 
 class Probes(Frozen):
@@ -32,12 +35,15 @@ class Probes(Frozen):
         probed: False where a probe was not meant for a receiver. Such a cell is no loss.
         delays: One-way delays in seconds, NaN where unknown. A column may be off by a constant
             and may drift.
-        times: When each probe was sent, in seconds. Without it drift is fitted on row numbers.
+        times: When each probe was sent, in seconds. Without it drift is fitted on ``seq``.
         states: Discrete outcomes for the log-det metric, as whole numbers from 0.
         source_states: The state in which the source sent each probe.
         probing: ``multicast``, or ``unicast`` for packet pairs: two probed columns in each row.
         first: For packet pairs, the column of the packet that was sent first.
         direction: ``forward``, or ``reverse`` when the "receivers" send to one sink.
+        seq: The probes' own numbers, rising; 0, 1, 2, ... by default.
+        start_time: When the first probe was sent, in UTC seconds since 1970. It needs ``times``,
+            and can be left out if those count from 1970 themselves.
 
     Arrays may be masked. A masked cell of ``received`` or ``probed`` was not probed, and nor was an
     arrival or a probe whose state is masked. A masked delay, time or ``first`` is unknown.
@@ -67,8 +73,12 @@ class Probes(Frozen):
     """The arrivals, packed 64 to a word, with a row for each receiver."""
     probed_bits: Bits | None
     """Who was meant to get each probe, packed likewise; None if every probe went to all."""
+    numbers: Ints | None
+    """``seq``, or None if that is just the rows."""
+    time_zero: float | None
+    """The UTC seconds at which ``times`` would be 0, if known."""
     nominal_times: bool = False
-    """Whether the sending times say when a probe was due, and not when it left."""
+    """Whether the delays count from when a probe was due, and not from when it left."""
 
     def __init__(
         self,
@@ -84,6 +94,8 @@ class Probes(Frozen):
         probing: Probing = "multicast",
         first: ArrayLike | None = None,
         direction: Direction = "forward",
+        seq: ArrayLike | None = None,
+        start_time: float | None = None,
     ) -> None:
         heard, hidden = arguments.flags(received, "received")
         count, width = heard.shape
@@ -113,7 +125,9 @@ class Probes(Frozen):
             first=arguments.indices(first, "first", (count,), width),
             probing=probing,
             direction=direction,
+            numbers=arguments.rising(seq, "seq", count),
         )
+        self._fill(time_zero=arguments.time_zero(self.times, start_time))
 
     def _assemble(
         self,
@@ -125,6 +139,7 @@ class Probes(Frozen):
         probed: Bits | None = None,
         probing: Probing = "multicast",
         direction: Direction = "forward",
+        time_zero: float | None = None,
         **arrays: Floats | Ints | None,
     ) -> Self:
         names, source = checked_ends(receivers, source)
@@ -139,11 +154,12 @@ class Probes(Frozen):
             heard = heard & probed
             if (bits.ones(probed) == count).all():
                 probed = None
-        absent = dict.fromkeys(("delays", "times", "states", "source_states", "first"))
+        absent = dict.fromkeys(_ROW_ARRAYS)
         self._fill(
             **(absent | arrays), heard_bits=heard, probed_bits=probed, _count=count, warnings=()
         )
         self._fill(receivers=names, source=source, probing=probing, direction=direction)
+        self._fill(time_zero=time_zero)
         check_pairs(self)
         return self
 
@@ -156,6 +172,53 @@ class Probes(Frozen):
     def probed(self) -> Bools:
         """Where a probe was meant to arrive."""
         return bits.unpack(self.meant_bits(), self._count).T
+
+    @property
+    def seq(self) -> Ints:
+        """The probes' own numbers. Past a wrap of the counter they count on."""
+        return np.arange(self._count) if self.numbers is None else self.numbers
+
+    @property
+    def start_time(self) -> float | None:
+        """When the first probe was sent, in UTC seconds since 1970; None if that is unknown."""
+        if self.time_zero is None or (times := self._steady_times()) is None:
+            return None
+        return self.time_zero + float(times[0])
+
+    def clock(self) -> Floats | None:
+        """Return each probe's seconds since the first, filled in where nobody heard it."""
+        return None if (times := self._steady_times()) is None else times - times[0]
+
+    def _steady_times(self) -> Floats | None:
+        if self.times is None or not len(known := np.flatnonzero(~np.isnan(self.times))):
+            return None
+        return np.maximum.accumulate(np.interp(np.arange(self._count), known, self.times[known]))
+
+    def window(self, start: When | None = None, stop: When | None = None) -> Self:
+        """Return the probes from ``start`` up to, but without, ``stop``. None leaves an end open.
+
+        An ``int`` is a row, as in a slice. A ``float`` is UTC seconds or, if small, seconds from
+        the first probe. A ``datetime``, a ``timedelta`` and the text of ``--from`` work too.
+
+        Raises:
+            TomophyloError: If no probe lies between, or a time is given for probes without times.
+
+        >>> Probes([[1], [0], [1]], times=[0, 1, 2]).window("1s").seq
+        array([1, 2])
+        """
+        axis = self.seq, self.clock(), self.start_time
+        first = 0 if start is None else first_row(start, *axis)
+        last = self._count if stop is None else first_row(stop, *axis)
+        if first >= last:
+            ends = f"{self.moment(0)} to {self.moment(self._count - 1)}"
+            raise TomophyloError(f"no probe lies in that window: the run is from {ends}")
+        return self.take(np.arange(first, last))
+
+    def moment(self, row: int) -> str:
+        """Say when a probe was sent or, without a date, which probe it is."""
+        if self.time_zero is None or (times := self._steady_times()) is None:
+            return f"probe {self.seq[row]}"
+        return iso(self.time_zero + times[row], 1)
 
     def __len__(self) -> int:
         return self._count
@@ -171,14 +234,11 @@ class Probes(Frozen):
         return np.broadcast_to(bits.pack(np.ones(self._count, dtype=bool)), self.heard_bits.shape)
 
     def take(self, rows: Ints) -> Self:
-        """Return the given probes, which keep their sending times."""
+        """Return the given probes, which keep their numbers and sending times."""
         fields: dict[str, object] = {
-            name: array[rows]
-            for name in ("delays", "times", "states", "source_states", "first")
-            if (array := getattr(self, name)) is not None
+            name: array[rows] for name in _ROW_ARRAYS if (array := getattr(self, name)) is not None
         }
-        if self.delays is not None:
-            fields.setdefault("times", rows.astype(float))
+        fields.setdefault("numbers", rows.copy())
         if self.probed_bits is not None:
             probed = bits.take(self.probed_bits, self._count, rows)
             fields["probed_bits"] = None if (bits.ones(probed) == len(rows)).all() else probed
@@ -218,7 +278,7 @@ def packed_probes(
 ) -> Probes:
     """Return Probes of outcomes that are packed already, without copying or checking the arrays.
 
-    ``fields`` are the keywords of ``Probes``, with ``probed`` packed like ``heard``.
+    ``fields`` are attributes of ``Probes``, and ``probed``, packed like ``heard``.
     """
     return object.__new__(Probes)._assemble(heard, count, receivers, source, **fields)
 

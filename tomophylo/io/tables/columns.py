@@ -15,11 +15,11 @@ from tomophylo.io.text.headers import role_of, unit_of
 from tomophylo.io.text.table import Batch, Table
 from tomophylo.model.base import Ints
 from tomophylo.model.errors import doubt, listing, quoted
+from tomophylo.model.moments import is_utc
 
 _DATE = re.compile(r"\d[-/]\d+[-/]\d|\d:\d\d|\d\.\d+\.\d{4}\b|[A-Za-z]{3}.*\d")
 _DATE_SAMPLE = 5  # a column's first cells show whether it holds dates
-# Seconds since 1970, from 1998 to 2096. Past twice that, a number is in a smaller unit.
-_EARLIEST, _LATEST, _MOST_SECONDS = 9e8, 4e9, 8e9
+_MOST_SECONDS = 8e9  # the year 2223: a larger number is in a smaller unit
 _EPOCH_NS = 10**17  # beside times this late, 0 is no time
 _NEARLY_ALL = 0.9  # leaves room for a few odd cells
 _FEWEST_TIMES = 5  # fewer different numbers could as well be names
@@ -94,7 +94,7 @@ def time_readers(table: Table, roles: dict[str, int]) -> dict[str, Callable[[Any
     powers: dict[str, int | None] = {}
     for role, sample in samples.items():
         # Seconds since 1970 are about 1e9. Any other count shares its unit with the other column.
-        is_epoch = any(_EARLIEST < sizes[role] / 1000**k < _LATEST for k in range(4))
+        is_epoch = any(is_utc(sizes[role] / 1000**k) for k in range(4))
         size = sizes[role] if is_epoch else max(sizes.values())
         powers[role] = unit_of(table.header[roles[role]])
         if powers[role] is None:

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from tomophylo.alignment.assemble import assemble, with_probing
 from tomophylo.alignment.sequence import Log
-from tomophylo.alignment.times import seconds
+from tomophylo.alignment.times import in_seconds
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
 from tomophylo.io.tables.columns import holds_flags, located, time_readers, without_blank_rows
@@ -136,6 +136,10 @@ class _Wide:
         self.seq, self.sent = joined.get("seq"), joined.get("sent")
         return joined["grid"]
 
+    def axis(self) -> dict[str, Any]:
+        """Return the attributes of Probes that number and time the rows, as they stand."""
+        return {"numbers": self.seq, **in_seconds(self.sent)}
+
     def in_order(self) -> bool:
         """Say whether the rows are distinct probes in sending order."""
         return self.seq is None or bool((self.seq[1:] > self.seq[:-1]).all())
@@ -174,7 +178,7 @@ def _outcomes(wide: _Wide, options: Options) -> Probes:
         return wide.assembled(load, options, timed=False)
     heard, probed = np.stack([bits.pack(receiver(column)) for column in range(width)], axis=1)
     probes = packed_probes(
-        heard, count, wide.names, options.root, probed=probed, direction=options.flow
+        heard, count, wide.names, options.root, probed=probed, direction=options.flow, **wide.axis()
     )
     if not (sent := packed[:, 1].any(axis=1)).all():
         if not sent.any():
@@ -209,11 +213,8 @@ def _delays(wide: _Wide, options: Options) -> Probes:
 
     if not wide.in_order():
         return wide.assembled(load, options, timed=True)
-    times = wide.seq if wide.sent is None else seconds(wide.sent)
-    probes = Probes(
-        heard, wide.names, options.root, delays=delays, times=times, direction=options.flow
-    )
-    return with_probing(probes, options)
+    probes = Probes(heard, wide.names, options.root, delays=delays, direction=options.flow)
+    return with_probing(revised(probes, **wide.axis()), options)
 
 
 def _states(wide: _Wide, options: Options) -> Probes:
@@ -229,18 +230,21 @@ def _states(wide: _Wide, options: Options) -> Probes:
         return np.array(codes, dtype=np.int64)[which]
 
     hashes = wide.grids(coded)
-    if wide.seq is not None and len(np.unique(wide.seq)) == len(wide.seq):
-        hashes = hashes[np.argsort(wide.seq)]
     states = np.zeros(hashes.shape, dtype=np.int16)
     for code, symbol in enumerate(sorted(symbols, key=lambda text: (len(text), text))):
         states[hashes == symbols[symbol]] = code
     leaves = np.array([name != options.root for name in wide.names])
-    rows = (hashes[:, ~leaves] != 0).all(axis=1)
-    return Probes(
-        (hashes != 0)[rows][:, leaves],
+    probes = Probes(
+        (hashes != 0)[:, leaves],
         [name for name in wide.names if name != options.root],
         options.root,
-        states=states[rows][:, leaves],
-        source_states=None if leaves.all() else states[rows][:, ~leaves][:, 0],
+        states=states[:, leaves],
+        source_states=None if leaves.all() else states[:, ~leaves][:, 0],
         direction=options.flow,
     )
+    rows = np.flatnonzero((hashes[:, ~leaves] != 0).all(axis=1))
+    if not len(rows):
+        raise TomophyloError("no row says which state was sent")
+    if wide.seq is not None and len(np.unique(wide.seq)) == len(wide.seq):
+        rows = rows[np.argsort(wide.seq[rows])]
+    return revised(probes, **wide.axis()).take(rows)

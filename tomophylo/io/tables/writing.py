@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from decimal import Decimal
 
 import numpy as np
 
@@ -40,7 +41,8 @@ def path_lines(paths: Paths) -> Iterator[str]:
 def _fits_wide(probes: Probes) -> bool:
     """Say whether a wide table would be read back as these probes, with no option given."""
     if (
-        any(array is not None for array in (probes.delays, probes.times, probes.first))
+        any(array is not None for array in (probes.delays, probes.first))
+        or (probes.times is not None and (probes.time_zero is None or probes.nominal_times))
         or (probes.source, probes.direction) != (DEFAULT_SOURCE, "forward")
         or probes.probing != apparent_probing(probes)
         or any(role_of(name) for name in probes.receivers)
@@ -70,7 +72,9 @@ def _bands(probes: Probes) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
 
 def _wide(probes: Probes) -> Iterator[str]:
     sent = [] if probes.source_states is None else [probes.source]
-    yield from csv_lines([["seq", *map(guard, [*sent, *probes.receivers])]])
+    timed = ["sent"] * (probes.times is not None)
+    yield from csv_lines([["seq", *timed, *map(guard, [*sent, *probes.receivers])]])
+    seq = probes.seq
     for band, heard, meant in _bands(probes):
         if probes.states is None:
             text = np.zeros((len(heard), 2 * heard.shape[1]), dtype=np.uint8)
@@ -81,11 +85,15 @@ def _wide(probes: Probes) -> Iterator[str]:
             if probes.source_states is not None:
                 cells = np.column_stack([probes.source_states[band].astype(str), cells])
             rows = ["," + ",".join(row) for row in cells.tolist()]
-        yield "".join(f"{seq}{row}\n" for seq, row in enumerate(rows, band.start))
+        leading = [seq[band].astype(str).tolist(), *([_times(probes, band)] if timed else [])]
+        yield "".join(
+            f"{','.join(cells)}{row}\n" for *cells, row in zip(*leading, rows, strict=True)
+        )
 
 
 def _long(probes: Probes) -> Iterator[str]:
     names = np.array([_cell(name) for name in probes.receivers], dtype=object)
+    seq = probes.seq
     for band, heard, meant in _bands(probes):
         # Rows with no outcome keep the receivers' order, and the probes that went to nobody.
         listed = meant.copy()
@@ -98,12 +106,12 @@ def _long(probes: Probes) -> Iterator[str]:
         if probes.first is not None:  # in sending order, below the first probe's list of names
             order = np.lexsort((~leads[rows, columns] & (rows + band.start > 0), rows))
             rows, columns = rows[order], columns[order]
-        seq, arrived = rows + band.start, heard[rows, columns]
+        places, arrived = rows + band.start, heard[rows, columns]
         fields = {
-            "seq": seq.tolist(),
+            "seq": seq[places].tolist(),
             "receiver" if probes.direction == "forward" else "sender": names[columns].tolist(),
             "ok": _where(meant[rows, columns], arrived),
-            **_further_columns(probes, seq, columns, arrived),
+            **_further_columns(probes, places, columns, arrived),
         }
         if not band.start:
             yield ",".join(fields) + "\n"
@@ -111,24 +119,24 @@ def _long(probes: Probes) -> Iterator[str]:
 
 
 def _further_columns(
-    probes: Probes, seq: Ints, columns: Ints, arrived: Bools
+    probes: Probes, rows: Ints, columns: Ints, arrived: Bools
 ) -> dict[str, list[str]]:
     fields = {}
     if probes.times is not None:
-        fields["due" if probes.nominal_times else "sent"] = _seconds(probes.times[seq])
+        fields["due" if probes.nominal_times else "sent"] = _times(probes, rows)
     if probes.delays is not None:
-        fields["delay"] = _seconds(np.where(arrived, probes.delays[seq, columns], np.nan))
+        fields["delay"] = _seconds(np.where(arrived, probes.delays[rows, columns], np.nan))
     if probes.states is not None:
-        fields["state"] = _where(arrived, probes.states[seq, columns])
+        fields["state"] = _where(arrived, probes.states[rows, columns])
     if probes.source_states is not None:
-        fields["sent_state"] = probes.source_states[seq].astype(str).tolist()
+        fields["sent_state"] = probes.source_states[rows].astype(str).tolist()
     if probes.first is not None:
-        fields["first"] = np.where(probes.first[seq] == columns, "1", "0").tolist()
+        fields["first"] = np.where(probes.first[rows] == columns, "1", "0").tolist()
     elif probes.probing == "unicast":  # or else the order of the rows would be believed
-        fields["first"] = [""] * len(seq)
+        fields["first"] = [""] * len(rows)
     if probes.source != DEFAULT_SOURCE:
-        fields["root"] = [_cell(probes.source)] * len(seq)
-    return fields | {"probing": [probes.probing] * len(seq)}
+        fields["root"] = [_cell(probes.source)] * len(rows)
+    return fields | {"probing": [probes.probing] * len(rows)}
 
 
 def _cell(name: str) -> str:
@@ -137,6 +145,15 @@ def _cell(name: str) -> str:
 
 def _where(known: Bools, numbers: Ints) -> list[str]:
     return list(np.where(known, numbers.astype(np.int16).astype(str), "").tolist())
+
+
+def _times(probes: Probes, rows: Ints | slice) -> list[str]:
+    """Return sending times, since 1970 if they have a date. A float sum would lose nanoseconds."""
+    assert probes.times is not None
+    if not probes.time_zero:
+        return _seconds(probes.times[rows])
+    zero = Decimal(f"{probes.time_zero:.6f}")
+    return [text and f"{zero + Decimal(text):f}" for text in _seconds(probes.times[rows])]
 
 
 def _seconds(values: np.ndarray) -> list[str]:

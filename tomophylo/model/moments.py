@@ -1,0 +1,94 @@
+"""Points in a run: as text for people, and as the row that a person's words mean."""
+
+import re
+from datetime import UTC, date, datetime, time, timedelta
+from numbers import Integral, Real
+
+import numpy as np
+
+from tomophylo.model.base import Floats, Ints
+from tomophylo.model.errors import TomophyloError, quoted
+
+# A row, UTC seconds, a time, an offset from the first probe, or any of the command line's forms.
+When = int | float | datetime | timedelta | str
+
+_EARLIEST, _LATEST = 9e8, 4e9  # 1998 to 2096: a count of seconds in between is one since 1970
+_DAY = 86_400
+_UNITS = {"ms": 1e-3, "s": 1, "min": 60, "m": 60, "h": 3600, "d": _DAY}
+_PART = re.compile(rf"(\d+(?:\.\d+)?) ?({'|'.join(_UNITS)})")
+_FORMS = "a time (2026-01-31T12:00:00Z, or 12:00:00 UTC), an offset (90s, 5m) or a probe's number"
+
+
+def is_utc(seconds: float) -> bool:
+    """Say whether a clock reading counts from 1970, and not from some start of its own."""
+    return bool(_EARLIEST < seconds < _LATEST)
+
+
+def iso(seconds: float, decimals: int = 3) -> str:
+    """Return UTC seconds in ISO 8601."""
+    text = datetime.fromtimestamp(round(seconds, decimals), UTC).strftime("%Y-%m-%dT%H:%M:%S.%f")
+    return text[: len(text) - 6 + decimals].removesuffix(".") + "Z"
+
+
+def first_row(when: When, seq: Ints, clock: Floats | None, start_time: float | None) -> int:
+    """Return the first row at or after that point. ``clock`` counts from the first probe."""
+    if isinstance(when, Integral) and not is_utc(int(when)):
+        return slice(int(when), None).indices(len(seq))[0]
+    if isinstance(when, str):
+        text = when.strip()
+        if text.isdecimal() and (seq.min() <= int(text) <= seq.max() + 1 or not is_utc(int(text))):
+            return _numbered(int(text), seq)
+        point = _parsed(text)
+    elif isinstance(when, datetime | timedelta):
+        point = when
+    elif isinstance(when, Real) and np.isfinite(float(when)):
+        point = _from_seconds(float(when))
+    else:
+        raise TomophyloError(f"{when!r} is not {_FORMS}")
+    if clock is None:
+        raise TomophyloError(f"these probes have no times, so {when} means nothing: give a number")
+    offset = _offset(point, float(clock[-1]), start_time)
+    return int(np.searchsorted(clock, offset - 1e-6))  # a float holds UTC to a microsecond
+
+
+def _numbered(number: int, seq: Ints) -> int:
+    if not seq.min() <= number <= seq.max() + 1:
+        raise TomophyloError(
+            f"there is no probe {number}: they are numbered {seq.min()} to {seq.max()}. "
+            f"For an offset in seconds, write {number}s"
+        )
+    return int(np.argmax(np.append(seq >= number, True)))
+
+
+def _from_seconds(seconds: float) -> datetime | timedelta:
+    return datetime.fromtimestamp(seconds, UTC) if is_utc(seconds) else timedelta(seconds=seconds)
+
+
+def _parsed(text: str) -> datetime | timedelta | time:
+    try:
+        if re.fullmatch(rf"[-+]?({_PART.pattern})+", text):
+            seconds = sum(float(size) * _UNITS[unit] for size, unit in _PART.findall(text))
+            return timedelta(seconds=-seconds if text[0] == "-" else seconds)
+        if re.fullmatch(r"\+?\d+(\.\d+)?", text):
+            return _from_seconds(float(text))
+        text = re.sub(r"(?i) ?(utc|z)$", "Z", text)
+        if re.match(r"\d\d?:", text):
+            return time.fromisoformat(text if text[2] == ":" else f"0{text}")
+        return datetime.fromisoformat(text)
+    except (ValueError, IndexError, OverflowError):
+        raise TomophyloError(f"{quoted(text)} is not {_FORMS}") from None
+
+
+def _offset(point: datetime | timedelta | time, length: float, start: float | None) -> float:
+    """Return seconds from the first probe. A time without a zone is UTC."""
+    if isinstance(point, timedelta):
+        return point.total_seconds() + (length if point < timedelta() else 0)
+    if start is None:
+        raise TomophyloError("these probes' times have no date: give an offset, such as 90s")
+    if isinstance(point, datetime):
+        return point.replace(tzinfo=point.tzinfo or UTC).timestamp() - start
+    if length > _DAY:
+        raise TomophyloError(f"the run is longer than a day, so give a date with {point}")
+    # Of all days, take the one that puts this time nearest to the middle of the run.
+    some_day = datetime.combine(date(2000, 1, 1), point, point.tzinfo or UTC).timestamp() - start
+    return some_day + _DAY * round((length / 2 - some_day) / _DAY)
