@@ -4,12 +4,12 @@ from tomophylo.builders.likelihood import likelihood_tree
 from tomophylo.builders.nj import general_nj, nj
 from tomophylo.builders.rnj import rnj
 from tomophylo.inference.fitting.heights import link_lengths, partings, shared_matrix
-from tomophylo.inference.fitting.partial import common_count, common_probes
 from tomophylo.inference.plan import Plan, anchor
 from tomophylo.inference.thresholds import delta_from_misfit, rnj_by_sampling_error
 from tomophylo.metrics import jackknife
 from tomophylo.model import bits
 from tomophylo.model.base import revised
+from tomophylo.model.coverage import common_count, common_probes
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import SEPARATE_FLOWS, TooLittleData
 from tomophylo.model.probes import Probes

@@ -6,12 +6,12 @@ import numpy as np
 
 from tomophylo.inference.fitting import link_values
 from tomophylo.inference.fitting.loss_rates import LossFit, fit_loss
-from tomophylo.inference.fitting.partial import overlap
 from tomophylo.inference.fitting.power import detectable_loss
 from tomophylo.inference.fitting.residuals import LengthFit, fit_lengths
 from tomophylo.inference.fitting.routers import with_routers
 from tomophylo.inference.plan import Plan, anchor, suits_likelihood
 from tomophylo.model.base import revised
+from tomophylo.model.coverage import overlap
 from tomophylo.model.distances import Distances
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tomophylo.inference.fitting.partial import common_count
 from tomophylo.inference.known_tree import known_tree
 from tomophylo.metrics import jackknife
 from tomophylo.metrics.caveats import check_probes
 from tomophylo.metrics.estimate import estimate_distances, metric_for
 from tomophylo.metrics.screening import screened
+from tomophylo.model.coverage import common_count
 from tomophylo.model.distances import Data, Distances, Origin
 from tomophylo.model.errors import TomophyloError, TooLittleData, check_choice, doubt, listing
 from tomophylo.model.probes import Probes

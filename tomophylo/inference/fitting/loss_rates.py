@@ -6,11 +6,12 @@ import numpy as np
 
 from tomophylo.builders.bursts import Dispersion, dispersion
 from tomophylo.builders.loss_tree import or_rows, reach_counts
-from tomophylo.inference.fitting.partial import common_probes, fit_with_gaps
+from tomophylo.inference.fitting.partial import fit_with_gaps
 from tomophylo.metrics.intervals import TAIL, score_interval
 from tomophylo.metrics.quantiles import critical
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
+from tomophylo.model.coverage import common_probes
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 

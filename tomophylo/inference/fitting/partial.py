@@ -4,33 +4,13 @@ import numpy as np
 
 from tomophylo.builders.loss_tree import or_rows
 from tomophylo.model import bits
-from tomophylo.model.base import Bools, Floats
+from tomophylo.model.base import Floats
+from tomophylo.model.coverage import common_count
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 
 _MOST_CELLS = 2_000_000  # nodes x stretches; past this a round takes too long to be worth it
 _MOST_ROUNDS, _CONVERGED = 500, 1e-8  # far below any interval's width
-
-
-def common_count(probes: Probes) -> int:
-    """Return the number of probes that went to every receiver."""
-    return len(probes) if probes.probed_bits is None else int(_went_to_all(probes).sum())
-
-
-def common_probes(probes: Probes) -> Probes:
-    """Return the probes that went to every receiver."""
-    return (
-        probes if probes.probed_bits is None else probes.take(np.flatnonzero(_went_to_all(probes)))
-    )
-
-
-def overlap(probes: Probes) -> float:
-    """Return the share of the probes that two receivers were both sent, on average."""
-    size = len(probes.receivers)
-    if probes.probed_bits is None or size < 2:
-        return 1.0
-    common = bits.common_ones(probes.probed_bits)
-    return float(common.sum() - common.trace()) / (size * (size - 1) * len(probes))
 
 
 def fit_with_gaps(tree: RoutingTree, probes: Probes, start: Floats) -> tuple[Floats, Floats]:
@@ -74,7 +54,3 @@ def fit_with_gaps(tree: RoutingTree, probes: Probes, start: Floats) -> tuple[Flo
     known[0] = True
     success = np.where(success > 1 - 1e-6, 1, np.maximum(success, 1e-9))  # it only creeps to 1
     return success, (known & known[np.maximum(tree.parents, 0)]) @ seen[0]
-
-
-def _went_to_all(probes: Probes) -> Bools:
-    return bits.unpack(np.bitwise_and.reduce(probes.meant_bits()), len(probes))
