@@ -41,13 +41,14 @@ def assemble(
         verbatim: Whether the logs list every packet, with times and delays to keep as they are.
     """
     checked_ends(names, setup.root)
-    timeline = Timeline([*names, setup.root][: len(names) + source_log], load)
+    timeline = Timeline(
+        [*names, setup.root][: len(names) + source_log], load, lists_losses=lists_losses or verbatim
+    )
     if not timeline.count:
         raise TomophyloError("there are no probes")
     timed &= setup.delays
     check_size(len(names), timeline.count, delays=timed)
-    lists_losses |= verbatim or timeline.lists_losses
-    lists_losses = lists_losses or (flagged and _are_pairs(timeline, len(names)))
+    lists_losses = timeline.lists_losses or (flagged and _are_pairs(timeline, len(names)))
     grid = Grid(len(names), timeline.count, timed, lists_losses, verbatim)
     if source_log:
         grid.add_source(*timeline.positions(len(names)))

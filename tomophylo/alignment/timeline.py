@@ -24,14 +24,16 @@ class Timeline:
     Attributes:
         count: The number of probes.
         epochs: The positions that belong to each life of the sender's counter.
-        lists_losses: Whether any row says that its probe was lost.
+        lists_losses: Whether an absent row was not probed: as given, or since a row is a loss.
         rows: The number of rows in all logs.
     """
 
-    def __init__(self, names: Sequence[str], load: Callable[[int], Log]) -> None:
+    def __init__(
+        self, names: Sequence[str], load: Callable[[int], Log], *, lists_losses: bool
+    ) -> None:
         self._load = load
         self._stride = 1
-        self.lists_losses = False
+        self.lists_losses = lists_losses
         stretches, restarted, modulus, stride = self._survey(len(names))
         if stride > 1:
             doubt(f"the sequence numbers rise in steps of {stride}, so each step is one probe")

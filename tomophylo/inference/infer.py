@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from tomophylo.inference.build import build
 from tomophylo.inference.check import check
 from tomophylo.inference.fit import fit
-from tomophylo.inference.plan import make_plan
+from tomophylo.inference.plan import check_method, make_plan
 from tomophylo.inference.support import with_support
 from tomophylo.model.distances import Data
 from tomophylo.model.errors import TomophyloError, doubt, gathered
@@ -63,12 +63,14 @@ def infer(
     if bootstrap < 0 or seed < 0:
         raise TomophyloError("the number of bootstrap trees and the seed must not be negative")
     with gathered() as doubts:
+        if topology is not None and not bootstrap:
+            check_method(method, delta)
+            if method not in ("auto", "likelihood") or delta is not None:
+                doubt("a given topology is fitted as it is, so the method and delta have no effect")
+            method, delta = "auto", None
         plan = make_plan(data, metric, method, delta, topology)
-        if bootstrap and not plan.probe_counts:
+        if bootstrap and not plan.probes:
             raise TomophyloError("the bootstrap resamples probes, and this input holds none")
-        asked = method not in ("auto", "likelihood") or delta is not None
-        if plan.topology is not None and asked and not bootstrap:
-            doubt("a given topology is fitted as it is, so the method and delta have no effect")
         tree = check(fit(build(plan), plan, keep_negative=keep_negative), plan)
         if bootstrap:
             tree = with_support(tree, plan, bootstrap, seed, executor, progress)

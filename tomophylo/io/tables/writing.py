@@ -12,12 +12,13 @@ from tomophylo.io.text.headers import role_of
 from tomophylo.io.text.table import guard
 from tomophylo.model import bits
 from tomophylo.model.base import Bools, Ints
-from tomophylo.model.errors import doubt, quoted
+from tomophylo.model.errors import TomophyloError, doubt, quoted
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import DEFAULT_SOURCE
 
 _CELLS_AT_ONCE = 2**20  # keeps a band's text to some tens of megabytes
+_LATEST_SECONDS = 8e9  # larger numbers are read as a smaller unit
 _TELLING_ROWS = 100  # well within the rows from which a table's format is detected
 
 
@@ -25,6 +26,8 @@ def probe_lines(probes: Probes) -> Iterator[str]:
     """Yield a wide table or, for what only a long one can hold, a long one."""
     if padded := [name for name in (probes.source, *probes.receivers) if name != name.strip()]:
         doubt(f"a table does not keep the spaces around a name such as {quoted(padded[0])}")
+    if probes.times is not None and (np.abs(probes.times) > _LATEST_SECONDS).any():
+        raise TomophyloError("these times are too large to be seconds, and would not read back")
     return _wide(probes) if _fits_wide(probes) else _long(probes)
 
 
