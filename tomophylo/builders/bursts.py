@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tomophylo.model import bits
-from tomophylo.model.base import Bits, Floats, Ints
+from tomophylo.model.base import Bits, Bools, Floats, Ints
 
+BURSTY = 1.3  # from this ratio on, the edges of runs say more than the losses themselves
 _FEWEST_BLOCKS = 4  # fewer have no spread to speak of
 _MOST_BLOCKS = 256  # more would add little, and each costs a count for every node
 # With this many degrees of freedom, a link's own estimate counts as much as the pooled one.
@@ -32,8 +33,11 @@ def block_size(count: int) -> int:
     return unit * int(np.ceil(size / unit))
 
 
-def dispersion(parents: Ints, rows: Bits, count: int) -> Dispersion:
-    """Compare, block by block, the probes that a node missed although its parent saw them."""
+def dispersion(parents: Ints, rows: Bits, count: int, eventful: Bools | None = None) -> Dispersion:
+    """Compare, block by block, the probes that a node missed although its parent saw them.
+
+    Links marked as ``eventful`` stand alone: they neither add to the pooled ratio nor follow it.
+    """
     seen = bits.block_ones(rows, count, block_size(count)).astype(float)
     blocks = seen.shape[1]
     offered = seen[np.maximum(parents, 0)]
@@ -46,7 +50,12 @@ def dispersion(parents: Ints, rows: Bits, count: int) -> Dispersion:
     residuals = seen - share[:, None] * offered
     squares = (residuals**2).sum(axis=1)
     ratios = squares / np.where(informed, expected, 1) * blocks / (blocks - 1)
+    own = np.where(False if eventful is None else eventful, ratios, 1)
+    if eventful is not None:
+        expected[eventful] = 0
     weights = 2 * expected / (2 * expected / (blocks - 1) + 1)
+    if not weights.any():
+        return Dispersion(1.0, np.maximum(own, 1))
 
     # One receiver's long outage must not make the whole tree look bursty.
     order = np.argsort(ratios)
@@ -64,4 +73,4 @@ def dispersion(parents: Ints, rows: Bits, count: int) -> Dispersion:
     shrunk = (weights * ratios + _POOLED_WEIGHT * pooled) / (weights + _POOLED_WEIGHT)
     if pooled == 1:
         shrunk[(ratios - 1) * np.sqrt(weights / 2) < _LINK_SIGMAS] = 1
-    return Dispersion(pooled * straddle, np.maximum(shrunk * straddle, 1))
+    return Dispersion(pooled * straddle, np.maximum(shrunk * straddle, np.maximum(own, 1)))

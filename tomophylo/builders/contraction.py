@@ -23,7 +23,7 @@ Evidence = Callable[[Ints, Ints], Floats]
 _LOG_SLOPE, _INTERCEPT = 1.5, -3.4
 _FEWEST_SAMPLES = 256  # below this the cut-off stops falling
 # Before the tree is seen, fan-outs 2, 3 and 4 are equally likely and the rest share this chance.
-_WIDE_CHANCE = 0.15
+_WIDE, _WIDE_CHANCE = 5, 0.15
 _PRIOR_FAMILIES = 8  # that belief counts as much as so many families of the tree
 _SCRAMBLER = 2654435761  # Knuth's multiplicative hash
 
@@ -93,16 +93,20 @@ def _log_odds_of_one_family(
     merged = below + above - 1
 
     def chance(fan_out: Ints, own: Ints) -> Floats:
-        wide = 4 * _WIDE_CHANCE / (fan_out * (fan_out - 1.0))
-        prior = np.where(fan_out <= 4, (1 - _WIDE_CHANCE) / 3, wide)
+        # Wide families are one kind: that another has just this width says nothing.
+        kind = np.minimum(fan_out, _WIDE)
+        within_kind = np.where(kind == _WIDE, (_WIDE - 1) / (fan_out * (fan_out - 1.0)), 1)
+        prior = np.where(kind == _WIDE, _WIDE_CHANCE, (1 - _WIDE_CHANCE) / (_WIDE - 2))
         if earlier is None:
-            return prior
-        families = earlier.fan_out[earlier.fan_out > 1]
-        alike = np.bincount(families, minlength=fan_out.max() + 1)[fan_out]
+            return within_kind * prior
+        families = np.minimum(earlier.fan_out[earlier.fan_out > 1], _WIDE)
+        alike = np.maximum(np.bincount(families, minlength=_WIDE + 1)[kind] - own, 0)
         others = max(len(families) - 1, 0)
-        return (np.maximum(alike - own, 0) + _PRIOR_FAMILIES * prior) / (others + _PRIOR_FAMILIES)
+        return within_kind * (alike + _PRIOR_FAMILIES * prior) / (others + _PRIOR_FAMILIES)
 
     # A link's own families are no evidence about itself.
     was_gone = np.zeros(len(links), dtype=int) if earlier is None else earlier.gone[links] * 1
     own = (1 - was_gone) * (1 + (below == above))
-    return np.log(chance(merged, was_gone) / (chance(below, own) * chance(above, own)))
+    own_above = np.where(above >= _WIDE, 1, own)  # if wide, it is so with or without the link
+    own_merged = np.where(above >= _WIDE, 1, was_gone)
+    return np.log(chance(merged, own_merged) / (chance(below, own) * chance(above, own_above)))

@@ -35,7 +35,7 @@ def or_rows(tree: RoutingTree, heard: Bits, count: int) -> Bits:
     return rows
 
 
-def fit_families(seen: Ints, child_seen: Ints, family: Ints, sent: int) -> FamilyFit:
+def fit_families(seen: Ints, child_seen: Ints, family: Ints, sent: int | Ints) -> FamilyFit:
     """Solve 1 - seen / a = prod(1 - child_seen / a) for the number ``a`` reaching each head.
 
     ``family`` says which head each child belongs to. No more than ``sent`` can have arrived.
@@ -61,6 +61,14 @@ def fit_families(seen: Ints, child_seen: Ints, family: Ints, sent: int) -> Famil
     any_heard = -np.expm1(np.bincount(family, log_missed, heads))
     total = np.bincount(family, terms, heads) - seen * np.log(np.maximum(any_heard, 1e-300))
     return FamilyFit(seen / x * _ALMOST_ONE, total)
+
+
+def binomial_fit(trials: Floats, events: Floats) -> Floats:
+    """Return the log-likelihood of so many events, at the rate that suits them best."""
+    whole, others = np.maximum(trials, 1), trials - events
+    return events * np.log(np.maximum(events, 1) / whole) + others * np.log(
+        np.maximum(others, 1) / whole
+    )
 
 
 def reach_counts(tree: RoutingTree, seen: Ints) -> Floats:

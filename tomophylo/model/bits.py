@@ -55,6 +55,28 @@ def ones(bits: Bits) -> Ints:
     return np.bitwise_count(bits).sum(axis=-1, dtype=np.int64)
 
 
+def span(start: int, stop: int, count: int) -> Bits:
+    """Return a row in which the probes from ``start`` to ``stop`` are set."""
+    inside = np.zeros(count, dtype=bool)
+    inside[start:stop] = True
+    return pack(inside)
+
+
+def delayed(bits: Bits) -> Bits:
+    """Give each probe the outcome of the one before it. The first gets 0."""
+    result = bits << np.uint64(1)
+    result[..., 1:] |= bits[..., :-1] >> np.uint64(63)
+    return result
+
+
+def places(bits: Bits) -> Ints:
+    """Return where the set bits are, counting through the rows, quickly if they are few."""
+    octets = _octets(bits).ravel()
+    used = np.flatnonzero(octets != 0)
+    within = np.flatnonzero(np.unpackbits(octets[used], bitorder="little").view(np.bool_))
+    return used[within >> 3] << 3 | within & 7
+
+
 def most_in_a_column(bits: Bits) -> int:
     """Return the most rows that have any one bit set, counting no further than 3."""
     once, twice, thrice = np.zeros((3, bits.shape[1]), dtype=np.uint64)
@@ -82,6 +104,9 @@ def bands(count: int, size: int = _BAND) -> Iterator[slice]:
 def common_ones(rows: Bits, others: Bits | None = None) -> Ints:
     """Count the bits that each row shares with each of ``others`` (by default, each row)."""
     octets = _octets(rows)
+    if others is not None and len(rows) == 1:  # packing the others would cost more than counting
+        counts = numkong.cdist(octets, _octets(others), metric="dot", dtype="uint1")
+        return np.asarray(counts).astype(np.int32)
     shape = (len(rows), len(rows if others is None else others))
     result = numkong.zeros(shape, dtype="uint32")
     packed = None if others is None else numkong.dots_pack(_octets(others), dtype="uint1")
@@ -104,12 +129,6 @@ def common_ones(rows: Bits, others: Bits | None = None) -> Ints:
             counts[band, band] = np.triu(counts[band, band]) + np.triu(counts[band, band], 1).T
             counts[band.stop :, band] = counts[band, band.stop :].T
     return counts
-
-
-def common_with(row: Bits, others: Bits) -> Ints:
-    """Count the bits that one row shares with each of ``others``."""
-    counts = numkong.cdist(_octets(row[None]), _octets(others), metric="dot", dtype="uint1")
-    return np.asarray(counts)[0].astype(np.int32)
 
 
 def _octets(bits: Bits) -> Ints:

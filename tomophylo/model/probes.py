@@ -20,6 +20,7 @@ from tomophylo.model.vocabulary import (
     check_size,
 )
 
+_LONGEST_STEP = 8  # usual steps: a few probes may have been left out between two rows
 _ROW_ARRAYS = ("numbers", "delays", "times", "states", "source_states", "first")
 
 
@@ -232,6 +233,12 @@ class Probes(Frozen):
         if self.probed_bits is not None:
             return self.probed_bits
         return np.broadcast_to(bits.pack(np.ones(self._count, dtype=bool)), self.heard_bits.shape)
+
+    def following_bits(self) -> Bits:
+        """Mark the probes that were sent soon after the row before, and not across a joint."""
+        steps = np.diff(self.seq)
+        usual = np.median(steps) if len(steps) else 1
+        return bits.pack(np.append(False, (steps > 0) & (steps <= _LONGEST_STEP * usual)))
 
     def take(self, rows: Ints) -> Self:
         """Return the given probes, which keep their numbers and sending times."""

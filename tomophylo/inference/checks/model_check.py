@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from tomophylo.builders.bursts import BURSTY
+from tomophylo.builders.edges import shared_edges
 from tomophylo.inference.fitting.loss_rates import LossFit
 from tomophylo.inference.fitting.residuals import LengthFit
 from tomophylo.metrics.jackknife import FEWEST_BLOCKS
@@ -14,6 +16,7 @@ from tomophylo.model.errors import doubt, listing
 from tomophylo.model.tree import RoutingTree
 
 _FALSE_ALARM = 0.01  # over all the tests of one run
+_EDGE_MARGIN = 3  # two statistics add, and of few events, so their tail is heavier
 _NAMED_PAIRS = 3  # as many as a warning can hold and still be read
 _WORST_PAIRS = 1000  # among which to look for those
 
@@ -44,7 +47,14 @@ def _check_loss_fit(fit: LossFit) -> bool | None:
         missed, other_missed = total - seen[nodes], total - other_seen
         both = missed - other_seen + common[nodes, others]
         scale = np.maximum(np.minimum(fit.bursts.links[nodes], on_path[others]), fit.bursts.pooled)
-        scores = _g_statistic(total, missed, other_missed, both) / scale
+        plain = _g_statistic(total, missed, other_missed, both)
+        scores = plain / scale
+        bursty = np.flatnonzero((scale > BURSTY) & (plain > limit))
+        # Two outages that overlap are no finding, and two with the same ends are.
+        scores[bursty] = np.minimum(scores[bursty], limit)
+        scores[bursty] = np.maximum(
+            scores[bursty], _pair_edges(fit, nodes[bursty], others[bursty]) - _EDGE_MARGIN
+        )
         return np.array([scores, nodes, others])[:, np.abs(scores) > limit]
 
     found = []
@@ -68,6 +78,13 @@ def _check_loss_fit(fit: LossFit) -> bool | None:
     if len(order):
         _warn(tree, pairs, "lose the same probes", more=scores[order[0]] > 0)
     return not len(order)
+
+
+def _pair_edges(fit: LossFit, nodes: Ints, others: Ints) -> Floats:
+    """Return the evidence that runs on the nodes' own links begin and end with the others'."""
+    members, family = np.column_stack([nodes, others]).ravel(), np.arange(len(nodes)).repeat(2)
+    heads = fit.tree.parents[nodes]
+    return shared_edges(fit.rows, members, family, heads, fit.following)
 
 
 def _check_residuals(fit: LengthFit) -> bool | None:

@@ -10,7 +10,7 @@ from tomophylo.inference.fitting.partial import fit_with_gaps
 from tomophylo.metrics.intervals import TAIL, score_interval
 from tomophylo.metrics.quantiles import critical
 from tomophylo.model import bits
-from tomophylo.model.base import Bits, Floats, Ints
+from tomophylo.model.base import Bits, Bools, Floats, Ints
 from tomophylo.model.coverage import common_probes
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
@@ -22,6 +22,7 @@ class LossFit:
 
     tree: RoutingTree
     rows: Bits
+    following: Bits
     seen: Ints
     reached: Floats
     bursts: Dispersion
@@ -31,8 +32,11 @@ class LossFit:
     high: Floats
 
 
-def fit_loss(tree: RoutingTree, probes: Probes) -> LossFit:
-    """Fit the rates. The intervals are the delta method's, scaled by each link's dispersion."""
+def fit_loss(tree: RoutingTree, probes: Probes, eventful: Bools) -> LossFit:
+    """Fit the rates. The intervals are the delta method's, scaled by each link's dispersion.
+
+    ``eventful`` marks the links that had incidents, and so say nothing of the usual loss.
+    """
     common = common_probes(probes).select(tree.receivers)
     rows = or_rows(tree, common.heard_bits, len(common))
     seen = bits.ones(rows)
@@ -43,7 +47,7 @@ def fit_loss(tree: RoutingTree, probes: Probes) -> LossFit:
     above = np.maximum(tree.parents, 0)
     success, unconstrained = reached / reached[above], free / free[above]
     variance = success**2 * _log_success_variance(tree, seen, reached)
-    bursts = dispersion(tree.parents, rows, len(common))
+    bursts = dispersion(tree.parents, rows, len(common), eventful)
     worth = 1 / bursts.links  # of a probe, in independent probes
     if len(common) < len(probes):
         success, informed = fit_with_gaps(tree, probes.select(tree.receivers), success)
@@ -52,7 +56,18 @@ def fit_loss(tree: RoutingTree, probes: Probes) -> LossFit:
     low, high = score_interval(
         1 - success, reached[above] * worth, variance / worth, critical(TAIL)
     )
-    return LossFit(tree, rows, seen, reached, bursts, success, unconstrained, low, high)
+    return LossFit(
+        tree,
+        rows,
+        common.following_bits(),
+        seen,
+        reached,
+        bursts,
+        success,
+        unconstrained,
+        low,
+        high,
+    )
 
 
 def _log_success_variance(tree: RoutingTree, seen: Ints, reached: Floats) -> Floats:

@@ -1,0 +1,64 @@
+"""How much loss two nodes share: the score by which the likelihood builder joins them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.builders.bursts import BURSTY
+from tomophylo.model import bits
+from tomophylo.model.base import Bits, Floats
+from tomophylo.model.probes import Probes
+
+# Beside the shared edges, the shared losses weigh the mean run's length to the minus this power:
+# enough to help with short bursts, and too little for two overlapping outages to matter.
+_RUN_POWER = 3
+
+
+class Profile(NamedTuple):
+    """Some nodes' outcomes, the edges of their runs of loss, and the counts of both."""
+
+    seen: Bits
+    edges: Bits
+    seen_counts: Floats
+    edge_rates: Floats
+
+    def of(self, nodes: slice) -> "Profile":
+        """Return the profile of some of the nodes."""
+        return Profile(*(part[nodes] for part in self))
+
+
+class Sharing:
+    """Scores pairs of nodes by rho, the -log(success rate) of the path that they share.
+
+    Bursts that merely overlap would pass for shared loss. So where loss is bursty, the score is
+    mostly the same measure of the chance that a run begins or ends, which adds up along a path too.
+    """
+
+    def __init__(self, probes: Probes) -> None:
+        self._count, self._following = len(probes), probes.following_bits()
+        heard = probes.heard_bits
+        missed = self._count - bits.ones(heard)
+        runs = bits.ones((bits.delayed(heard) ^ heard) & self._following).sum() / 2
+        # The mean length of a run, over what independent loss would give.
+        self._run = float(missed @ (1 - missed / self._count)) / max(runs, 1)
+        self._bursty = 2 * self._run - 1 > BURSTY
+
+    def profile(self, seen: Bits) -> Profile:
+        """Return what the scores need of these outcomes."""
+        edges = seen[:, :0]
+        if self._bursty:
+            changes = (bits.delayed(seen) ^ seen) & self._following
+            edges = np.hstack([changes & ~seen, changes & seen])
+        counts = np.maximum(bits.ones(seen), 1).astype(float)
+        return Profile(seen, edges, counts, np.minimum(bits.ones(edges) / (2 * counts), 0.99))
+
+    def scores(self, some: Profile, others: Profile) -> Floats:
+        """Return exp(rho) - 1 for each pair, which ranks alike and needs no logarithm."""
+        both = bits.common_ones(some.seen, others.seen)
+        losses = both * (self._count / (some.seen_counts[:, None] * others.seen_counts)) - 1
+        if not self._bursty:
+            return losses
+        together = bits.common_ones(some.edges, others.edges) / (2 * np.maximum(both, 1))
+        one, other = some.edge_rates[:, None], others.edge_rates
+        edges = (together - one * other) / ((1 - one) * (1 - other))
+        return edges + losses / self._run**_RUN_POWER
