@@ -14,7 +14,7 @@ from .model.distances import Distances as Distances
 from .model.errors import TomophyloError as TomophyloError, TomophyloWarning as TomophyloWarning
 from .model.paths import Paths as Paths
 from .model.probes import Probes as Probes
-from .model.records import Link as Link, Summary as Summary
+from .model.records import Incident as Incident, Link as Link, Summary as Summary
 from .model.tree import RoutingTree as RoutingTree
 from .report.comparison_plot import plot_comparison as plot_comparison
 from .report.heat_map import plot_distances as plot_distances

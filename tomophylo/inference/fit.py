@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tomophylo.incidents.find import find_spells
+from tomophylo.incidents.spell import as_incidents
 from tomophylo.inference.fitting import link_values
 from tomophylo.inference.fitting.loss_rates import LossFit, fit_loss
 from tomophylo.inference.fitting.power import detectable_loss
 from tomophylo.inference.fitting.residuals import LengthFit, fit_lengths
 from tomophylo.inference.fitting.routers import with_routers
 from tomophylo.inference.plan import Plan, anchor, suits_likelihood
-from tomophylo.model.base import revised
+from tomophylo.model.base import Bools, revised
 from tomophylo.model.coverage import overlap
 from tomophylo.model.distances import Distances
 from tomophylo.model.paths import Paths
@@ -27,9 +29,9 @@ class Fitted(NamedTuple):
 
 
 def fit(tree: RoutingTree, plan: Plan, *, keep_negative: bool) -> Fitted:
-    """Fit each measurement's own quantity, with intervals."""
+    """Fit each measurement's own quantity, with intervals, and find the incidents."""
     tree = tree.with_summary(
-        probes=max(plan.probe_counts, default=None),
+        probes=max(map(len, plan.probes), default=None),
         negative_lengths=link_values.count_negative(tree.lengths),
     )
     if len(plan.origins) > 1:
@@ -38,17 +40,24 @@ def fit(tree: RoutingTree, plan: Plan, *, keep_negative: bool) -> Fitted:
     if not keep_negative:
         tree = revised(tree, lengths=np.maximum(tree.lengths, 0) + 0.0)
     tree = link_values.with_own_quantity(tree)
-    if isinstance(plan.data, Probes):
-        return _loss(tree, plan.data, None, keep_negative)
+    watched = next(iter(plan.loss_probes or plan.probes), None) if tree.source else None
+    spells = [] if watched is None else find_spells(tree, watched)
+    eventful = np.isin(np.arange(len(tree.names)), [spell.node for spell in spells])
     fits: list[LossFit | LengthFit] = []
-    if plan.probe_counts and tree.metric != "loss":
+    if isinstance(plan.data, Probes):
+        tree, fits = _loss(tree, plan.data, None, eventful, keep_negative)
+    elif plan.probes and tree.metric != "loss":
         tree, fits = _lengths(tree, plan.data)
     for origin in plan.origins:
         if isinstance(origin.data, Paths):
             tree = with_routers(tree, origin.data, origin.distances, rename=plan.topology is None)
         elif isinstance(origin.data, Probes) and origin.distances.metric == "loss":
-            tree, more = _loss(tree, origin.data, origin.unfused(), keep_negative)
+            tree, more = _loss(tree, origin.data, origin.unfused(), eventful, keep_negative)
             fits += more
+    if watched is not None:
+        tree = revised(tree, incidents=as_incidents(spells, tree, watched))
+        if (start := watched.start_time) is not None and (clock := watched.clock()) is not None:
+            tree = tree.with_summary(start_time=start, end_time=start + float(clock[-1]))
     return Fitted(tree, fits)
 
 
@@ -62,13 +71,17 @@ def _lengths(tree: RoutingTree, distances: Distances) -> Fitted:
 
 
 def _loss(
-    tree: RoutingTree, probes: Probes, distances: Distances | None, keep_negative: bool
+    tree: RoutingTree,
+    probes: Probes,
+    distances: Distances | None,
+    eventful: Bools,
+    keep_negative: bool,
 ) -> Fitted:
     probes = probes.select(tree.receivers)
     tree = tree.with_summary(overlap=(share := overlap(probes)))
     fit: LossFit | LengthFit
     if distances is None or suits_likelihood(probes):
-        fit = fit_loss(tree, probes)
+        fit = fit_loss(tree, probes, eventful)
         tree = link_values.with_likeliest_loss(tree, fit, keep_negative=keep_negative)
     else:
         fit = fit_lengths(tree, distances)

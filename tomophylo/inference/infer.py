@@ -46,7 +46,8 @@ def infer(
         progress: Called with the bootstrap trees done and their total.
 
     Returns:
-        The tree. ``links()`` gives each link's values, and ``summary`` how they came about.
+        The tree. ``links()`` gives each link's values, ``incidents`` what went wrong and when,
+        and ``summary`` how all that came about.
 
     Raises:
         TomophyloError: If the method or the metric does not suit the data, no two receivers share
@@ -74,4 +75,6 @@ def infer(
         tree = check(fit(build(plan), plan, keep_negative=keep_negative), plan)
         if bootstrap:
             tree = with_support(tree, plan, bootstrap, seed, executor, progress)
-    return tree.with_summary(warnings=tuple(dict.fromkeys((*data.warnings, *doubts))))
+    return tree.with_summary(
+        warnings=tuple(dict.fromkeys((*data.warnings, *doubts))), read=data.read
+    )

@@ -53,10 +53,10 @@ class Plan:
         return [data for data in (self.data, *by_loss) if isinstance(data, Probes)]
 
     @property
-    def probe_counts(self) -> list[int]:
-        """The size of each set of probes behind the tree."""
+    def probes(self) -> list[Probes]:
+        """The sets of probes behind the tree."""
         measured = [self.data, *(origin.data for origin in self.origins)]
-        return [len(data) for data in measured if isinstance(data, Probes)]
+        return [data for data in measured if isinstance(data, Probes)]
 
 
 def make_plan(

@@ -64,7 +64,7 @@ def estimate_distances(
             check_probes(usable, measure)
             distances, guessed = probe_distances(usable.probes, measure, tolerance)
             check_guesses(distances, guessed)
-    return revised(distances, warnings=(*data.warnings, *doubts))
+    return revised(distances, warnings=(*data.warnings, *doubts), read=data.read)
 
 
 def probe_distances(

@@ -45,7 +45,8 @@ def fuse(parts: Sequence[Distances], weights: Sequence[float] | None = None) -> 
             names = listing(sorted(odd), most=100)
             doubt(f"left out receivers that not every metric covers: {names}")
     earlier = (text for part in parts for text in part.warnings)
-    return revised(result, warnings=tuple(dict.fromkeys([*earlier, *doubts])))
+    read = tuple(dict.fromkeys(reading for part in parts for reading in part.read))
+    return revised(result, warnings=tuple(dict.fromkeys([*earlier, *doubts])), read=read)
 
 
 def fused(parts: Sequence[Distances], shares: Floats | None) -> Distances:

@@ -12,6 +12,7 @@ from tomophylo.model.bits import bands
 from tomophylo.model.errors import TomophyloError, check_choice, counted, doubt, listing, quoted
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
+from tomophylo.model.records import Reading
 from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
     DIRECTIONS,
@@ -82,6 +83,8 @@ class Distances(Frozen):
     direction: Direction
     warnings: tuple[str, ...]
     """The doubts raised while the data were read and the distances estimated."""
+    read: tuple[Reading, ...] = ()
+    """What the files behind this were taken for."""
     origins: tuple[Origin, ...]
     """The measurements behind the matrix: none if it was given, several for a fusion."""
 

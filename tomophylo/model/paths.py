@@ -5,6 +5,7 @@ from types import MappingProxyType
 
 from tomophylo.model.base import Frozen, check_printable, checked_ends
 from tomophylo.model.errors import TomophyloError, check_choice, counted
+from tomophylo.model.records import Reading
 from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
     DIRECTIONS,
@@ -40,6 +41,8 @@ class Paths(Frozen):
     _routes: tuple[Route, ...]
     warnings: tuple[str, ...]
     """The doubts raised while the traceroutes were read."""
+    read: tuple[Reading, ...] = ()
+    """What the files behind this were taken for."""
 
     def __init__(
         self,

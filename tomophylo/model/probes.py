@@ -10,6 +10,7 @@ from tomophylo.model import arguments, bits
 from tomophylo.model.base import Bits, Bools, Floats, Frozen, Ints, checked_ends, revised
 from tomophylo.model.errors import TomophyloError, check_choice, counted, listing
 from tomophylo.model.moments import When, first_row, iso
+from tomophylo.model.records import Reading
 from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
     DIRECTIONS,
@@ -70,6 +71,8 @@ class Probes(Frozen):
     _count: int
     warnings: tuple[str, ...]
     """The doubts raised while the probes were read."""
+    read: tuple[Reading, ...] = ()
+    """What the files behind this were taken for."""
     heard_bits: Bits
     """The arrivals, packed 64 to a word, with a row for each receiver."""
     probed_bits: Bits | None

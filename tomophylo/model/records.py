@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from tomophylo.model.vocabulary import IncidentKind
+
 
 @dataclass(frozen=True)
 class Link:
@@ -34,6 +36,50 @@ LINK_VALUES = (
 
 
 @dataclass(frozen=True)
+class Incident:
+    """Something that went wrong on one link, for a while or for good.
+
+    Attributes:
+        kind: ``outage`` (the link passed nothing, and came back), ``loss`` (it lost clearly more
+            than it usually does), ``cut`` (its receivers went silent together, for good) or
+            ``reroute`` (from about ``start`` on, the receivers hang elsewhere in the tree).
+        parent: The end of the link nearer the root.
+        child: Its other end.
+        receivers: Those behind the link, sorted.
+        first_probe: The row of the first probe lost or, for a reroute, of the first on the new way.
+        last_probe: The row of the last one lost. For a reroute it is ``first_probe``.
+        start: When the first was sent, in UTC seconds since 1970; None if the probes have no date.
+        end: The same for the last. None for a cut.
+        lost: The probes that reached the link and were lost on it.
+        loss_rate: Their share of those that reached it in that time.
+        first_seq: The own number of ``first_probe``.
+        last_seq: That of ``last_probe``.
+    """
+
+    kind: IncidentKind
+    parent: str
+    child: str
+    receivers: tuple[str, ...]
+    first_probe: int
+    last_probe: int
+    start: float | None
+    end: float | None
+    lost: int
+    loss_rate: float
+    first_seq: int
+    last_seq: int
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What some input files were taken for, as a ``--format`` and in words."""
+
+    files: tuple[str, ...] = field(repr=False)
+    format: str
+    description: str
+
+
+@dataclass(frozen=True)
 class Summary:
     """How a tree was inferred, and how far it can be trusted.
 
@@ -51,6 +97,9 @@ class Summary:
         bootstrap: The number of bootstrap trees behind the support values.
         seed: The seed of the bootstrap.
         warnings: Every doubt raised while the data were read and the tree was inferred.
+        start_time: When the first probe was sent, in UTC seconds since 1970, if that is known.
+        end_time: The same for the last probe.
+        read: What the input files were taken for.
     """
 
     method: str
@@ -66,3 +115,6 @@ class Summary:
     bootstrap: int = 0
     seed: int | None = None
     warnings: tuple[str, ...] = field(default=(), repr=False)
+    start_time: float | None = None
+    end_time: float | None = None
+    read: tuple[Reading, ...] = ()

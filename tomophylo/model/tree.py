@@ -19,7 +19,7 @@ from tomophylo.model.base import (
     revised,
 )
 from tomophylo.model.errors import TomophyloError, check_choice, counted, quoted
-from tomophylo.model.records import LINK_VALUES, Link, Summary
+from tomophylo.model.records import LINK_VALUES, Incident, Link, Summary
 from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
     DIRECTIONS,
@@ -63,6 +63,8 @@ class RoutingTree(Frozen):
     metric: Measure | None
     direction: Direction
     summary: Summary | None
+    incidents: tuple[Incident, ...] = ()
+    """What went wrong on the links while the probes were sent, in time order."""
     values: Mapping[str, Floats]
     """The link values that the tree has, each with a number or NaN for every node."""
     is_leaf: Bools
@@ -265,7 +267,7 @@ class RoutingTree(Frozen):
             metric=self.metric,
             direction=self.direction,
         )
-        return revised(tree, summary=self.summary)
+        return revised(tree, summary=self.summary, incidents=self.incidents)
 
 
 def _checked_parents(parents: ArrayLike, size: int) -> Ints:

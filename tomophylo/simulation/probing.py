@@ -1,16 +1,18 @@
 """Sends probes and traceroutes down a tree whose links are known."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from ipaddress import IPv4Network
 from typing import TypeVar
 
 import numpy as np
 
+from tomophylo.incidents.spell import Spell
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
 from tomophylo.model.distances import Distances
 from tomophylo.model.reshape import shared_lengths
 from tomophylo.model.tree import RoutingTree
+from tomophylo.simulation.faults import Fault
 from tomophylo.simulation.links import lost_probes, queueing_delays, redrawn_states
 
 STATE_KINDS = 4  # as in DNA, where the log-det distance comes from
@@ -18,15 +20,38 @@ _CLOCK_OFFSET = 2  # seconds: far above any queue, so a metric that trusts clock
 _Carried = TypeVar("_Carried")
 
 
-def heard_bits(tree: RoutingTree, count: int, burst: float, rng: np.random.Generator) -> Bits:
-    """Return a row of outcomes for each receiver."""
+def heard_bits(
+    tree: RoutingTree, count: int, burst: float, faults: Sequence[Fault], rng: np.random.Generator
+) -> tuple[Bits, list[Spell]]:
+    """Return a row of outcomes for each receiver, and what the faults really did."""
+    spells: list[Spell] = []
+    moves = sorted(
+        (fault for fault in faults if fault.kind == "reroute"), key=lambda one: one.start
+    )
+    watched = {node for move in moves for node in (move.node, move.new_parent)}
+    crossings: dict[int, tuple[Bits, Bits]] = {}  # what reached a link, and what it would pass
 
     def cross(arrived: Bits, node: int) -> Bits:
         passed = np.ones(count, dtype=bool)
         passed[lost_probes(count, tree.values["loss_rate"][node], burst, rng)] = False
+        for fault in faults:
+            if fault.node == node and fault.loss:
+                during = slice(fault.start, fault.stop)
+                passed[during] &= rng.random(fault.stop - fault.start) >= fault.loss
+                offered = bits.unpack(arrived, count)[during]
+                counts = int((offered & ~passed[during]).sum()), int(offered.sum())
+                spells.append(Spell(fault.kind, node, fault.start, fault.stop - 1, *counts))
+        if node in watched:
+            crossings[node] = arrived, bits.pack(passed)
         return arrived & bits.pack(passed)
 
-    return np.array(list(_at_receivers(tree, bits.pack(np.ones(count, dtype=bool)), cross)))
+    heard = np.array(list(_at_receivers(tree, bits.span(0, count, count), cross)))
+    for move in moves:
+        moved, row = bits.span(move.start, count, count), tree.leaf_start[move.node]
+        new_way = np.bitwise_and(*crossings[move.new_parent]) & crossings[move.node][1]
+        heard[row] = heard[row] & ~moved | new_way & moved
+        spells.append(Spell("reroute", move.node, move.start, move.start))
+    return heard, spells
 
 
 def measured_delays(

@@ -1,11 +1,13 @@
 """Measurements on a tree whose truth is known."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from tomophylo.adapters.convert import as_tree
+from tomophylo.incidents.spell import Spell, as_incidents
 from tomophylo.model import bits
 from tomophylo.model.base import revised
 from tomophylo.model.distances import Distances
@@ -16,18 +18,22 @@ from tomophylo.model.reshape import logical, under_source
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
+    INCIDENT_KINDS,
     METRICS,
     Direction,
+    IncidentKind,
     Metric,
     Probing,
     Shape,
     check_size,
 )
 from tomophylo.simulation import probing as measure
+from tomophylo.simulation.faults import Fault, draw_faults
 from tomophylo.simulation.trees import random_tree
 
 Simulated = Literal[Metric, "shared"]
 _SECONDS_BETWEEN_PROBES = 0.02  # 50 packets a second, as in a voice stream
+_START = 1_767_225_600.0  # 2026-01-01T00:00:00Z
 _UTILIZATION = (0.05, 0.25)  # light enough that a long path is still sometimes idle
 _DELAY_VARIANCE = (1e-5, 1e-4)  # in s²: a jitter of 3 to 10 ms a link
 _MOST_HOPS = 3  # a link may hide a few routers, and routes stay short
@@ -55,6 +61,8 @@ def simulate(
     coverage: float = 1.0,
     drift: float = 0.0,
     silent: float = 0.0,
+    faults: Iterable[IncidentKind] = (),
+    fault_probes: tuple[int, int] | None = None,
     seed: int | np.random.SeedSequence = 0,
 ) -> Simulation:
     """Draw a tree and its links, and measure it.
@@ -79,6 +87,11 @@ def simulate(
         coverage: The chance that a multicast probe is meant for a given receiver.
         drift: The largest clock drift of a receiver, in seconds a second.
         silent: The share of routers that never answer a traceroute.
+        faults: What goes wrong, each on a random inner link: ``outage``, ``loss`` (20% for a
+            while), ``cut``, or ``reroute`` (of one receiver). The probes then get dates, and the
+            tree, which is the one before any reroute, gets the true ``incidents``.
+        fault_probes: The range from which the length of an outage or an episode of loss is drawn,
+            log-uniformly. By default an episode is a tenth of the run, and an outage 5 to that.
         seed: Equal seeds give equal results.
 
     Returns:
@@ -92,7 +105,17 @@ def simulate(
     <Probes: 100 probes, 4 receivers, multicast>
     """
     check_choice("metric", metric, (*METRICS, "shared"))
+    kinds = [
+        check_choice("fault", k, INCIDENT_KINDS)
+        for k in ([faults] if isinstance(faults, str) else faults)
+    ]
     for valid, rule in (
+        (not kinds or metric in ("loss", "delay", "utilization"), f"{metric} has no faults"),
+        (metric == "loss" or "reroute" not in kinds, "a reroute is simulated for loss only"),
+        (
+            not fault_probes or 1 <= fault_probes[0] <= fault_probes[1],
+            "fault_probes must be two rising lengths from 1",
+        ),
         (probes >= 1, "probes must be 1 or more"),
         (
             0 < success[0] <= success[1] <= 1,
@@ -119,7 +142,9 @@ def simulate(
     elif metric == "shared":
         data = revised(measure.noisy_distances(truth, probes, rng), direction=direction)
     else:
-        data = _probed(truth, probes, burst, probing, coverage, drift, rng)
+        drawn = draw_faults(truth, kinds, probes, fault_probes, rng) if kinds else []
+        data, spells = _probed(truth, probes, burst, drawn, probing, coverage, drift, rng)
+        truth = revised(truth, incidents=as_incidents(spells, truth, data))
     return Simulation(data, truth)
 
 
@@ -163,15 +188,17 @@ def _probed(
     tree: RoutingTree,
     count: int,
     burst: float,
+    faults: list[Fault],
     probing: Probing,
     coverage: float,
     drift: float,
     rng: np.random.Generator,
-) -> Probes:
+) -> tuple[Probes, list[Spell]]:
     width = len(tree.receivers)
     check_size(width, count, delays=tree.metric != "loss")
     arrays: dict[str, Any] = {}
     probed = None
+    spells: list[Spell] = []
     if probing == "unicast":
         if width < 2:
             raise TomophyloError("packet pairs need two receivers or more")
@@ -185,12 +212,15 @@ def _probed(
         sent = arrays["source_states"] = rng.integers(measure.STATE_KINDS, size=count, dtype="i2")
         arrays["states"] = measure.received_states(tree, sent, rng)
     else:
-        heard = measure.heard_bits(tree, count, burst, rng)
+        heard, spells = measure.heard_bits(tree, count, burst, faults, rng)
+    if faults:
+        arrays |= {"times": _SECONDS_BETWEEN_PROBES * np.arange(count), "time_zero": _START}
     if tree.metric in ("delay", "utilization"):
         times = arrays["times"] = _SECONDS_BETWEEN_PROBES * np.arange(count)
         delays = arrays["delays"] = measure.measured_delays(tree, times, drift, rng)
         delays[~bits.unpack(heard if probed is None else heard & probed, count).T] = np.nan
     ends = tree.receivers, tree.names[0]
-    return packed_probes(
+    data = packed_probes(
         heard, count, *ends, probed=probed, probing=probing, direction=tree.direction, **arrays
     )
+    return data, spells

@@ -17,9 +17,11 @@ def check_star(tree: RoutingTree, plan: Plan) -> None:
     if tree.source is None or len(tree.receivers) < 2 or not np.nansum(tree.lengths):
         return
     limit = _limit(tree, plan)
+    if any(len(incident.receivers) > 1 and incident.lost for incident in tree.incidents):
+        return
     if tree.metric == "loss" and "loss_low" in tree.values:
         shared = tree.values["loss_low"][~tree.is_leaf][1:]
-        if not (shared > 0).any():
+        if not (shared > 0).any() and plan.delta is None:
             doubt(
                 f"the receivers show no shared loss at all ({listing(tree.receivers)}), so the "
                 f"tree's shape is no finding: {limit}. Or the logs are of separate flows. "
@@ -40,6 +42,8 @@ def _limit(tree: RoutingTree, plan: Plan) -> str:
             f"delta is {plan.delta:g}, so links up to {plan.delta / 2:g} long were contracted. "
             "Try a smaller --delta, or none"
         )
+    if summary.detectable_loss == 1:
+        return f"{counted(summary.probes or 0, 'probe')} are too few to reveal any inner link"
     if summary.detectable_loss is not None:
         return (
             f"{counted(summary.probes or 0, 'probe')} could reveal only links that lose about "

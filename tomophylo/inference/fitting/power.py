@@ -44,6 +44,9 @@ def detectable_loss(tree: RoutingTree) -> float:
 
 def _revealer(tree: RoutingTree, summary: Summary) -> Callable[[float, float], bool]:
     success = 1 - np.clip(np.nan_to_num(tree.values["loss_rate"]), 0, 1)
+    # An incident says nothing of the loss against which a link would have to stand out.
+    eventful = np.isin(tree.names, [incident.child for incident in tree.incidents])
+    success[eventful] = np.median(success[1:][~eventful[1:]]) if not eventful[1:].all() else 1
     parents = tree.parents.tolist()
     reach = np.exp(depths(tree, np.log(np.maximum(success, 1e-300))))
     unheard = np.where(tree.is_leaf, 0.0, 1.0)
@@ -53,10 +56,12 @@ def _revealer(tree: RoutingTree, summary: Summary) -> Callable[[float, float], b
     siblings = slice(min(2, len(parents) - 1), None)
     miss = float(np.median(unheard[siblings]))
     worth = float(np.median(reach[tree.parents[siblings]])) * summary.overlap
-    worth /= summary.dispersion or 1
+    # With bursts the evidence is in how often a run begins. Two states give this mean length.
+    run = ((summary.dispersion or 1) + 1) / 2
+    miss /= run
 
     def revealed(probes: float, loss: float) -> bool:
-        trials = max(probes * worth, 1e-9)
+        trials, loss = max(probes * worth, 1e-9), loss / run
         unlucky = loss - critical(_MISS_CHANCE) * np.sqrt((loss + miss**2) / trials)
         return bool(unlucky > 0 and trials * _evidence(unlucky, miss) > typical_cutoff(int(probes)))
 

@@ -1,0 +1,1 @@
+"""When each link went bad."""

@@ -1,0 +1,63 @@
+"""How long a run of losses may be and still be a link's usual loss."""
+
+import numpy as np
+
+from tomophylo.incidents.runs import runs_of
+from tomophylo.model.base import Bits, Floats, Ints
+from tomophylo.model.tree import RoutingTree
+
+LONGEST_HICCUP = 2  # so few packets in a row are no outage, even on a spotless link
+OWN_HABIT = 30  # from so many runs on, a link is judged by its own alone
+_FALSE_ALARM = 0.01  # for the network's habit, and again for all links' own habits together
+_FEWEST_RUNS = 8  # fewer are no habit
+_LONGEST_MEAN = 50  # runs that are longer on average are outages, however many
+_NO_SHORT_RUNS = 5  # bursts lack short runs with a chance of e to the minus this
+_TAIL_RUNS = 30  # the longest usual runs, from which their tail is fitted
+_SAMPLED_LINKS = 128
+_WIDESPREAD = 1 / 3  # the share of links that must lose at all, for a habit of the network
+_CLEAN_CLASS = 0.25  # of its due share of the runs: so few set inner or last links apart
+
+
+def network_habit(tree: RoutingTree, seen: Bits, offered: Bits) -> Floats:
+    """Return for each link the longest run that would be usual for links like it.
+
+    Inner links and last links count as alike, unless one kind is far cleaner than the other.
+    """
+    longest = np.full(len(seen), float(LONGEST_HICCUP))
+    nodes = np.unique(np.linspace(1, len(seen) - 1, _SAMPLED_LINKS).astype(int))
+    runs = runs_of(seen, offered, nodes)
+    alike = np.zeros(len(seen), dtype=bool)
+    for kind in (tree.is_leaf, ~tree.is_leaf):
+        if kind[runs.node].sum() >= _CLEAN_CLASS * kind[nodes].mean() * len(runs.node):
+            alike |= kind
+    pooled = alike[runs.node]
+    if len(np.unique(runs.node[pooled])) >= _WIDESPREAD * alike[nodes].sum():
+        longest[alike] = _longest_usual(runs.length[pooled], _FALSE_ALARM * len(nodes) / len(seen))
+    return longest
+
+
+def own_habit(lengths: Ints, network: float, links: int) -> float:
+    """Return the longest run that would be usual on a link with these runs."""
+    own = _longest_usual(lengths, _FALSE_ALARM / links)
+    return own if len(lengths) >= OWN_HABIT and own > LONGEST_HICCUP else max(own, network)
+
+
+def _longest_usual(lengths: Ints, chance: float) -> float:
+    """Take in runs from the shortest up, until the next is too long for the tail of those taken."""
+    lengths = np.sort(lengths)
+    if (
+        len(lengths) < _FEWEST_RUNS
+        or len(lengths) * (lengths[0] - 1) > _NO_SHORT_RUNS * lengths.mean()
+    ):
+        return LONGEST_HICCUP
+    usual = lengths[: len(lengths) // 4]
+    while True:
+        floor = usual[-_TAIL_RUNS:][0]
+        tail = usual[np.searchsorted(usual, floor) :]
+        # An exponential tail of unknown scale: Lomax's distribution predicts its next values.
+        excess = float((tail - floor + 0.5).sum())
+        longest = floor + excess * ((len(tail) / chance) ** (1 / len(tail)) - 1)
+        taken = np.searchsorted(lengths, longest, side="right")
+        if taken <= len(usual):
+            return float(longest) if usual.mean() <= _LONGEST_MEAN else LONGEST_HICCUP
+        usual = lengths[:taken]

@@ -1,0 +1,151 @@
+"""Reroutes: receivers that stop sharing a link's losses, or start to, while it loses as before.
+
+A node is lifted out of the tree. If it hangs below one of the remaining links, it misses every
+probe with which that link begins a run of loss; if not, no more of them than of any others.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.builders.loss_tree import binomial_fit, or_rows
+from tomophylo.incidents.spell import Spell
+from tomophylo.model import bits
+from tomophylo.model.base import Bits, Floats, Ints
+from tomophylo.model.coverage import common_rows
+from tomophylo.model.probes import Probes
+from tomophylo.model.tree import RoutingTree
+
+_FALSE_ALARM = 0.01
+_FEWEST_PROBES = 500  # fewer hold too few losses on either side of a change
+_BLOCKS = 32  # a change is first placed between two of them
+# Each suspect costs a pass over all the nodes' outcomes, so large data get fewer.
+_FEWEST_SUSPECTS, _MOST_SUSPECTS, _WORDS_FOR_SUSPECTS = 4, 40, 2**22
+_SIGMAS = 2
+_MOST_REROUTES = 20  # with more, the routes are no tree at any time
+
+
+class _Move(NamedTuple):
+    evidence: float
+    node: int
+    row: int
+
+
+def find_reroutes(tree: RoutingTree, probes: Probes) -> list[Spell]:
+    """Return the nodes that moved, each with the first probe that went the new way."""
+    spells: list[Spell] = []
+    waiting = [common_rows(probes)] if len(tree.receivers) > 1 else []
+    while waiting and len(spells) < _MOST_REROUTES:
+        if len(rows := waiting.pop()) < _FEWEST_PROBES:
+            continue
+        part = probes if len(rows) == len(probes) else probes.take(rows)
+        if nodes_and_row := _first_reroute(tree, part):
+            nodes, row = nodes_and_row
+            spells += [Spell("reroute", node, int(rows[row]), int(rows[row])) for node in nodes]
+            waiting += [rows[:row], rows[row:]]
+    return spells
+
+
+def _first_reroute(tree: RoutingTree, probes: Probes) -> tuple[list[int], int] | None:
+    """Return the clearest change: all the nodes that moved then, and its row."""
+    heard, following = probes.heard_bits, probes.following_bits()
+    moves: list[_Move] = []
+    while move := _clearest_move(tree, or_rows(tree, heard, len(probes)), following, len(probes)):
+        if moves and abs(move.row - moves[0].row) > len(probes) / _BLOCKS:
+            break
+        moves.append(move)
+        heard = heard.copy()
+        heard[tree.leaf_start[move.node] : tree.leaf_stop[move.node]] = 0
+    return ([move.node for move in moves], moves[0].row) if moves else None
+
+
+def _clearest_move(tree: RoutingTree, seen: Bits, following: Bits, count: int) -> _Move | None:
+    size = (
+        8 * -(-count // (8 * _BLOCKS)) if count < 64 * _BLOCKS else 64 * -(-count // (64 * _BLOCKS))
+    )
+    suspects = _suspects(tree, seen, count, size)
+    needed = 2 * np.log(max(len(suspects), 1) * len(seen) * _BLOCKS / _FALSE_ALARM)
+    best = None
+    for node in suspects:
+        ready = bits.delayed(seen[node]) & following
+        onsets = _onsets_without(tree, seen, node) & ready
+        hits = onsets & ~seen[node]
+        own = bits.block_ones(np.array([ready, ready & ~seen[node]]), count, size)
+        evidence = _changes(*(bits.block_ones(rows, count, size) for rows in (onsets, hits)), *own)
+        totals = np.where(evidence > needed, evidence, 0).sum(axis=0)
+        if totals.max() > (best.evidence if best else 0):
+            split = int(totals.argmax())
+            links = evidence[:, split] > needed
+            row = _refined(onsets[links], hits[links], (split + 1) * size, count)
+            best = _Move(float(totals[split]), node, row)
+    return best
+
+
+def _suspects(tree: RoutingTree, seen: Bits, count: int, size: int) -> list[int]:
+    """Return the nodes whose link, or whose parent's, changes its loss the most."""
+    saw = bits.block_ones(seen, count, size)
+    change = _two_rates(_sides(saw[tree.parents]), _sides(saw[tree.parents] - saw)).max(axis=1)
+    change[0] = 0
+    nodes = 2 + np.argsort(-(change + change[tree.parents])[2:], kind="stable")
+    most = np.clip(_WORDS_FOR_SUSPECTS // seen.size, _FEWEST_SUSPECTS, _MOST_SUSPECTS)
+    return list(nodes[saw[nodes].any(axis=1)][:most].tolist())
+
+
+def _onsets_without(tree: RoutingTree, seen: Bits, lifted: int) -> Bits:
+    """Return the probes with which each link begins a run of loss, as the others saw it."""
+    rest = seen.copy()
+    start, stop = tree.leaf_start[lifted], tree.leaf_stop[lifted]
+    rest[(tree.leaf_start >= start) & (tree.leaf_stop <= stop)] = 0
+    node = tree.parents[lifted]
+    while node > 0:
+        rest[node] = np.bitwise_or.reduce(rest[tree.parents == node])
+        node = tree.parents[node]
+    onsets = rest[tree.parents] & bits.delayed(rest) & ~rest
+    onsets[0] = 0
+    return onsets
+
+
+def _changes(onsets: Ints, hits: Ints, ready: Ints, misses: Ints) -> Floats:
+    """Return, for each link and split, the evidence that the node is below it on one side only."""
+    begun, shared, trials = _sides(onsets), _sides(hits), np.maximum(_sides(ready[None]), 1)
+    chance = _sides(onsets * (misses / np.maximum(ready, 1))) + 1
+    excess = (shared - chance) / trials
+    below = 2 * (
+        shared * np.log(np.maximum(shared, chance) / chance) - np.maximum(shared - chance, 0)
+    )
+    elsewhere = shared < chance + _SIGMAS * np.sqrt(chance)
+    # Had a shared link begun or ceased to lose, the link's rate would differ by the whole excess.
+    rates = begun / trials
+    as_before = rates - rates[::-1] + _SIGMAS * np.sqrt((rates / trials).sum(axis=0)) < excess
+    oftener = shared / trials > (shared / trials)[::-1]
+    one_sided = np.where(elsewhere[::-1] & as_before & oftener, below, 0).max(axis=0)
+    return np.minimum.reduce([one_sided, _two_rates(begun, shared), _two_rates(trials, shared)])
+
+
+def _sides(counts: Floats) -> Floats:
+    """Sum the blocks before and after each split, stacked along a new first axis."""
+    before = np.cumsum(counts, axis=-1, dtype=float)
+    return np.array([before[..., :-1], before[..., -1:] - before[..., :-1]])
+
+
+def _two_rates(trials: Floats, events: Floats) -> Floats:
+    """Return the likelihood-ratio statistic for a rate that differs between the two sides."""
+    return 2 * (
+        binomial_fit(trials, events).sum(axis=0)
+        - binomial_fit(trials.sum(axis=0), events.sum(axis=0))
+    )
+
+
+def _refined(onsets: Bits, hits: Bits, split: int, count: int) -> int:
+    """Return the likeliest row of the change, given each link's share of hits around the split."""
+    gains = np.zeros(count)
+    for begun, shared in zip(onsets, hits, strict=True):
+        rows = bits.places(begun)
+        hit = bits.unpack(shared, count)[rows]
+        before, after = (
+            (hit[s].sum() + 0.5) / (s.sum() + 1) for s in (rows < split, rows >= split)
+        )
+        gains[rows] += np.where(hit, np.log(before / after), np.log((1 - before) / (1 - after)))
+    likelihood = np.cumsum(gains)
+    weights = np.cumsum(np.exp(likelihood - likelihood.max()))
+    return int(np.clip(np.searchsorted(weights, weights[-1] / 2) + 1, 1, count - 1))

@@ -1,0 +1,78 @@
+"""Which probes are known to have reached each link, and the runs of them that it lost."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.model import bits
+from tomophylo.model.base import Bits, Ints
+from tomophylo.model.tree import RoutingTree
+
+_WORDS_AT_ONCE = 2**17  # bounds the memory that the runs of a band of links take
+
+
+class Runs(NamedTuple):
+    """Runs of lost probes, by link and then in time. Probes that never got there part no run."""
+
+    node: Ints
+    first: Ints
+    last: Ints
+    length: Ints
+    passed: Ints  # the probes that had crossed the link before
+
+
+def forks(tree: RoutingTree, meant: Bits) -> Bits:
+    """Return for each node the probes that end there, or are meant for two of its children.
+
+    Only where a probe forks, or ends, can loss above a node be told from loss below it.
+    """
+    present = np.zeros((len(tree.names), meant.shape[1]), dtype=np.uint64)
+    present[tree.is_leaf] = meant
+    forked = present.copy()
+    for node, parent in reversed(list(enumerate(tree.parents.tolist()))[1:]):
+        forked[parent] |= present[parent] & present[node]
+        present[parent] |= present[node]
+    forked[0] = present[0]
+    return forked
+
+
+def offered_between_forks(tree: RoutingTree, seen: Bits, forked: Bits) -> Bits:
+    """Return the probes seen below each link's parent, for which both of its ends were forks."""
+    offered = (seen & forked)[tree.parents]
+    offered &= forked
+    offered[0] = 0
+    return offered
+
+
+def offered_from_above(tree: RoutingTree, seen: Bits, forked: Bits) -> Bits:
+    """Return the probes that forked at each node, and were seen below the last fork above it."""
+    reached = seen & forked
+    for node, parent in enumerate(tree.parents[1:].tolist(), 1):
+        reached[node] |= reached[parent] & ~forked[node]
+    offered = reached[tree.parents]
+    offered &= forked
+    offered[0] = 0
+    return offered
+
+
+def runs_of(seen: Bits, offered: Bits, nodes: Ints) -> Runs:
+    """Return the runs on the links above these nodes."""
+    crossed = (offered[nodes] & seen[nodes]).ravel()
+    places = bits.places(offered[nodes] & ~seen[nodes])
+    row, probe = np.divmod(places, 64 * seen.shape[1])
+    counts = np.bitwise_count(crossed).reshape(len(nodes), -1)
+    before = (np.cumsum(counts, axis=1, dtype=np.int64) - counts).ravel()
+    word, lower = places >> 6, (np.uint64(1) << (places & 63).astype(np.uint64)) - np.uint64(1)
+    passed = before[word] + np.bitwise_count(crossed[word] & lower)
+    starts = np.flatnonzero((np.diff(passed, prepend=-1) != 0) | (np.diff(row, prepend=-1) != 0))
+    length = np.diff(starts, append=len(places))
+    first, last = probe[starts], probe[starts + length - 1]
+    return Runs(nodes[row[starts]], first, last, length, passed[starts])
+
+
+def all_runs(seen: Bits, offered: Bits) -> Iterator[Runs]:
+    """Yield the runs of every link, some links at a time."""
+    for band in bits.bands(len(seen), max(1, _WORDS_AT_ONCE // seen.shape[1])):
+        if len((runs := runs_of(seen, offered, np.arange(band.start, band.stop))).node):
+            yield runs
