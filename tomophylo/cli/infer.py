@@ -1,9 +1,10 @@
-"""Find the routing tree and the loss on each link.
+"""Find the routing tree, the loss on each link, and when a link went bad.
 
 The tree goes to standard output as Newick, and a summary to standard error.
 
 examples:
   tomophylo infer captures/ --report report.html
+  tomophylo infer captures/ --from 14:05:00 --until 14:10:00 --incidents incidents.csv
   tomophylo infer probes.csv --bootstrap 200 --links links.csv --plot tree.png
   tomophylo infer probes.csv traceroutes/ --metric loss,hops
   tomophylo infer matrix.phy --source s --method rnj --delta 0.01
@@ -66,6 +67,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="write the tree here: .nex, .nexml, .xml (phyloXML) or Newick",
     )
     add("--links", metavar="CSV", help="write the table of links")
+    add(
+        "--incidents",
+        metavar="CSV",
+        help="write the table of outages, lossy spells, cuts, reroutes",
+    )
+    add("--json", action="store_true", help="print the whole result as JSON, in place of Newick")
+    add(
+        "--timeline", metavar="PICTURE", help="draw each receiver's loss over time, beside the tree"
+    )
     add("--plot", metavar="PICTURE", help="draw the tree: .png, .svg or .pdf")
     add("--report", metavar="HTML", help="write one page that can be forwarded")
     add(
@@ -89,10 +99,14 @@ def run(options: Namespace) -> None:
     from tomophylo.report.terminal import print_summary
 
     check_outputs(
-        [_tree_path(options), options.links, options.plot, options.report],
+        [
+            *(_tree_path(options), "-" if options.json else None, options.links, options.incidents),
+            *(options.plot, options.timeline, options.report),
+        ],
         [*options.inputs, options.topology],
     )
     check_plot(options.plot)
+    check_plot(options.timeline)
     topology = options.topology and tp.read_tree(options.topology, encoding=options.encoding)
     data, metric = load(options)
     with workers(options) as executor, progress_bar("inferring") as progress:
@@ -121,13 +135,16 @@ def run(options: Namespace) -> None:
 
 def _tree_path(options: Namespace) -> str | None:
     """The tree goes to standard output, unless another result has taken it."""
-    return options.output or (None if "-" in (options.links, options.report) else "-")
+    taken = options.json or "-" in (options.links, options.incidents, options.report)
+    return options.output or (None if taken else "-")
 
 
 def _write(tree: "RoutingTree", options: Namespace) -> None:
     import tomophylo as tp
     from tomophylo.io.output import write_text
     from tomophylo.io.trees.files import tree_text
+    from tomophylo.io.write import write_incidents
+    from tomophylo.report.as_json import result_json
 
     if options.plot:
         from tomophylo.report import figures
@@ -142,6 +159,11 @@ def _write(tree: "RoutingTree", options: Namespace) -> None:
         tp.write_report(tree, options.report, settings=settings)
     if options.links:
         tp.write_links(tree, options.links)
+    if options.incidents:
+        write_incidents(tree, options.incidents)
+    view = tree.with_source_as_tip() if options.source_as_tip else tree
+    labels = not options.no_inner_labels
     if path := _tree_path(options):
-        view = tree.with_source_as_tip() if options.source_as_tip else tree
-        write_text(path, [tree_text(view, path, inner_labels=not options.no_inner_labels)])
+        write_text(path, [tree_text(view, path, inner_labels=labels)])
+    if options.json:
+        write_text("-", [result_json(tree, view.to_newick(inner_labels=labels)), "\n"])

@@ -38,6 +38,14 @@ def add_input_arguments(parser: ArgumentParser) -> None:
     add("--encoding", metavar="E", help="the code page of text that is not Unicode")
     add = parser.add_argument_group("measuring").add_argument
     add(
+        "--from",
+        dest="start",
+        metavar="WHEN",
+        help="use the probes from here on: a time (12:00:05 UTC, 2026-01-31T12:00:05Z), an offset "
+        "(90s, 5m) or a probe's number",
+    )
+    add("--until", dest="stop", metavar="WHEN", help="use the probes before this")
+    add(
         "--metric",
         metavar="M",
         action="append",
@@ -59,6 +67,7 @@ def load(options: Namespace) -> "tuple[Data, Metric | None]":
     from tomophylo.io.read import read_each_kind
     from tomophylo.metrics.estimate import estimate_distances
     from tomophylo.metrics.fusion import fuse
+    from tomophylo.model.probes import Probes
 
     names = [name.strip() for flag in options.metric or () for name in flag.split(",")]
     metrics = [check_choice("metric", name, METRICS) for name in names]
@@ -70,6 +79,12 @@ def load(options: Namespace) -> "tuple[Data, Metric | None]":
     )
     with progress_bar("reading") as progress:
         found = read_each_kind(options.inputs, reading, progress)
+    if options.start is not None or options.stop is not None:
+        if not any(isinstance(data, Probes) for data in found):
+            raise TomophyloError("--from and --until pick probes, and this input holds none")
+        found = [
+            d.window(options.start, options.stop) if isinstance(d, Probes) else d for d in found
+        ]
     parts = _paired(found, metrics)
     if len(parts) == 1 and options.weights:
         raise TomophyloError("--weights needs several metrics, as in --metric loss,delay")

@@ -22,6 +22,7 @@ _RESULT = re.compile(
     | \#NEXUS (?!.*BEGIN\s+(DISTANCES|DATA|CHARACTERS)) .* BEGIN\s+TREES
     | (<\?xml[^>]*>\s*)? <(\w+:)?(nexml|phyloxml)\b
     | parent,child,length,loss_rate,                        # the table of links
+    | kind,parent,child,receivers,                          # and that of incidents
     | alias,name\n
     | <!doctype\ html | (<\?xml[^>]*>\s*)? <(!doctype\ )?svg | \x89PNG | %PDF
     """

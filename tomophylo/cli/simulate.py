@@ -2,6 +2,7 @@
 
 examples:
   tomophylo simulate --receivers 20 --probes 5000 --burst 3 -o probes.csv --truth truth.nwk
+  tomophylo simulate --success 1 1 --faults outage cut -o probes.csv --incidents true.csv
   tomophylo simulate --metric delay --probing unicast --probes 60000 -o pairs.csv.gz
   tomophylo simulate --metric hops --tree truth.nwk --silent 0.3 -o traces.jsonl
 """
@@ -10,7 +11,7 @@ from argparse import ArgumentParser, Namespace
 
 from tomophylo.cli.outputs import check_outputs
 from tomophylo.cli.running import progress_bar
-from tomophylo.model.vocabulary import DIRECTIONS, METRICS, PROBINGS, SHAPES
+from tomophylo.model.vocabulary import DIRECTIONS, INCIDENT_KINDS, METRICS, PROBINGS, SHAPES
 
 SHAPE_HELP = f"{', '.join(SHAPES)}, or a real network such as map:topozoo/Geant2012"
 
@@ -50,6 +51,21 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="SHARE",
         help="the share of routers that ignore traceroute",
     )
+    add(
+        "--faults",
+        nargs="+",
+        choices=INCIDENT_KINDS,
+        default=(),
+        metavar="KIND",
+        help=f"what goes wrong, each on a random link: {', '.join(INCIDENT_KINDS)}",
+    )
+    add(
+        "--fault-probes",
+        type=int,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="how long an outage or a lossy spell lasts (default: up to a tenth of the run)",
+    )
     add = parser.add_argument_group("the measurement").add_argument
     add("--probes", type=int, default=1000, metavar="N", help="default: 1000")
     add(
@@ -83,14 +99,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--truth", metavar="TREE", help="write the true tree")
     add("--links", metavar="CSV", help="write the true table of links")
+    add("--incidents", metavar="CSV", help="write the true table of incidents")
 
 
 def run(options: Namespace) -> None:
     """Write the measurements and the truth."""
     import tomophylo as tp
-    from tomophylo.io.write import write_shared
+    from tomophylo.io.write import write_incidents, write_shared
 
-    check_outputs([options.output, options.truth, options.links], [options.tree])
+    check_outputs([options.output, options.truth, options.links, options.incidents], [options.tree])
     settings = (
         "shape",
         "burst",
@@ -101,6 +118,8 @@ def run(options: Namespace) -> None:
         "drift",
         "silent",
         "seed",
+        "faults",
+        "fault_probes",
     )
     with progress_bar("simulating"):
         simulation = tp.simulate(
@@ -118,3 +137,5 @@ def run(options: Namespace) -> None:
         tp.write(simulation.tree, options.truth)
     if options.links:
         tp.write_links(simulation.tree, options.links)
+    if options.incidents:
+        write_incidents(simulation.tree, options.incidents)

@@ -13,9 +13,10 @@ from tomophylo.io.source import PathLike
 from tomophylo.io.traceroutes.traces import Trace, to_paths
 from tomophylo.model.base import revised
 from tomophylo.model.distances import Data, Distances
-from tomophylo.model.errors import TomophyloError, doubt, gathered, listing
+from tomophylo.model.errors import TomophyloError, counted, doubt, gathered, listing
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
+from tomophylo.model.records import Reading
 from tomophylo.model.vocabulary import Direction, FormatName, MatrixKind, Probing, Progress
 
 
@@ -94,7 +95,8 @@ def read_each_kind(
     for family in _families(files):
         with gathered() as doubts:
             data = _read_family(family, options)
-        found.append(revised(data, warnings=tuple(dict.fromkeys([*skipped, *doubts]))))
+        warnings = tuple(dict.fromkeys([*skipped, *doubts]))
+        found.append(revised(data, warnings=warnings, read=_readings(family)))
     if options.matrix == "shared" and not any(isinstance(data, Distances) for data in found):
         raise TomophyloError(
             "--matrix shared needs a matrix with the same labels on rows and columns"
@@ -115,6 +117,15 @@ def _families(files: Sequence[File]) -> list[list[File]]:
         kind = for_empty if file.format is EMPTY else type(file.format)
         families[file if kind is MatrixFormat else kind].append(file)
     return list(families.values())
+
+
+def _readings(files: Sequence[File]) -> tuple[Reading, ...]:
+    names = defaultdict(list)
+    for source, kind in files:
+        names[kind.name].append(source.name)
+    return tuple(
+        Reading(tuple(own), kind, counted(len(own), f"{kind} file")) for kind, own in names.items()
+    )
 
 
 def _read_family(files: Sequence[File], options: Options) -> Data:

@@ -1,6 +1,9 @@
 """Writes trees, matrices, measurements and link tables."""
 
+import shlex
 from collections.abc import Callable, Iterator
+from dataclasses import fields
+from typing import Any
 
 from tomophylo.adapters.convert import as_tree
 from tomophylo.io.matrices.csv_matrix import csv_matrix_lines
@@ -14,9 +17,11 @@ from tomophylo.io.trees.files import tree_text
 from tomophylo.model.base import revised
 from tomophylo.model.distances import Distances, shared_from_distances
 from tomophylo.model.errors import TomophyloError
+from tomophylo.model.moments import iso
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
-from tomophylo.model.records import LINK_VALUES
+from tomophylo.model.records import LINK_VALUES, Incident
+from tomophylo.model.tree import RoutingTree
 
 _LINK_COLUMNS = (
     "parent",
@@ -74,6 +79,22 @@ def write_links(tree: object, path: PathLike) -> None:
         for link in tree.links()
     )
     write_text(path, csv_lines([columns + ["flow"] * len(flow), *rows]))
+
+
+def write_incidents(tree: RoutingTree, path: PathLike) -> None:
+    """Write the table of incidents as CSV, with times in ISO 8601."""
+
+    def cell(name: str, value: Any) -> object:
+        if name == "receivers":  # quoted as in a shell, since a name may hold a space
+            return guard(
+                " ".join(shlex.quote(one) if set(one) & set(" '\"\\") else one for one in value)
+            )
+        if name in ("start", "end") and value is not None:
+            return iso(value)
+        return guard(value) if isinstance(value, str) else value
+
+    rows = ([cell(*item) for item in vars(incident).items()] for incident in tree.incidents)
+    write_text(path, csv_lines([[field.name for field in fields(Incident)], *rows]))
 
 
 def matrix_writer(path: PathLike) -> Callable[[Distances], Iterator[str]]:

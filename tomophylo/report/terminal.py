@@ -8,15 +8,28 @@ from rich.text import Text
 
 from tomophylo.model.reshape import child_lists
 from tomophylo.model.tree import RoutingTree
-from tomophylo.report.wording import Quantity, behind, facts, finding, link_name, quantity_of
+from tomophylo.report.story import heading, incident_lines, tally
+from tomophylo.report.wording import (
+    Quantity,
+    behind,
+    facts,
+    finding,
+    incidents_by_node,
+    link_name,
+    quantity_of,
+)
 
 _MOST_DRAWN = 100  # receivers: more would scroll through many screens
 _WORST_LINKS = 5  # keeps the summary on one screen
 
 
 def print_summary(tree: RoutingTree, console: Console) -> None:
-    """Print the facts and the worst links and, on a terminal, draw the tree."""
+    """Print the incidents, the facts and the worst links and, on a terminal, draw the tree."""
     quantity = quantity_of(tree)
+    eventful = incidents_by_node(tree) if quantity.name == "loss" else {}
+    if tree.incidents:
+        console.print(f"{heading(tree)}:", style="bold")
+        console.print(*(f"  {line}" for line in incident_lines(tree)), sep="\n", end="\n\n")
     if console.is_terminal:
         if len(tree.receivers) <= _MOST_DRAWN:
             console.print(Text("\n").join(_drawing(tree, quantity)), end="\n\n")
@@ -25,12 +38,15 @@ def print_summary(tree: RoutingTree, console: Console) -> None:
     for label, fact in facts(tree):
         console.print(Text.assemble((f"{label + ':':13}", "dim"), fact))
     if quantity.worst() is not None:
-        console.print(f"\nWorst links by {quantity.name}, with 95% intervals:", style="bold")
+        title = (
+            f"Worst links by {quantity.name} in this run, and what a longer one might show (95%):"
+        )
+        console.print(f"\n{title}", style="bold")
         rows = [
             (
                 link_name(tree, node),
                 quantity.label(node),
-                quantity.interval(node),
+                f"had {tally(eventful[node])}" if node in eventful else quantity.interval(node),
                 behind(tree, node),
             )
             for node in quantity.ranked()[:_WORST_LINKS]

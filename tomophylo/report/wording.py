@@ -7,7 +7,10 @@ import numpy as np
 
 from tomophylo.model.base import Floats
 from tomophylo.model.errors import counted, listing
+from tomophylo.model.moments import iso
+from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
+from tomophylo.report.story import tally
 
 _SMALL_RATE = 0.001  # below it, two decimals of a percentage leave one digit or none
 _NAMES_SHOWN = 6  # so that a finding stays one sentence
@@ -91,14 +94,28 @@ def finding(tree: RoutingTree) -> str:
         forks = counted(int((~tree.is_leaf[1:]).sum()) + (tree.source is None), "branching node")
         leaves = counted(len(tree.receivers), leaf_noun(tree))
         return f"The paths of {leaves} form a tree with {forks}."
-    interval = quantity.interval(worst) and f" (95% interval {quantity.interval(worst)})"
     sentence = (
         f"The worst link is {link_name(tree, worst)}, with {quantity.label(worst)} {quantity.name}"
-        f"{interval}; it affects {behind(tree, worst)}."
     )
-    if rivals := int((quantity.high[1:] >= quantity.values[worst]).sum()) - bool(interval):
-        sentence += f" {counted(rivals, 'other link')} may be as bad."
+    if incidents := incidents_by_node(tree).get(worst) if quantity.name == "loss" else None:
+        return f"{sentence} over the run, and {tally(incidents)}; it affects {behind(tree, worst)}."
+    interval = quantity.interval(worst) and f" (95% interval {quantity.interval(worst)})"
+    sentence += f"{interval}; it affects {behind(tree, worst)}."
+    close = (quantity.high >= quantity.values[worst]) & (quantity.values > 0)
+    close[[0, worst, *incidents_by_node(tree)]] = False
+    if rivals := int(close.sum()):
+        sentence += f" In a longer run, {counted(rivals, 'other link')} might prove as bad."
     return sentence
+
+
+def incidents_by_node(tree: RoutingTree) -> dict[int, list[Incident]]:
+    """Return the incidents in which each link lost packets."""
+    nodes = {name: node for node, name in enumerate(tree.names)} if tree.incidents else {}
+    found: dict[int, list[Incident]] = {}
+    for incident in tree.incidents:
+        if incident.lost:
+            found.setdefault(nodes[incident.child], []).append(incident)
+    return found
 
 
 def facts(tree: RoutingTree) -> list[tuple[str, str]]:
@@ -116,6 +133,11 @@ def facts(tree: RoutingTree) -> list[tuple[str, str]]:
     ]
     if summary is None:
         return lines
+    lines[:0] = [("Read", reading.description) for reading in summary.read]
+    if summary.start_time is not None and summary.end_time is not None:
+        lines.append(
+            ("Run", f"{iso(summary.start_time // 1, 0)} to {iso(summary.end_time // 1, 0)}")
+        )
     metric: str = tree.metric or "given distances"
     if summary.weights:
         metric += " from " + " + ".join(f"{weight:.2f} {name}" for name, weight in summary.weights)
@@ -125,15 +147,19 @@ def facts(tree: RoutingTree) -> list[tuple[str, str]]:
     if summary.negative_lengths:
         fate = "kept" if (tree.lengths[1:] < 0).any() else "set to 0"
         lines.append(("Lengths", f"{counted(summary.negative_lengths, 'negative length')} {fate}"))
-    if summary.dispersion is not None and summary.dispersion > 1:
+    rerouted = any(incident.kind == "reroute" for incident in tree.incidents)
+    if summary.dispersion is not None and summary.dispersion > 1 and not rerouted:
         lines.append(
-            ("Bursts", f"loss varies {summary.dispersion:.1f} times as much as independent loss")
+            (
+                "Bursts",
+                f"the usual loss varies {summary.dispersion:.1f} times as much as independent loss",
+            )
         )
-    if summary.detectable_loss is not None:
-        limit = percent(summary.detectable_loss)
-        lines.append(
-            ("Resolution", f"an inner link that loses less than about {limit} may be missed")
-        )
+    if summary.detectable_loss == 1:
+        lines.append(("Resolution", "too few probes arrived to be sure of finding any inner link"))
+    elif summary.detectable_loss is not None:
+        limit = f"nothing, or steadily less than about {percent(summary.detectable_loss)},"
+        lines.append(("Resolution", f"an inner link that lost {limit} may be missing"))
     if summary.fits is not None:
         lines.append(("Model check", "passed" if summary.fits else "failed: see the warning"))
     if summary.bootstrap:

@@ -1,0 +1,122 @@
+"""Tells a tree's incidents as an operator would."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from tomophylo.model.errors import counted
+from tomophylo.model.moments import iso
+from tomophylo.model.records import Incident
+from tomophylo.model.tree import RoutingTree
+
+_FOLDED_FROM = 3  # so many outages and episodes on one link make one line
+_MOST_LINES = 12
+_MOST_NAMED = 5
+_REROUTE_MARGIN = 0.02  # of the run: the moment of a reroute is known only roughly
+_DAY = 86_400
+
+
+def heading(tree: RoutingTree) -> str:
+    """Return "3 incidents", with their date if they have just one."""
+    return counted(len(tree.incidents), "incident") + (f" on {day}" if (day := _day(tree)) else "")
+
+
+def incident_lines(tree: RoutingTree, most: int = _MOST_LINES) -> list[str]:
+    """Return a sentence for each incident, in time order. Many on one link fold into one."""
+    by_link: dict[str, list[Incident]] = defaultdict(list)
+    groups = []
+    for incident in tree.incidents:
+        if incident.kind in ("outage", "loss"):
+            by_link[incident.child].append(incident)
+        else:
+            groups.append([incident])
+    for own in by_link.values():
+        groups += [own] if len(own) >= _FOLDED_FROM else [[incident] for incident in own]
+    groups.sort(key=lambda group: (group[0].kind in ("outage", "loss"), -_lost(group)))
+    teller = _Teller(tree)
+    lines = [teller.line(group) for group in sorted(groups[:most], key=lambda g: g[0].first_probe)]
+    if rest := [incident for group in groups[most:] for incident in group]:
+        links = counted(len({incident.child for incident in rest}), "link")
+        lines.append(f"and {len(rest):,} smaller ones on {links}: see --incidents")
+    return lines
+
+
+def tally(incidents: Sequence[Incident]) -> str:
+    """Return "2 outages and 1 cut"."""
+    nouns = {"outage": "outage", "loss": "lossy spell", "cut": "cut", "reroute": "reroute"}
+    counts = {noun: sum(one.kind == kind for one in incidents) for kind, noun in nouns.items()}
+    return _joined([counted(count, noun) for noun, count in counts.items() if count])
+
+
+class _Teller:
+    def __init__(self, tree: RoutingTree) -> None:
+        self._tree, self._one_day = tree, _day(tree) is not None
+        self._leaves = "senders" if tree.direction == "reverse" else "receivers"
+
+    def line(self, group: list[Incident]) -> str:
+        one, packets = group[0], counted(_lost(group), "packet")
+        link = f"the link above {self._names(one)}"
+        if len(group) > 1:
+            worst = max(group, key=lambda incident: incident.lost)
+            return (
+                f"{self._span(one, max(group, key=lambda incident: incident.last_probe))}: {link} "
+                f"had {tally(group)} ({packets}; the worst was {self._span(worst, worst)})"
+            )
+        if one.kind == "outage":
+            return f"{self._span(one, one)}: {link} was down ({packets})"
+        if one.kind == "loss":
+            return f"{self._span(one, one)}: {link} lost {one.loss_rate:.0%} ({packets})"
+        if one.kind == "cut":
+            logs = "their captures together" if len(one.receivers) > 1 else "its capture"
+            return (
+                f"from {self._start(one)} on: {link} was cut ({packets}). "
+                f"Stopping {logs} would look the same"
+            )
+        before, after = self._around(one)
+        return (
+            f"about {self._start(one)}: {self._names(one)} moved to another branch. "
+            f"For the tree before, add --until {before}; for the tree after, --from {after}"
+        )
+
+    def _names(self, incident: Incident) -> str:
+        names = incident.receivers
+        if len(names) == len(self._tree.receivers) > 2:
+            return f"all {len(names):,} {self._leaves}"
+        if len(names) > _MOST_NAMED + 1:
+            return _joined([*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED:,} more"])
+        return _joined(names)
+
+    def _start(self, incident: Incident) -> str:
+        if incident.start is None:
+            return f"probe {incident.first_seq}"
+        return f"{self._time(incident.start, 0)} UTC"
+
+    def _span(self, first: Incident, last: Incident) -> str:
+        if first.start is None or last.end is None:
+            return f"probes {first.first_seq} to {last.last_seq}"
+        decimals = 0 if last.end - first.start >= 1 else 1 if last.end - first.start >= 0.2 else 3
+        return f"{self._time(first.start, decimals)} to {self._time(last.end, decimals)} UTC"
+
+    def _time(self, seconds: float, decimals: int) -> str:
+        day, _, time = iso(seconds if decimals else seconds // 1, decimals)[:-1].partition("T")
+        return time if self._one_day else f"{day} {time}"
+
+    def _around(self, incident: Incident) -> tuple[str, str]:
+        summary = self._tree.summary
+        if incident.start is None or not (summary and summary.start_time and summary.end_time):
+            step = round(_REROUTE_MARGIN * (summary.probes or 0)) if summary else 0
+            return str(incident.first_seq - step), str(incident.first_seq + step)
+        margin = _REROUTE_MARGIN * (summary.end_time - summary.start_time)
+        return iso(incident.start - margin, 1), iso(incident.start + margin, 1)
+
+
+def _day(tree: RoutingTree) -> str | None:
+    times = [time for one in tree.incidents for time in (one.start, one.end) if time is not None]
+    return iso(times[0] // 1)[:10] if len({time // _DAY for time in times}) == 1 else None
+
+
+def _lost(group: list[Incident]) -> int:
+    return sum(incident.lost for incident in group)
+
+
+def _joined(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
