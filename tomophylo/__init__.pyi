@@ -16,11 +16,11 @@ from .model.paths import Paths as Paths
 from .model.probes import Probes as Probes
 from .model.records import Incident as Incident, Link as Link, Summary as Summary
 from .model.tree import RoutingTree as RoutingTree
-from .report.comparison_plot import plot_comparison as plot_comparison
-from .report.heat_map import plot_distances as plot_distances
 from .report.page import write_report as write_report
-from .report.study_plot import plot_study as plot_study
-from .report.tree_plot import plot_tree as plot_tree
+from .report.plots.comparison_plot import plot_comparison as plot_comparison
+from .report.plots.heat_map import plot_distances as plot_distances
+from .report.plots.study_plot import plot_study as plot_study
+from .report.plots.tree_plot import plot_tree as plot_tree
 from .simulation.simulate import simulate as simulate
 from .studies.crossval import crossval as crossval
 from .studies.study import study as study

@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex
 
 import tomophylo as tp
 from tests.helpers import KNOWN, outcomes
-from tomophylo.report.figures import ALERT
+from tomophylo.report.plots.figures import ALERT
 
 NAMES = ["<script>document.title='x'</script>", "$\\frac{$", "a&b", "</text><img src=x>", "_e", "f"]
 

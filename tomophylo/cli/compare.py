@@ -39,7 +39,7 @@ def run(options: Namespace) -> None:
     how = {"rooted": not options.unrooted, "common": options.common}
     result = tp.compare_trees(a, b, **how)
     if options.plot:
-        from tomophylo.report import figures
+        from tomophylo.report.plots import figures
 
         axes = figures.new_axes(figures.comparison_size(a), shown=False)
         tp.plot_comparison(a, b, axes, titles=(options.a, options.b), **how)

@@ -49,7 +49,7 @@ def run(options: Namespace) -> None:
     with progress_bar("estimating"):
         distances = tp.estimate_distances(data, metric)
         if options.plot:
-            from tomophylo.report import figures
+            from tomophylo.report.plots import figures
 
             axes = figures.new_axes(figures.matrix_size(distances), shown=False)
             figures.save(tp.plot_distances(distances, ax=axes).figure, options.plot)

@@ -147,7 +147,7 @@ def _write(tree: "RoutingTree", options: Namespace) -> None:
     from tomophylo.report.as_json import result_json
 
     if options.plot:
-        from tomophylo.report import figures
+        from tomophylo.report.plots import figures
 
         axes = figures.new_axes(figures.tree_size(tree), shown=False)
         figures.save(tp.plot_tree(tree, axes).figure, options.plot)

@@ -68,7 +68,7 @@ def check_outputs(
 def check_plot(path: str | None) -> None:
     """Refuse a picture of an unknown format."""
     if path is not None:
-        from tomophylo.report.figures import picture_format
+        from tomophylo.report.plots.figures import picture_format
 
         picture_format(path)
 

@@ -96,8 +96,8 @@ def run(options: Namespace) -> None:
         )
     result.to_csv(options.output)
     if options.plot:
-        from tomophylo.report.figures import save
-        from tomophylo.report.study_plot import study_figure
+        from tomophylo.report.plots.figures import save
+        from tomophylo.report.plots.study_plot import study_figure
 
         save(study_figure(result), options.plot)
     print(result, *(["", *findings(result)] if options.paper else []), sep="\n", file=sys.stderr)

@@ -212,7 +212,7 @@ class RoutingTree(Frozen):
         return f"<RoutingTree: {sizes}, {root}>"
 
     def _repr_png_(self) -> bytes:
-        from tomophylo.report.tree_plot import tree_to_png
+        from tomophylo.report.plots.tree_plot import tree_to_png
 
         return tree_to_png(self)
 

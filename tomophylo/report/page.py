@@ -11,8 +11,9 @@ from tomophylo.adapters.convert import as_tree
 from tomophylo.io.output import write_text
 from tomophylo.io.source import PathLike
 from tomophylo.model.errors import listing
-from tomophylo.report import figures, wording
-from tomophylo.report.tree_plot import plot_tree
+from tomophylo.report import wording
+from tomophylo.report.plots import figures
+from tomophylo.report.plots.tree_plot import plot_tree
 
 # Names that fit a table's cell, and that a fold may hold before large trees bloat the page.
 _NAMES_SHOWN, _NAMES_FOLDED = 8, 500

@@ -10,8 +10,8 @@ from tomophylo.adapters.compare import compared, matched
 from tomophylo.model.base import Floats
 from tomophylo.model.reshape import child_lists
 from tomophylo.model.tree import RoutingTree
-from tomophylo.report import figures
-from tomophylo.report.figures import ALERT, AS_TEXT, FAINT, INK, SMALLEST_FONT, shortened
+from tomophylo.report.plots import figures
+from tomophylo.report.plots.figures import ALERT, AS_TEXT, FAINT, INK, SMALLEST_FONT, shortened
 
 
 def plot_comparison(

@@ -12,8 +12,8 @@ from matplotlib.ticker import FuncFormatter
 
 from tomophylo.adapters.convert import as_tree
 from tomophylo.model.tree import RoutingTree
-from tomophylo.report import figures
-from tomophylo.report.figures import ALERT, AS_TEXT, FAINT, INK, SMALLEST_FONT, shortened
+from tomophylo.report.plots import figures
+from tomophylo.report.plots.figures import ALERT, AS_TEXT, FAINT, INK, SMALLEST_FONT, shortened
 from tomophylo.report.wording import Quantity, behind, link_name, quantity_of
 
 _WEAK_SUPPORT = 0.7  # the customary bar for a bootstrap in phylogenetics

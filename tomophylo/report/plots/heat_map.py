@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from tomophylo.adapters.convert import as_distances, as_tree
 from tomophylo.builders.nj import nj
 from tomophylo.builders.rnj import rnj
-from tomophylo.report import figures
-from tomophylo.report.figures import AS_TEXT, SMALLEST_FONT, shortened
+from tomophylo.report.plots import figures
+from tomophylo.report.plots.figures import AS_TEXT, SMALLEST_FONT, shortened
 
 
 def plot_distances(distances: object, tree: object = None, ax: Axes | None = None) -> Axes:

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from tomophylo.model.errors import check_choice
-from tomophylo.report import figures
-from tomophylo.report.figures import AS_TEXT
+from tomophylo.report.plots import figures
+from tomophylo.report.plots.figures import AS_TEXT
 from tomophylo.studies.results import Cell, Setting, Study
 
 Score = Literal["exact", "error"]
