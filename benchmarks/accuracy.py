@@ -5,6 +5,7 @@ python -m benchmarks.accuracy [PART ...]
 
 import sys
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -12,9 +13,11 @@ from multiprocessing import get_context
 import numpy as np
 
 import tomophylo as tp
+from benchmarks import fault_cases
 from benchmarks.fusion_cases import loss_and_delay, loss_and_traceroute
 
 USUAL, LOW_LOSS = (0.9, 0.99), (0.99, 0.999)
+BACKGROUNDS = {"clean": {"success": (1, 1)}, "1% to 10% loss": {}, "in bursts of 4": {"burst": 4}}
 
 
 def table(*header: str) -> None:
@@ -51,6 +54,7 @@ def trees(pool: ProcessPoolExecutor) -> None:
         (10, "binary", USUAL, 1, [16384], 1000),
         (10, "general", USUAL, 4, [2048, 16384], 400),
         (10, "binary", USUAL, 4, [2048], 400),
+        (10, "general", USUAL, 20, [10_000], 400),
         (10, "general", LOW_LOSS, 1, [512, 2048, 16384], 400),
         (10, "binary", LOW_LOSS, 1, [2048], 400),
         (50, "star", USUAL, 1, [2048], 400),
@@ -64,8 +68,8 @@ def trees(pool: ProcessPoolExecutor) -> None:
         }
         cells = tp.study(**settings, probes=counts, trials=trials, executor=pool).cells()
         for count in counts:
-            shares = [cell.exact for cell in cells if cell.probes == count]
-            row(network(receivers, shape, success, burst), count, trials, *shares)
+            exact = [cell.exact for cell in cells if cell.probes == count]
+            row(network(receivers, shape, success, burst), count, trials, *exact)
 
 
 def covered(simulation) -> float:
@@ -75,13 +79,14 @@ def covered(simulation) -> float:
     return np.mean([ours.loss_low <= true.loss_rate <= ours.loss_high for ours, true in pairs])
 
 
-def _coverage_and_alarm(settings: dict, seed: int) -> tuple[float, bool]:
+def _coverage_and_alarm(settings: dict, seed: int) -> tuple[float, bool, bool]:
     simulation = tp.simulate(**settings, seed=seed)
-    return covered(simulation), tp.infer(simulation.data).summary.fits is False
+    tree = tp.infer(simulation.data)
+    return covered(simulation), tree.summary.fits is False, bool(tree.incidents)
 
 
 def doubt(pool: ProcessPoolExecutor) -> None:
-    table("Network", "Probes", "Intervals that cover", "False alarms")
+    table("Network", "Probes", "Intervals that cover", "Model check fails", "Any incident")
     for receivers, success, burst, probes in (
         (10, USUAL, 1, 512),
         (10, USUAL, 1, 10_000),
@@ -94,12 +99,50 @@ def doubt(pool: ProcessPoolExecutor) -> None:
         (10, LOW_LOSS, 4, 10_000),
     ):
         settings = {"receivers": receivers, "success": success, "burst": burst, "probes": probes}
-        results = list(pool.map(partial(_coverage_and_alarm, settings), range(400), chunksize=20))
+        results = shares(pool, _coverage_and_alarm, settings)
         row(
             network(receivers, "general", success, burst),
             probes,
-            *np.mean(results, axis=0).tolist(),
+            *results,
         )
+
+
+def shares(pool: ProcessPoolExecutor, trial: Callable, *settings: object) -> list[float]:
+    """Return the means of a trial's results over 400 seeds."""
+    results = list(pool.map(partial(trial, *settings), range(400), chunksize=20))
+    return np.reshape(results, (400, -1)).mean(axis=0).tolist()
+
+
+def outages(pool: ProcessPoolExecutor) -> None:
+    table("Network", "The tree has every link that failed", "It has a false link")
+    for name, count, noisy_ends in (
+        ("Clean, one outage", 1, False),
+        ("Clean, three outages", 3, False),
+        ("The same, last links losing up to 0.3% in bursts of 8", 3, True),
+    ):
+        row(name, *shares(pool, fault_cases.outage_links, count, noisy_ends))
+
+
+def incidents(pool: ProcessPoolExecutor) -> None:
+    table("Fault", "Ends within", *(f"Found, {name}" for name in BACKGROUNDS), "A second incident")
+    for name, kind, length, within in (
+        ("An outage of 20 probes", "outage", 20, 3),
+        ("An outage of 500", "outage", 500, 3),
+        ("20% loss over 2,000", "loss", 2000, 200),
+        ("A cut", "cut", 1, 3),
+        ("A reroute", "reroute", 1, 200),
+    ):
+        trial = partial(fault_cases.one_fault, kind, length, within)
+        found, more = np.transpose([shares(pool, trial, one) for one in BACKGROUNDS.values()])
+        row(name, within, *found.tolist(), float(more.mean()))
+
+
+def cuts(pool: ProcessPoolExecutor) -> None:
+    table("Receivers", "Stops spread over", "A cut, clean", "A cut, 1% to 10% loss")
+    for receivers, spread in ((8, 100), (8, 1000), (30, 1000)):
+        trial = partial(fault_cases.staggered_cut, receivers, spread)
+        results = [shares(pool, trial, settings)[0] for settings in ({"success": (1, 1)}, {})]
+        row(receivers, f"{spread:,} probes", *results)
 
 
 def rerouted(seed: int, burst: int = 1, receivers: int = 10) -> tuple[tp.Probes, str]:
@@ -130,8 +173,8 @@ def _caught(burst: int, receivers: int, seed: int) -> tuple[bool, bool]:
 def moves(pool: ProcessPoolExecutor) -> None:
     table("Network", "Warned", "Named the receiver")
     for receivers, burst in ((10, 1), (50, 1), (10, 4), (50, 4)):
-        results = list(pool.map(partial(_caught, burst, receivers), range(400), chunksize=20))
-        row(network(receivers, "general", burst=burst), *np.mean(results, axis=0).tolist())
+        results = shares(pool, _caught, burst, receivers)
+        row(network(receivers, "general", burst=burst), *results)
 
 
 def _fused(case, seed: int) -> list[bool]:
@@ -158,16 +201,14 @@ def nj(pool: ProcessPoolExecutor) -> None:
     table("Binary trees", "Distances", "The two agree", "Algorithm 1 right", "Classical NJ right")
     for receivers in (10, 50):
         for probes in (256, 4096, 0):
-            results = list(
-                pool.map(partial(_nj_forms, receivers, probes), range(400), chunksize=20)
-            )
+            results = shares(pool, _nj_forms, receivers, probes)
             source = f"{probes:,} probes" if probes else "exact"
-            row(f"{receivers} receivers", source, *np.mean(results, axis=0).tolist())
+            row(f"{receivers} receivers", source, *results)
 
 
 if __name__ == "__main__":
     quiet = ("ignore", tp.TomophyloWarning)
     with ProcessPoolExecutor(2, get_context("spawn"), warnings.simplefilter, quiet) as executor:
-        for part in (trees, doubt, moves, fusion, nj):
+        for part in (trees, outages, incidents, cuts, doubt, moves, fusion, nj):
             if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 part(executor)

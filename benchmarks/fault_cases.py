@@ -3,6 +3,9 @@
 import numpy as np
 
 import tomophylo as tp
+from tomophylo.alignment.assemble import assemble
+from tomophylo.alignment.sequence import Log
+from tomophylo.alignment.setup import Setup
 
 CLEAN = (1, 1)
 
@@ -27,3 +30,33 @@ def outage_links(count: int, noisy_ends: bool, seed: int) -> tuple[bool, bool]:
     found = clusters(tp.infer(simulation.data))
     failed = {frozenset(incident.receivers) for incident in simulation.tree.incidents}
     return failed <= found, not found <= clusters(simulation.tree)
+
+
+def is_found(true: tp.Incident, tree: tp.RoutingTree, within: int) -> bool:
+    """Say whether the tree has that incident, with both ends within so many probes."""
+    return any(
+        (one.kind, one.receivers) == (true.kind, true.receivers)
+        and abs(one.first_probe - true.first_probe) <= within
+        and abs(one.last_probe - true.last_probe) <= within
+        for one in tree.incidents
+    )
+
+
+def one_fault(kind: str, length: int, within: int, settings: dict, seed: int) -> tuple[bool, bool]:
+    """Return whether a fault among 20,000 probes is found, and whether anything else is too."""
+    simulation = tp.simulate(
+        10, 20_000, faults=[kind], fault_probes=(length, length), seed=seed, **settings
+    )
+    tree = tp.infer(simulation.data)
+    return is_found(simulation.tree.incidents[0], tree, within), len(tree.incidents) > 1
+
+
+def staggered_cut(receivers: int, spread: int, settings: dict, seed: int) -> bool:
+    """Say whether logs that start and stop within ``spread`` probes of each other show a cut."""
+    probes = tp.simulate(receivers, 3000 + 2 * spread, seed=seed, **settings).data
+    starts, early = np.random.default_rng(seed).integers(spread, size=(2, receivers))
+    rows = np.arange(len(probes))[:, None]
+    heard = probes.received & (rows >= starts) & (rows < len(probes) - early)
+    logs = [Log(np.flatnonzero(column)) for column in heard.T]
+    tree = tp.infer(assemble(probes.receivers, logs.__getitem__, Setup(), timed=False))
+    return any(incident.kind == "cut" for incident in tree.incidents)

@@ -1,5 +1,6 @@
 """Emulated, simulated and measured data from outside the project."""
 
+import csv
 import json
 
 import numpy as np
@@ -119,3 +120,28 @@ def test_every_newick_file_is_read(shared):
     for path in paths:
         tree = tp.read_tree(path)
         assert tp.robinson_foulds(tree, tree.to_newick()) == 0, path.name
+
+
+KINDS = {"congestion": "loss", "move": "reroute"}
+
+
+def assert_true_incidents(tree, truth_csv):
+    rows = list(csv.DictReader(truth_csv.read_text().splitlines()))
+    assert [(one.kind, set(one.receivers)) for one in tree.incidents] == [
+        (KINDS.get(row["fault"], row["fault"]), set(row["receivers"].split())) for row in rows
+    ]
+    for one, row in zip(tree.incidents, rows, strict=True):
+        within = 2.5 if one.kind == "reroute" else 0.7
+        assert abs(one.start - float(row["start"])) <= within
+        assert abs(one.end - float(row["end"])) <= within if row["end"] else one.end is None
+
+
+@pytest.mark.parametrize("name", ["outages-8", "cut-8", "move-8"])
+def test_emulated_faults(shared, name):
+    folder = shared / "faults" / name
+    assert_true_incidents(tp.infer(tp.read(folder / "captures")), folder / "incidents.csv")
+
+
+def test_three_months_of_lorawan_fit_on_a_screen(shared, cli):
+    lines = cli("infer", shared / "lorawan/saint-eynard.csv.gz").err.splitlines()
+    assert 3 < sum("the link above" in line for line in lines) < len(lines) < 40

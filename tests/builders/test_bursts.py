@@ -1,9 +1,13 @@
 import numpy as np
 import pytest
+from scipy.stats import chi2_contingency
+from scipy.stats.contingency import crosstab
 
 import tomophylo as tp
-from tomophylo.builders.bursts import dispersion
+from tomophylo.builders.bursts import Dispersion, dispersion
+from tomophylo.builders.edges import shared_edges
 from tomophylo.builders.loss_tree import or_rows
+from tomophylo.model import bits
 
 
 def pooled(burst, probes, seed):
@@ -30,3 +34,22 @@ def test_one_receivers_outage_does_not_make_the_whole_tree_bursty():
     received[2000:3000, 0] = False
     rows = or_rows(tree, tp.Probes(received).heard_bits, 10_000)
     assert dispersion(tree.parents, rows, 10_000).pooled < 2
+
+
+def test_coincidences_are_as_bursty_as_the_steadier_link_or_as_the_whole_tree():
+    bursts = Dispersion(3.0, np.empty(0))
+    assert bursts.of_coincidences(np.array([9, 9]), np.array([5, 1])).tolist() == [5, 3]
+
+
+def test_a_family_whose_runs_share_their_edges_has_the_evidence_of_two_tables():
+    """Onsets, and recoveries, each against scipy's G-test of the 2 x 2 table."""
+    family = "(((a:0.05,b:0.08):0.03,c:0):0)s;"
+    a, b, c = tp.simulate(tree=family, probes=5000, burst=5).data.select(["a", "b", "c"]).received.T
+    expected = 0
+    for before in (a & b, ~a & ~b):
+        after = np.flatnonzero(before[:-1]) + 1
+        table = crosstab(a[after], b[after]).count
+        expected += chi2_contingency(table, correction=False, lambda_="log-likelihood").statistic
+    rows = bits.pack(np.array([a, b, c]))
+    found = shared_edges(rows, np.array([0, 1]), np.array([0, 0]), np.array([2]), rows[2])
+    assert found == pytest.approx([expected], rel=1e-6)

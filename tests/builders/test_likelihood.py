@@ -5,7 +5,9 @@ import pytest
 from scipy.optimize import minimize
 
 import tomophylo as tp
+from benchmarks.fault_cases import outage_links
 from tests.helpers import by_cluster
+from tomophylo.builders.contraction import typical_cutoff, unsupported
 from tomophylo.builders.loss_tree import link_statistics, or_rows
 from tomophylo.model import bits
 
@@ -60,6 +62,9 @@ def test_the_local_statistic_is_the_whole_likelihood_ratio():
         ({"probes": 1024, "shape": "binary"}, 0.88),
         ({"probes": 16384}, 0.96),
         ({"probes": 16384, "burst": 4}, 0.92),
+        ({"probes": 2048, "burst": 4}, 0.9),
+        ({"probes": 2048, "burst": 4, "shape": "binary"}, 0.8),
+        ({"probes": 10_000, "burst": 20}, 0.92),
         ({"probes": 4096, "shape": "star", "receivers": 40}, 0.92),
     ],
 )
@@ -91,3 +96,29 @@ def test_a_large_tree():
     tree = tp.infer(simulation.data)
     assert tp.robinson_foulds(tree, simulation.tree) == 0
     assert tree.summary.fits
+
+
+@pytest.mark.parametrize(("count", "noisy_ends"), [(1, False), (3, False), (3, True)])
+def test_outages_reveal_their_links(count, noisy_ends):
+    found, false = np.mean([outage_links(count, noisy_ends, seed) for seed in range(20)], axis=0)
+    assert (found >= (0.8 if noisy_ends else 0.9), false <= 0.1) == (True, True)
+
+
+def test_receivers_that_never_lose_together_give_a_negative_statistic():
+    received = np.ones((900, 3), dtype=bool)
+    received[:300:3, 0] = received[1:300:3, 1] = received[::10] = False
+    tree = tp.as_tree("(((a,b),c))s;")
+    seen = bits.ones(or_rows(tree, bits.pack(received.T), 900))
+    assert link_statistics(tree.parents, seen, np.array([2]), 900) < -5
+
+
+def test_a_doubtful_link_stays_in_a_binary_tree_and_goes_in_a_star():
+    def stays(others_evidence):
+        tree = tp.simulate(60, 1, shape="binary", seed=1).tree
+        doubtful = np.flatnonzero(tree.inner_links())[-1]
+        strength = others_evidence(tree)
+        strength[tree.parents[doubtful]], strength[doubtful] = 99, typical_cutoff(1000) - 1
+        return not unsupported(tree, lambda _, links: strength[links], 1000).gone[doubtful]
+
+    assert stays(lambda tree: np.full(len(tree.names), 99.0))
+    assert not stays(lambda tree: np.zeros(len(tree.names)))

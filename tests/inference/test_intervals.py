@@ -25,7 +25,10 @@ def test_a_late_joiners_interval_is_as_wide_as_its_share_of_the_probes():
 
 
 def test_a_link_with_no_loss_of_its_own_never_gets_a_negative_rate():
-    wrong = "((((a,b),(c,d,e)),f))source;"  # the link above a to e is not real
-    for seed in range(6):
-        probes = tp.simulate(tree=KNOWN, seed=seed).data
-        assert min(link.length for link in tp.infer(probes, topology=wrong).links()) >= 0
+    wrong = "(((a,b),((c,d),e),f))source;"  # the link above c and d is not real
+    negative = 0
+    for seed in range(8):
+        tree = tp.infer(tp.simulate(tree=KNOWN, seed=seed).data, topology=wrong)
+        assert min(link.length for link in tree.links()) >= 0
+        negative += tree.summary.negative_lengths
+    assert negative

@@ -25,12 +25,17 @@ class Dispersion(NamedTuple):
     pooled: float
     links: Floats
 
+    def of_coincidences(self, one: Floats, other: Floats) -> Floats:
+        """Return the ratio for losses that coincide, which come in bursts only if both do.
+
+        The lesser of two noisy ratios is too low, so the pooled one is its floor.
+        """
+        return np.maximum(np.minimum(one, other), self.pooled)
+
 
 def block_size(count: int) -> int:
     """Return the number of consecutive probes in a block: about the root of their number."""
-    size = max(np.sqrt(count), count / _MOST_BLOCKS)
-    unit = 64 if size >= 64 else 8
-    return unit * int(np.ceil(size / unit))
+    return bits.whole_units(max(np.sqrt(count), count / _MOST_BLOCKS))
 
 
 def dispersion(parents: Ints, rows: Bits, count: int, eventful: Bools | None = None) -> Dispersion:

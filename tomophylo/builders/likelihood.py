@@ -32,10 +32,11 @@ def supported_part(binary: RoutingTree, probes: Probes) -> RoutingTree:
     rows = or_rows(binary, probes.select(binary.receivers).heard_bits, count)
     seen = bits.ones(rows)
     bursts = dispersion(binary.parents, rows, count)
-    # A spurious link is born of losses that coincide, which come in bursts only if both do.
-    scale = np.full(len(rows), np.inf)
-    np.minimum.at(scale, binary.parents[1:], bursts.links[1:])
-    scale = np.maximum(scale, bursts.pooled)
+    # A spurious link is born of its two children's losses that coincide.
+    first = np.minimum(np.arange(1, len(rows) + 1), len(rows) - 1)  # in preorder
+    second = first.copy()
+    np.maximum.at(second, binary.parents[1:], np.arange(1, len(rows)))
+    scale = bursts.of_coincidences(bursts.links[first], bursts.links[second])
 
     def evidence(parents: Ints, links: Ints) -> Floats:
         statistics = link_statistics(parents, seen, links, count) / scale[links]

@@ -9,7 +9,7 @@ from tomophylo.incidents.runs import all_runs
 from tomophylo.incidents.spell import Spell
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats
-from tomophylo.model.reshape import child_lists
+from tomophylo.model.reshape import ancestors, child_lists
 from tomophylo.model.tree import RoutingTree
 
 # A capture that starts or stops a moment off leaves a short run at an end. There a run must be
@@ -33,6 +33,9 @@ def find_outages(tree: RoutingTree, seen: Bits, offered: Bits) -> list[Spell]:
         long = runs.length > usual
         for node, first, last, length, _ in zip(*(a[long].tolist() for a in runs), strict=True):
             found[node].append(Spell("outage", node, first, last, length, length))
+    for node in sorted(found):
+        above = [spell for ancestor in ancestors(tree, node) for spell in found.get(ancestor, ())]
+        found[node] = [s for s in found[node] if _lost_apart(s, above, offered) > longest[node]]
     children = child_lists(tree.parents)
     for node in sorted(found, reverse=True):
         if children[node]:
@@ -41,6 +44,19 @@ def find_outages(tree: RoutingTree, seen: Bits, offered: Bits) -> list[Spell]:
                 s for s in spells if not _explain(s, children[node], found, seen, longest)
             ]
     return [_cut_or_outage(spell, seen) for spells in found.values() for spell in spells]
+
+
+def _lost_apart(spell: Spell, above: list[Spell], offered: Bits) -> int:
+    """Count the probes of a run that no outage further up accounts for.
+
+    A probe that was meant for one receiver alone is offered to its link even then.
+    """
+    lost = spell.lost
+    for other in above:
+        first, last = max(spell.first, other.first), min(spell.last, other.last)
+        if first <= last:
+            lost -= int(bits.ones(bits.window(offered[spell.node], first, last + 1)))
+    return lost
 
 
 def _explain(
@@ -57,12 +73,9 @@ def _explain(
         if not own and spell.lost > longest[child]:
             return False
         touching += own[:1]
-    beside = [
-        bits.window(seen[children], row, row + 1)
-        for row in (spell.first - 1, spell.last + 1)
-        if 0 <= row < 64 * seen.shape[1]
-    ]
-    if not touching and all(edge.any(axis=1).all() for edge in beside):
+    beside = [row for row in (spell.first - 1, spell.last + 1) if 0 <= row < 64 * seen.shape[1]]
+    saw = (bits.window(seen[children], row, row + 1).any(axis=1) for row in beside)
+    if not touching and all(map(np.all, saw)):
         return False  # all fell and rose at the same probes
     for child, place in touching:
         other = found[child][place]

@@ -14,6 +14,7 @@ from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
 from tomophylo.model.coverage import common_rows
 from tomophylo.model.probes import Probes
+from tomophylo.model.reshape import ancestors
 from tomophylo.model.tree import RoutingTree
 
 _FALSE_ALARM = 0.01
@@ -60,9 +61,7 @@ def _first_reroute(tree: RoutingTree, probes: Probes) -> tuple[list[int], int] |
 
 
 def _clearest_move(tree: RoutingTree, seen: Bits, following: Bits, count: int) -> _Move | None:
-    size = (
-        8 * -(-count // (8 * _BLOCKS)) if count < 64 * _BLOCKS else 64 * -(-count // (64 * _BLOCKS))
-    )
+    size = bits.whole_units(count / _BLOCKS)
     suspects = _suspects(tree, seen, count, size)
     needed = 2 * np.log(max(len(suspects), 1) * len(seen) * _BLOCKS / _FALSE_ALARM)
     best = None
@@ -96,10 +95,8 @@ def _onsets_without(tree: RoutingTree, seen: Bits, lifted: int) -> Bits:
     rest = seen.copy()
     start, stop = tree.leaf_start[lifted], tree.leaf_stop[lifted]
     rest[(tree.leaf_start >= start) & (tree.leaf_stop <= stop)] = 0
-    node = tree.parents[lifted]
-    while node > 0:
+    for node in ancestors(tree, lifted):
         rest[node] = np.bitwise_or.reduce(rest[tree.parents == node])
-        node = tree.parents[node]
     onsets = rest[tree.parents] & bits.delayed(rest) & ~rest
     onsets[0] = 0
     return onsets

@@ -89,6 +89,12 @@ def most_in_a_column(bits: Bits) -> int:
     return int(once.any()) + int(twice.any())
 
 
+def whole_units(size: float) -> int:
+    """Round a block's size up to whole words or, if it is small, to whole bytes."""
+    unit = 64 if size >= 64 else 8
+    return unit * int(np.ceil(size / unit))
+
+
 def block_ones(bits: Bits, count: int, size: int) -> Ints:
     """Count each row's set bits in each block of ``size`` probes, a multiple of 8."""
     unit = 8 if size % 64 else 64

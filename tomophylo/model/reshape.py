@@ -17,6 +17,12 @@ def child_lists(parents: Ints) -> list[list[int]]:
     return children
 
 
+def ancestors(tree: RoutingTree, node: int) -> Iterator[int]:
+    """Yield the nodes above a node, from its parent up, without the root."""
+    while (node := int(tree.parents[node])) > 0:
+        yield node
+
+
 def depths(tree: RoutingTree, lengths: Floats) -> Floats:
     """Return each node's distance from the root, given the length above each node."""
     return path_sums(tree.parents, np.append(0, lengths[1:]))

@@ -46,7 +46,7 @@ def _check_loss_fit(fit: LossFit) -> bool | None:
     def failures(nodes: Ints, others: Ints, total: Floats, other_seen: Floats) -> Floats:
         missed, other_missed = total - seen[nodes], total - other_seen
         both = missed - other_seen + common[nodes, others]
-        scale = np.maximum(np.minimum(fit.bursts.links[nodes], on_path[others]), fit.bursts.pooled)
+        scale = fit.bursts.of_coincidences(fit.bursts.links[nodes], on_path[others])
         plain = _g_statistic(total, missed, other_missed, both)
         scores = plain / scale
         bursty = np.flatnonzero((scale > BURSTY) & (plain > limit))
