@@ -20,6 +20,7 @@ from .report.page import write_report as write_report
 from .report.plots.comparison_plot import plot_comparison as plot_comparison
 from .report.plots.heat_map import plot_distances as plot_distances
 from .report.plots.study_plot import plot_study as plot_study
+from .report.plots.timeline import plot_timeline as plot_timeline
 from .report.plots.tree_plot import plot_tree as plot_tree
 from .simulation.simulate import simulate as simulate
 from .studies.crossval import crossval as crossval

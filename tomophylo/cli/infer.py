@@ -17,9 +17,12 @@ from typing import TYPE_CHECKING
 from tomophylo.cli.inputs import add_input_arguments, load
 from tomophylo.cli.outputs import check_outputs, check_plot
 from tomophylo.cli.running import add_worker_arguments, progress_bar, workers
+from tomophylo.model.errors import TomophyloError
 from tomophylo.model.vocabulary import METHODS
 
 if TYPE_CHECKING:
+    from tomophylo.model.distances import Data
+    from tomophylo.model.probes import Probes
     from tomophylo.model.tree import RoutingTree
 
 
@@ -109,6 +112,11 @@ def run(options: Namespace) -> None:
     check_plot(options.timeline)
     topology = options.topology and tp.read_tree(options.topology, encoding=options.encoding)
     data, metric = load(options)
+    probes = _probes_behind(data)
+    if options.timeline and probes is None:
+        raise TomophyloError(
+            "--timeline draws probes over time, and this input holds none: --plot draws the tree"
+        )
     with workers(options) as executor, progress_bar("inferring") as progress:
         tree = tp.infer(
             data,
@@ -123,7 +131,7 @@ def run(options: Namespace) -> None:
             progress=progress,
         )
     needed = None if options.target_loss is None else tp.probes_needed(tree, options.target_loss)
-    _write(tree, options)
+    _write(tree, probes, options)
     console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
     print_summary(tree, console)
     if needed is not None:
@@ -133,13 +141,22 @@ def run(options: Namespace) -> None:
         )
 
 
+def _probes_behind(data: "Data") -> "Probes | None":
+    """Return the probes that were read, also if they have been measured or fused since."""
+    from tomophylo.model.distances import Distances
+    from tomophylo.model.probes import Probes
+
+    parts = [origin.data for origin in data.origins] if isinstance(data, Distances) else [data]
+    return next((part for part in parts if isinstance(part, Probes)), None)
+
+
 def _tree_path(options: Namespace) -> str | None:
     """The tree goes to standard output, unless another result has taken it."""
     taken = options.json or "-" in (options.links, options.incidents, options.report)
     return options.output or (None if taken else "-")
 
 
-def _write(tree: "RoutingTree", options: Namespace) -> None:
+def _write(tree: "RoutingTree", probes: "Probes | None", options: Namespace) -> None:
     import tomophylo as tp
     from tomophylo.io.output import write_text
     from tomophylo.io.trees.files import tree_text
@@ -151,12 +168,17 @@ def _write(tree: "RoutingTree", options: Namespace) -> None:
 
         axes = figures.new_axes(figures.tree_size(tree), shown=False)
         figures.save(tp.plot_tree(tree, axes).figure, options.plot)
+    if options.timeline:
+        from tomophylo.report.plots import figures, timeline
+
+        axes = figures.new_axes(timeline.timeline_size(tree), shown=False)
+        figures.save(tp.plot_timeline(probes, tree, axes).figure, options.timeline)
     if options.report:
         settings = {
             "Inputs": ", ".join(options.inputs),
             "Command": shlex.join(["tomophylo", *options.arguments]),
         }
-        tp.write_report(tree, options.report, settings=settings)
+        tp.write_report(tree, options.report, settings=settings, probes=probes)
     if options.links:
         tp.write_links(tree, options.links)
     if options.incidents:

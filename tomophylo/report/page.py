@@ -1,28 +1,39 @@
 """One self-contained HTML page about a tree."""
 
+import re
 from collections.abc import Mapping
 from io import BytesIO
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.axes import Axes
 
 from tomophylo import __version__
-from tomophylo.adapters.convert import as_tree
 from tomophylo.io.output import write_text
 from tomophylo.io.source import PathLike
 from tomophylo.model.errors import listing
-from tomophylo.report import wording
+from tomophylo.model.probes import Probes
+from tomophylo.model.tree import RoutingTree
+from tomophylo.report import story, wording
+from tomophylo.report.folding import folded
 from tomophylo.report.plots import figures
-from tomophylo.report.plots.tree_plot import plot_tree
+from tomophylo.report.plots.timeline import checked, plot_timeline, timeline_size
+from tomophylo.report.plots.tree_plot import plot_tree, title_of
 
 # Names that fit a table's cell, and that a fold may hold before large trees bloat the page.
 _NAMES_SHOWN, _NAMES_FOLDED = 8, 500
+_LARGEST_PICTURE = 11, 8  # inches: a screen
+_PATH_NODES = 12  # a line of the table
 
 
 def write_report(
-    tree: object, path: PathLike, *, settings: Mapping[str, object] | None = None
+    tree: object,
+    path: PathLike,
+    *,
+    settings: Mapping[str, object] | None = None,
+    probes: Probes | None = None,
 ) -> None:
-    """Write a page with the finding, the tree, the links, the warnings and the settings.
+    """Write a page with the incidents, the tree, the links, the warnings and the settings.
 
     It has no script and loads nothing, so it can be mailed.
 
@@ -30,19 +41,25 @@ def write_report(
         tree: A tree of any supported kind; one from ``infer`` also brings its warnings.
         path: Where to write.
         settings: More to list at the end, such as the input files.
+        probes: What the tree came from. Without them the timeline shows the incidents alone.
 
     Raises:
-        TomophyloError: If ``tree`` is no tree, or the file cannot be written.
+        TomophyloError: If ``tree`` is no tree, ``probes`` are not its probes, or the file
+            cannot be written.
     """
-    tree = as_tree(tree)
+    tree = checked(probes, tree)
     quantity = wording.quantity_of(tree)
+    eventful = wording.incidents_by_node(tree)
     support = tree.column("support")
+    # An interval describes steady loss, and says nothing of the next outage.
+    unsteady = eventful if quantity.name == "loss" else {}
     scale = np.nanmax(np.fmax(quantity.values, quantity.high)[1:], initial=0) or 1
     links = [
         {
             "name": wording.link_name(tree, node),
             "value": quantity.label(node),
-            "interval": quantity.interval(node),
+            "had": story.tally(eventful.get(node, ())),
+            "interval": "" if node in unsteady else quantity.interval(node),
             "bar": [
                 round(100 * max(float(np.nan_to_num(column[node])), 0) / scale, 1)
                 for column in (quantity.values, quantity.low, quantity.high)
@@ -55,13 +72,15 @@ def write_report(
         }
         for node in quantity.ranked() or range(1, len(tree.names))
     ]
-    picture = BytesIO()
-    figures.render(
-        plot_tree(tree, figures.new_axes(figures.tree_size(tree), shown=False)).figure,
-        picture,
-        "svg",
-    )
-    svg = picture.getvalue().decode()
+    drawn = folded(tree)
+    width, height = figures.tree_size(drawn.tree)
+    size = min(width, _LARGEST_PICTURE[0]), min(height, _LARGEST_PICTURE[1])
+    picture = plot_tree(drawn.tree, figures.new_axes(size, shown=False))
+    picture.set_title(title_of(tree), loc="left", size=11, **figures.AS_TEXT)
+    timeline = ""
+    if tree.incidents or probes is not None:
+        axes = figures.new_axes(timeline_size(tree), shown=False)
+        timeline = _svg(plot_timeline(probes, tree, axes), "timeline")
     templates = Environment(
         loader=PackageLoader("tomophylo.report", "."),
         autoescape=True,
@@ -71,7 +90,12 @@ def write_report(
     page = templates.get_template("page.html").render(
         finding=wording.finding(tree),
         warnings=tree.summary.warnings if tree.summary else (),
-        picture=svg[svg.index("<svg") :],
+        heading=story.heading(tree),
+        incidents=story.incident_lines(tree),
+        timeline=timeline,
+        picture=_svg(picture, "tree"),
+        rows=drawn.rows,
+        paths=_paths(tree) if drawn.tree is not tree else [],
         quantity=quantity.name,
         has_worst=quantity.worst() is not None,
         has_support=not np.isnan(support).all(),
@@ -85,3 +109,25 @@ def write_report(
         newick=tree.to_newick(),
     )
     write_text(path, [page])
+
+
+def _svg(ax: Axes, name: str) -> str:
+    """Return a picture as an element, whose ids no other picture on the page has."""
+    stream = BytesIO()
+    figures.render(ax.figure, stream, "svg")
+    svg = stream.getvalue().decode()
+    return re.sub(
+        r"<[^>]*>",
+        lambda tag: re.sub(r'( id="|href="#|url\(#)', rf"\1{name}-", tag[0]),
+        svg[svg.index("<svg") :],
+    )
+
+
+def _paths(tree: RoutingTree) -> list[tuple[str, str]]:
+    """Return each receiver, by name, with the nodes between the root and it."""
+    trails = [[tree.names[0]]]
+    for name, parent in zip(tree.names[1:], tree.parents[1:].tolist(), strict=True):
+        trail = [*trails[parent], name]
+        trails.append(trail if len(trail) <= _PATH_NODES else [trail[0], "…", *trail[3:]])
+    leaves = np.flatnonzero(tree.is_leaf).tolist()
+    return sorted((tree.names[leaf], " / ".join(trails[leaf][:-1])) for leaf in leaves)

@@ -74,7 +74,7 @@ def plot_comparison(
     ax.set_title(shortened(titles[1]), loc="right", size=11, **AS_TEXT)
     verdict = "red links are in one tree only" if comparison.rf else "the same shape"
     ax.set_title(f"RF {comparison.rf}: {verdict}\n", size=11, color=ALERT if comparison.rf else INK)
-    return ax
+    return figures.finished(ax)
 
 
 def _untangled(tree: RoutingTree, wanted: dict[str, float]) -> Floats:

@@ -15,6 +15,7 @@ from tomophylo.model.distances import Distances
 from tomophylo.model.errors import TomophyloError
 from tomophylo.model.reshape import depths
 from tomophylo.model.tree import RoutingTree
+from tomophylo.report.plots.fonts import make_legible
 
 # Keeps matplotlib from reading a name with $ or \ as a formula.
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -22,6 +23,10 @@ INK, FAINT, ALERT = "#222222", "#8c8c8c", "#c4161c"
 SMALLEST_FONT = 3.5
 _FORMATS = (".png", ".svg", ".pdf")
 _LONGEST_NAME = 48
+
+
+class _Unshown(Figure):
+    """A figure that only ``render`` draws."""
 
 
 class Layout(NamedTuple):
@@ -76,10 +81,17 @@ def matrix_size(distances: Distances) -> tuple[float, float]:
 def new_axes(size: tuple[float, float], *, shown: bool = True) -> Axes:
     """Return new axes, known to pyplot only if they are to be shown."""
     if not shown:
-        return Figure(size, layout="constrained").add_subplot()
+        return _Unshown(size, layout="constrained").add_subplot()
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=size, layout="constrained").add_subplot()
+
+
+def finished(ax: Axes) -> Axes:
+    """Return the axes with legible text. For our own files that waits until the format is known."""
+    if not isinstance(ax.figure, _Unshown):
+        make_legible(ax)
+    return ax
 
 
 def points(ax: Axes) -> tuple[float, float]:
@@ -115,4 +127,7 @@ def render(figure: Any, stream: Any, kind: str, dpi: int = 130) -> None:
     ):
         if kind == "svg":  # there the viewer's fonts draw the text
             warnings.filterwarnings("ignore", "Glyph .* missing")
+        else:
+            for ax in figure.axes:
+                make_legible(ax)
         figure.savefig(stream, format=kind, dpi=dpi, metadata=blank)

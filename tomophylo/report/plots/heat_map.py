@@ -38,4 +38,4 @@ def plot_distances(distances: object, tree: object = None, ax: Axes | None = Non
     ax.set_xticks(rows, names, rotation=90, size=font * step, **AS_TEXT)
     ax.set_yticks(rows, names, size=font * step, **AS_TEXT)
     ax.set_title("Distances in tree order", loc="left", size=11)
-    return ax
+    return figures.finished(ax)

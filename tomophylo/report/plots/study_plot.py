@@ -59,7 +59,7 @@ def plot_study(study: Study, measure: Score = "exact", ax: Axes | None = None) -
         ax.set_title(str(settings[0]), loc="left", size=10, **AS_TEXT)
     for text in ax.legend(handles, labels, frameon=False, fontsize=9).get_texts():
         text.update(AS_TEXT)
-    return ax
+    return figures.finished(ax)
 
 
 def study_figure(study: Study) -> Figure:

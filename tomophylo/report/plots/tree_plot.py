@@ -98,7 +98,7 @@ def plot_tree(tree: object, ax: Axes | None = None) -> Axes:
             ring: dict[str, Any] = {"markersize": height / 50, "markeredgewidth": height / 700}
             ax.plot(*start, "o", color=ALERT, fillstyle="none", alpha=0.6, clip_on=False, **ring)
     _explain(ax, tree, quantity, links, bool(weak.any()), height)
-    return ax
+    return figures.finished(ax)
 
 
 def tree_to_png(tree: RoutingTree) -> bytes:
@@ -110,6 +110,19 @@ def tree_to_png(tree: RoutingTree) -> bytes:
     return stream.getvalue()
 
 
+def title_of(tree: RoutingTree) -> str:
+    """Return what stands above a tree's picture."""
+    quantity = quantity_of(tree)
+    title = f"Links by {quantity.name}"
+    if (worst := quantity.worst()) is not None:
+        name = shortened(link_name(tree, worst))
+        title = f"Worst link: {name}, {quantity.label(worst)} {quantity.name}"
+        title += f"\naffects {shortened(behind(tree, worst, 4))}"
+    if tree.direction == "reverse":
+        title += "\nPackets flow from right to left"
+    return title
+
+
 def _explain(
     ax: Axes,
     tree: RoutingTree,
@@ -119,14 +132,7 @@ def _explain(
     height: float,
 ) -> None:
     """Add the title, the colour scale and the key."""
-    title = f"Links by {quantity.name}"
-    if (worst := quantity.worst()) is not None:
-        name = shortened(link_name(tree, worst))
-        title = f"Worst link: {name}, {quantity.label(worst)} {quantity.name}"
-        title += f"\naffects {shortened(behind(tree, worst, 4))}"
-    if tree.direction == "reverse":
-        title += "\nPackets flow from right to left"
-    ax.set_title(title, loc="left", size=11, **AS_TEXT)
+    ax.set_title(title_of(tree), loc="left", size=11, **AS_TEXT)
     if quantity.ranked():
         ticks = FuncFormatter(lambda value, _: quantity.text(value))
         shrink = min(1, 170 / height)
