@@ -7,7 +7,7 @@ import shutil
 import pytest
 from matplotlib import pyplot
 
-from tests.helpers import ROOT, SAMPLE
+from tests.helpers import ROOT
 
 PAGES = [
     ROOT / "README.md",
@@ -36,9 +36,12 @@ def test_example_runs(cli, kind, code):
         cli(*arguments)
 
 
-def test_the_readme_quotes_the_real_finding(cli):
-    finding = cli("infer", SAMPLE / "captures").err.splitlines()[-1]
-    assert f"```text\n{finding}\n```" in PAGES[0].read_text("utf-8")
+def test_the_readme_quotes_the_real_incidents(cli):
+    readme = PAGES[0].read_text("utf-8")
+    sample = re.search(r"tomophylo infer (\S+)", readme)[1]
+    incidents = cli("infer", ROOT / sample).err.split("\n\n")[0]
+    assert "was down" in incidents
+    assert f"```text\n{incidents}\n```" in readme
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
