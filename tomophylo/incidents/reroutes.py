@@ -69,8 +69,12 @@ def _clearest_move(tree: RoutingTree, seen: Bits, following: Bits, count: int) -
         ready = bits.delayed(seen[node]) & following
         onsets = _onsets_without(tree, seen, node) & ready
         hits = onsets & ~seen[node]
+        begun, shared = (bits.block_ones(rows, count, size) for rows in (onsets, hits))
+        evidence = _two_rates(_sides(begun), _sides(shared))
+        if evidence.max() <= needed:
+            continue
         own = bits.block_ones(np.array([ready, ready & ~seen[node]]), count, size)
-        evidence = _changes(*(bits.block_ones(rows, count, size) for rows in (onsets, hits)), *own)
+        evidence = np.minimum(evidence, _one_sided(begun, shared, *own))
         totals = np.where(evidence > needed, evidence, 0).sum(axis=0)
         if totals.max() > (best.evidence if best else 0):
             split = int(totals.argmax())
@@ -102,7 +106,7 @@ def _onsets_without(tree: RoutingTree, seen: Bits, lifted: int) -> Bits:
     return onsets
 
 
-def _changes(onsets: Ints, hits: Ints, ready: Ints, misses: Ints) -> Floats:
+def _one_sided(onsets: Ints, hits: Ints, ready: Ints, misses: Ints) -> Floats:
     """Return, for each link and split, the evidence that the node is below it on one side only."""
     begun, shared, trials = _sides(onsets), _sides(hits), np.maximum(_sides(ready[None]), 1)
     chance = _sides(onsets * (misses / np.maximum(ready, 1))) + 1
@@ -116,7 +120,7 @@ def _changes(onsets: Ints, hits: Ints, ready: Ints, misses: Ints) -> Floats:
     as_before = rates - rates[::-1] + _SIGMAS * np.sqrt((rates / trials).sum(axis=0)) < excess
     oftener = shared / trials > (shared / trials)[::-1]
     one_sided = np.where(elsewhere[::-1] & as_before & oftener, below, 0).max(axis=0)
-    return np.minimum.reduce([one_sided, _two_rates(begun, shared), _two_rates(trials, shared)])
+    return np.minimum(one_sided, _two_rates(trials, shared))
 
 
 def _sides(counts: Floats) -> Floats:
