@@ -45,11 +45,15 @@ def test_a_family_whose_runs_share_their_edges_has_the_evidence_of_two_tables():
     """Onsets, and recoveries, each against scipy's G-test of the 2 x 2 table."""
     family = "(((a:0.05,b:0.08):0.03,c:0):0)s;"
     a, b, c = tp.simulate(tree=family, probes=5000, burst=5).data.select(["a", "b", "c"]).received.T
-    expected = 0
-    for before in (a & b, ~a & ~b):
-        after = np.flatnonzero(before[:-1]) + 1
-        table = crosstab(a[after], b[after]).count
-        expected += chi2_contingency(table, correction=False, lambda_="log-likelihood").statistic
+    dark = np.convolve(~a & ~b, [1, 1, 1], "valid") == 3
+
+    def among(probes):
+        table = crosstab(a[probes], b[probes]).count
+        return chi2_contingency(table, correction=False, lambda_="log-likelihood").statistic
+
+    onsets = among(np.flatnonzero(np.append(True, a & b)[:-1]))
+    looking_back = among(np.flatnonzero(dark[1:]))
+    expected = max(onsets, looking_back) + among(np.flatnonzero(dark[:-1]) + 3)
     rows = bits.pack(np.array([a, b, c]))
     found = shared_edges(rows, np.array([0, 1]), np.array([0, 0]), np.array([2]), rows[2])
     assert found == pytest.approx([expected], rel=1e-6)

@@ -122,3 +122,25 @@ def test_a_doubtful_link_stays_in_a_binary_tree_and_goes_in_a_star():
 
     assert stays(lambda tree: np.full(len(tree.names), 99.0))
     assert not stays(lambda tree: np.zeros(len(tree.names)))
+
+
+@pytest.mark.parametrize("own", [0, 0.03])
+@pytest.mark.parametrize(
+    ("spells", "is_link"),
+    [
+        ([(0, 3000, 4500), (1, 3400, 5000)], False),
+        ([(0, 3000, 3400), (1, 3000, 3400)], True),
+        ([(0, 0, 400), (1, 0, 400)], True),
+        ([(0, 6000, 9000), (1, 6000, 9000)], True),
+    ],
+)
+def test_long_runs_are_a_link_if_they_share_their_edges_among_other_loss(spells, is_link, own):
+    right = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        received = rng.random((9000, 5)) >= own
+        received[2000:7000, :4] &= rng.random((5000, 1)) > 0.2
+        for column, start, stop in spells:
+            received[start:stop, column] = False
+        right += (frozenset(["r1", "r2"]) in by_cluster(tp.infer(tp.Probes(received)))) == is_link
+    assert right >= 8

@@ -26,7 +26,7 @@ def test_the_summary_leads_with_what_happened(cli):
     text = cli("infer", path, "--incidents", "i.csv").err
     assert text.splitlines()[:2] == [
         "1 incident on 2027-01-15:",
-        "  08:00:20 to 08:00:24 UTC: the link above =a and b 1 was down (250 packets)",
+        "  08:00:20 to 08:00:25 UTC: the link above =a and b 1 was down (250 packets)",
     ]
     assert not re.search("as bad|100|no shared loss|warning", text)
     (row,) = rows_of("i.csv")

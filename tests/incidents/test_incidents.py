@@ -164,3 +164,28 @@ def test_one_outage_is_a_finding_for_the_bootstrap_and_the_model_check():
 def test_faults_that_cannot_be_simulated(settings, message):
     with pytest.raises(tp.TomophyloError, match=message):
         tp.simulate(**settings)
+
+
+def test_a_link_that_flaps_for_uneven_times_has_outages():
+    lengths = [5, 40, 60, 8, 80, 30, 45, 70, 25, 50]
+    spells = [("ab", 2000 + 200 * k, 2000 + 200 * k + length) for k, length in enumerate(lengths)]
+    assert [one.lost for one in tp.infer(with_losses(*spells)).incidents] == lengths
+
+
+def test_the_mover_is_named_and_not_those_it_joins_in_a_lossy_spell():
+    before = "((((a:.02,b:.02,c:.02):.02,d:.02):.02,(e:.02,f:.02,g:.02):.02,h:.02):.02)source;"
+    after = "((((b:.02,c:.02):.02,d:.02):.02,(a:.02,e:.02,f:.02,g:.02):.02,h:.02):.02)source;"
+    names = list("abcdefgh")
+    for seed in range(4):
+        parts = [
+            tp.simulate(tree=t, probes=n, seed=seed + n).data
+            for t, n in ((before, 1500), (after, 4500))
+        ]
+        received = np.vstack([part.select(names).received for part in parts])
+        received[4000:4500:3, [0, 4, 5, 6]] = False
+        found = told(tp.Probes(received, names))
+        assert [one[:2] for one in found] == [("reroute", "a"), ("loss", "aefg")]
+
+
+def test_a_receiver_that_heard_next_to_nothing_was_not_cut():
+    assert told(with_losses(("a", 1, 5000))) == []

@@ -46,3 +46,22 @@ def test_receivers_that_fall_silent_at_one_probe_are_still_probed(file):
 def test_two_stops_that_coincide_among_many_are_no_cut(file):
     stops = [2700, 2780, 2780, 2800, 2880, 2950, 2970, 3000]
     assert stopping_at(file, stops).probed.sum(axis=0).tolist() == stops
+
+
+def test_an_outage_across_a_restart_is_no_absence(file):
+    rows = (
+        (k % 3000, name, START + k / 100)
+        for k in range(6000)
+        for name in "abcd"
+        if name > "b" or not 2800 <= k < 3300
+    )
+    (outage,) = tp.infer(tp.read(file(table("seq,receiver,time", rows)))).incidents
+    assert (outage.kind, outage.receivers, outage.lost) == ("outage", ("a", "b"), 500)
+
+
+def test_the_finding_names_a_receiver_that_fell_silent(file, cli):
+    rows = (
+        (k, name) for name, stop in zip("abc", (500, 2950, 3000), strict=True) for k in range(stop)
+    )
+    finding = cli("infer", file(table("seq,receiver", rows))).err.splitlines()[-1]
+    assert finding == "No link shows any loss. But a fell silent: see the warnings."

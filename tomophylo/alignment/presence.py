@@ -24,13 +24,13 @@ _LONGEST_SPELL = 10  # times the median spell of loss; a longer one is an outage
 _PRIOR_LOSSES, _LEAST_GOES_ON = 5, 0.1
 _SAMPLE = 2**20  # the probes from which a receiver's usual losses are judged
 _SLACK_CHANCE = 1e-3  # that a receiver's own loss just before a cut parts it from the others
-_COINCIDENCE = 0.005  # that captures which are stopped one by one stop as close together
+_COINCIDENCE = 0.0125  # that captures which are stopped one by one stop as close together
 _MOST_NAMED = 4
 
 
 class _Listener(NamedTuple):
     present: Bools
-    stop: int  # the probe after the last one heard
+    stops: list[int]  # in each epoch, the probe from which it is silent, or else the epoch's end
     slack: int  # how many probes in a row it may well lose by itself
 
 
@@ -38,13 +38,19 @@ def with_presence(probes: Probes, epochs: Sequence[slice]) -> Probes:
     """Mark the probes sent while each receiver was listening, and name any that missed some."""
     count = len(probes)
     probed = np.empty_like(probes.heard_bits)
-    stops, slacks = np.full((2, len(probed)), count)
+    slacks = np.empty(len(probed), dtype=int)
+    stops = np.empty((len(epochs), len(probed)), dtype=int)
     for row, outcomes in enumerate(probes.heard_bits):
-        present, stop, slacks[row] = _listener(bits.unpack(outcomes, count), epochs)
-        probed[row], stops[row] = bits.pack(present), count if present[-1] else stop
-    for row in _cut_off(stops, slacks, count, probes.clock()):
-        probed[row] |= bits.pack(np.arange(count) >= stops[row])
-        stops[row] = count
+        present, stops[:, row], slacks[row] = _listener(bits.unpack(outcomes, count), epochs)
+        probed[row] = bits.pack(present)
+    clock = probes.clock()
+    for epoch, own in zip(epochs, stops, strict=True):
+        for row in _cut_off(own, slacks, epoch.stop, clock):
+            later = bits.unpack(probes.heard_bits[row], count)[own[row] :]
+            back = own[row] + int(later.argmax()) if later.any() else count
+            probed[row] |= bits.span(own[row], back, count)
+            own[row] = epoch.stop
+    stops = stops[-1]
     if not len(absent := np.flatnonzero(bits.ones(probed) < count)):
         return probes
     left = sorted(np.flatnonzero(stops < count).tolist(), key=stops.item)[:_MOST_NAMED]
@@ -59,8 +65,9 @@ def with_presence(probes: Probes, epochs: Sequence[slice]) -> Probes:
 
 def _listener(heard: Bools, epochs: Sequence[slice]) -> _Listener:
     present = np.ones(len(heard), dtype=bool)
+    stops = [epoch.stop for epoch in epochs]
     if (arrivals := np.count_nonzero(heard)) < _FEWEST_HEARD:
-        return _Listener(present, len(heard), 0)
+        return _Listener(present, stops, 0)
     spans, missed, spells = [], 0, 0
     for epoch in epochs:
         part = heard[epoch]
@@ -72,14 +79,14 @@ def _listener(heard: Bools, epochs: Sequence[slice]) -> _Listener:
         missed, spells = missed + int(np.minimum(gaps, most).sum()), spells + len(gaps)
     goes_on = max((missed - spells + 1) / (missed + _PRIOR_LOSSES), _LEAST_GOES_ON)
     longest = np.log(_ABSENCE_CHANCE) / np.log(goes_on)
-    for epoch, (first, stop) in zip(epochs, spans, strict=True):
+    for number, (epoch, (first, stop)) in enumerate(zip(epochs, spans, strict=True)):
         if first > longest:
             present[epoch][:first] = False
         if epoch.stop - epoch.start - stop > longest:
-            present[epoch][stop:] = False
+            present[epoch][stop:], stops[number] = False, epoch.start + stop
     share = max(missed / (missed + min(int(arrivals), _SAMPLE)), _SLACK_CHANCE)
     slack = int(np.ceil(np.log(_SLACK_CHANCE / share) / np.log(goes_on)))
-    return _Listener(present, len(heard) - int(heard[::-1].argmax()), slack)
+    return _Listener(present, stops, slack)
 
 
 def _cut_off(stops: Ints, slacks: Ints, count: int, clock: Floats | None) -> list[int]:
@@ -92,8 +99,12 @@ def _cut_off(stops: Ints, slacks: Ints, count: int, clock: Floats | None) -> lis
         waiting[group] = False
         first, silence = stops[group].min(), count - stop
         closeness = (stop - first + 1) / silence
-        if clock is not None and clock[-1] > clock[stop]:  # stops gather in a stream's pauses
-            closeness = max(closeness, (clock[stop] - clock[first - 1]) / (clock[-1] - clock[stop]))
+        if (
+            clock is not None and clock[count - 1] > clock[stop]
+        ):  # stops gather in a stream's pauses
+            closeness = max(
+                closeness, (clock[stop] - clock[first - 1]) / (clock[count - 1] - clock[stop])
+            )
         size, near = len(group), int((np.abs(stops - stop) <= silence / 2).sum())
         near = max(near, size)
         log_groups = lgamma(near + 1) - lgamma(size + 1) - lgamma(near - size + 1)

@@ -1,10 +1,12 @@
 """Evidence from the edges of runs of loss, which long runs do not inflate.
 
 Take the probes that follow one which all of some nodes saw. On each link a run then begins, or
-does not, independently of all that went before, as if loss came in no bursts. Likewise, after a
-probe that all of them missed, each link's run ends or goes on. So the likelihood of independent
-loss holds among each of these two sets of probes, and the two statistics add.
+does not, independently of all that went before, as if loss came in no bursts. Likewise, after some
+probes that all of them missed, each link's run ends or goes on. So the likelihood of independent
+loss holds among each of these sets of probes, and their statistics add.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,6 +15,10 @@ from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
 
 _WORDS_AT_ONCE = 2**20
+# Probes missed in a row that make a shared run. Chance coincidences are shorter, and among an
+# outage's probes they would pass for runs that end together.
+_SHARED_RUN = 3
+_SKIPPED = 2  # so many probes, lost further up, may lie between two that count as neighbours
 
 
 def shared_edges(
@@ -33,16 +39,42 @@ def shared_edges(
     starts = np.searchsorted(family, np.arange(len(witnesses) + 1))
     for band in bits.bands(len(witnesses), max(1, _WORDS_AT_ONCE // rows.shape[1])):
         some = slice(starts[band.start], starts[band.stop])
-        own, which = rows[members[some]], family[some] - band.start
-        firsts = starts[band] - some.start
-        anyone: Bits = np.bitwise_or.reduceat(own, firsts)
-        witnessed = rows[witnesses[band]]
-        all_saw, all_missed = np.bitwise_and.reduceat(own, firsts), witnessed & ~anyone
-        for before in (all_saw, all_missed):
-            trials = bits.delayed(before) & witnessed & following
-            counts = bits.ones(trials), bits.ones(anyone & trials), bits.ones(own & trials[which])
-            evidence[band] += _common_loss(*counts, which)
+        which, witnessed = family[some] - band.start, rows[witnesses[band]]
+        evidence[band] = _evidence(rows[members[some]], which, witnessed, following)
     return evidence
+
+
+def _evidence(seen: Bits, family: Ints, witnessed: Bits, following: Bits) -> Floats:
+    firsts = np.searchsorted(family, np.arange(len(witnessed)))
+    anyone: Bits = np.bitwise_or.reduceat(seen, firsts)
+
+    def after(flags: Bits) -> Bits:
+        return _next_witnessed(flags, witnessed, lambda row: bits.delayed(row) & following)
+
+    def before(flags: Bits) -> Bits:
+        return _next_witnessed(flags, witnessed, lambda row: bits.advanced(row & following))
+
+    def among(trials: Bits) -> Floats:
+        counts = bits.ones(trials), bits.ones(anyone & trials), bits.ones(seen & trials[family])
+        return _common_loss(*counts, family)
+
+    fresh = after(np.bitwise_and.reduceat(seen, firsts))
+    fresh[:, 0] |= witnessed[:, 0] & np.uint64(1)  # a run under way at the first probe begins there
+    ending = starting = dark = witnessed & ~anyone
+    for _ in range(_SHARED_RUN - 1):
+        ending, starting = dark & after(ending), dark & before(starting)
+    # A long run's start may hide among many short ones. Looking back from inside it, it does not.
+    return np.maximum(among(fresh), among(before(starting))) + among(after(ending))
+
+
+def _next_witnessed(flags: Bits, witnessed: Bits, step: Callable[[Bits], Bits]) -> Bits:
+    """Move each flag on to the next witnessed probe, if that is near."""
+    moved = step(flags)
+    found = moved & witnessed
+    for _ in range(_SKIPPED):
+        moved = step(moved & ~witnessed)
+        found |= moved & witnessed
+    return found
 
 
 def _common_loss(trials: Ints, seen: Ints, member_seen: Ints, family: Ints) -> Floats:

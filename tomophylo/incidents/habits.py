@@ -7,14 +7,15 @@ from tomophylo.model.base import Bits, Floats, Ints
 from tomophylo.model.tree import RoutingTree
 
 LONGEST_HICCUP = 2  # so few packets in a row are no outage, even on a spotless link
-OWN_HABIT = 30  # from so many runs on, a link is judged by its own alone
+_OWN_HABIT = 30  # from so many runs on, a link is judged by its own alone
 _FALSE_ALARM = 0.01  # for the network's habit, and again for all links' own habits together
 _FEWEST_RUNS = 8  # fewer are no habit
 _LONGEST_MEAN = 50  # runs that are longer on average are outages, however many
+_LONGEST_LONE_MEAN = 10  # the same for a few runs of one link, which may be flapping
 _NO_SHORT_RUNS = 5  # bursts lack short runs with a chance of e to the minus this
 _TAIL_RUNS = 30  # the longest usual runs, from which their tail is fitted
 _SAMPLED_LINKS = 128
-_WIDESPREAD = 1 / 3  # the share of links that must lose at all, for a habit of the network
+_WIDESPREAD, _FEWEST_LINKS = 0.4, 3  # that share of links must lose, for a habit of the network
 _CLEAN_CLASS = 0.25  # of its due share of the runs: so few set inner or last links apart
 
 
@@ -31,18 +32,24 @@ def network_habit(tree: RoutingTree, seen: Bits, offered: Bits) -> Floats:
         if kind[runs.node].sum() >= _CLEAN_CLASS * kind[nodes].mean() * len(runs.node):
             alike |= kind
     pooled = alike[runs.node]
-    if len(np.unique(runs.node[pooled])) >= _WIDESPREAD * alike[nodes].sum():
-        longest[alike] = _longest_usual(runs.length[pooled], _FALSE_ALARM * len(nodes) / len(seen))
+    needed = max(_WIDESPREAD * alike[nodes].sum(), min(_FEWEST_LINKS, len(nodes)))
+    if len(np.unique(runs.node[pooled])) >= needed:
+        longest[alike] = _longest_usual(
+            runs.length[pooled], _FALSE_ALARM * len(nodes) / len(seen), _LONGEST_MEAN
+        )
     return longest
 
 
 def own_habit(lengths: Ints, network: float, links: int) -> float:
     """Return the longest run that would be usual on a link with these runs."""
-    own = _longest_usual(lengths, _FALSE_ALARM / links)
-    return own if len(lengths) >= OWN_HABIT and own > LONGEST_HICCUP else max(own, network)
+    many = len(lengths) >= _OWN_HABIT
+    own = _longest_usual(
+        lengths, _FALSE_ALARM / links, _LONGEST_MEAN if many else _LONGEST_LONE_MEAN
+    )
+    return own if many and own > LONGEST_HICCUP else max(own, network)
 
 
-def _longest_usual(lengths: Ints, chance: float) -> float:
+def _longest_usual(lengths: Ints, chance: float, longest_mean: float) -> float:
     """Take in runs from the shortest up, until the next is too long for the tail of those taken."""
     lengths = np.sort(lengths)
     if (
@@ -59,5 +66,5 @@ def _longest_usual(lengths: Ints, chance: float) -> float:
         longest = floor + excess * ((len(tail) / chance) ** (1 / len(tail)) - 1)
         taken = np.searchsorted(lengths, longest, side="right")
         if taken <= len(usual):
-            return float(longest) if usual.mean() <= _LONGEST_MEAN else LONGEST_HICCUP
+            return float(longest) if usual.mean() <= longest_mean else LONGEST_HICCUP
         usual = lengths[:taken]

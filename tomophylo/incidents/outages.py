@@ -15,6 +15,7 @@ from tomophylo.model.tree import RoutingTree
 # A capture that starts or stops a moment off leaves a short run at an end. There a run must be
 # this long, and so many times the usual longest.
 _SHORTEST_AT_AN_END, _MARGIN_AT_AN_END = 20, 2
+_FEWEST_CROSSED = 10  # a link that passed fewer probes was never up
 _TOUCHING = 3  # probes: other links' loss may hide so many at the edge of a run
 
 
@@ -30,7 +31,7 @@ def find_outages(tree: RoutingTree, seen: Bits, offered: Bits) -> list[Spell]:
         at_an_end = (runs.passed == 0) | (runs.passed == crossed[runs.node])
         usual = longest[runs.node]
         usual[at_an_end] = np.maximum(_MARGIN_AT_AN_END * usual[at_an_end], _SHORTEST_AT_AN_END - 1)
-        long = runs.length > usual
+        long = (runs.length > usual) & (crossed[runs.node] >= _FEWEST_CROSSED)
         for node, first, last, length, _ in zip(*(a[long].tolist() for a in runs), strict=True):
             found[node].append(Spell("outage", node, first, last, length, length))
     for node in sorted(found):

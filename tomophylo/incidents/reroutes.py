@@ -22,6 +22,7 @@ _FEWEST_PROBES = 500  # fewer hold too few losses on either side of a change
 _BLOCKS = 32  # a change is first placed between two of them
 # Each suspect costs a pass over all the nodes' outcomes, so large data get fewer.
 _FEWEST_SUSPECTS, _MOST_SUSPECTS, _WORDS_FOR_SUSPECTS = 4, 40, 2**22
+_RIVALS = 6  # of the nodes that seem to have moved, so many are tried as the mover
 _SIGMAS = 2
 _MOST_REROUTES = 20  # with more, the routes are no tree at any time
 
@@ -50,21 +51,34 @@ def find_reroutes(tree: RoutingTree, probes: Probes) -> list[Spell]:
 def _first_reroute(tree: RoutingTree, probes: Probes) -> tuple[list[int], int] | None:
     """Return the clearest change: all the nodes that moved then, and its row."""
     heard, following = probes.heard_bits, probes.following_bits()
-    moves: list[_Move] = []
-    while move := _clearest_move(tree, or_rows(tree, heard, len(probes)), following, len(probes)):
-        if moves and abs(move.row - moves[0].row) > len(probes) / _BLOCKS:
+
+    def without(move: _Move) -> Bits:
+        rest = heard.copy()
+        rest[tree.leaf_start[move.node] : tree.leaf_stop[move.node]] = 0
+        return rest
+
+    def moves_in(rows: Bits) -> list[_Move]:
+        return _moves(tree, or_rows(tree, rows, len(probes)), following, len(probes))
+
+    found: list[_Move] = []
+    moves = moves_in(heard)
+    while moves:
+        # Those whom a node leaves or joins see a change too. Only without the mover does it go.
+        options = [(move, moves_in(without(move))) for move in moves[:_RIVALS]]
+        move, moves = min(options, key=lambda option: sum(left.evidence for left in option[1]))
+        if found and abs(move.row - found[0].row) > len(probes) / _BLOCKS:
             break
-        moves.append(move)
-        heard = heard.copy()
-        heard[tree.leaf_start[move.node] : tree.leaf_stop[move.node]] = 0
-    return ([move.node for move in moves], moves[0].row) if moves else None
+        found.append(move)
+        heard = without(move)
+    return ([move.node for move in found], found[0].row) if found else None
 
 
-def _clearest_move(tree: RoutingTree, seen: Bits, following: Bits, count: int) -> _Move | None:
+def _moves(tree: RoutingTree, seen: Bits, following: Bits, count: int) -> list[_Move]:
+    """Return the nodes that seem to have moved, the clearest first."""
     size = bits.whole_units(count / _BLOCKS)
     suspects = _suspects(tree, seen, count, size)
     needed = 2 * np.log(max(len(suspects), 1) * len(seen) * _BLOCKS / _FALSE_ALARM)
-    best = None
+    moves = []
     for node in suspects:
         ready = bits.delayed(seen[node]) & following
         onsets = _onsets_without(tree, seen, node) & ready
@@ -76,12 +90,12 @@ def _clearest_move(tree: RoutingTree, seen: Bits, following: Bits, count: int) -
         own = bits.block_ones(np.array([ready, ready & ~seen[node]]), count, size)
         evidence = np.minimum(evidence, _one_sided(begun, shared, *own))
         totals = np.where(evidence > needed, evidence, 0).sum(axis=0)
-        if totals.max() > (best.evidence if best else 0):
+        if totals.any():
             split = int(totals.argmax())
             links = evidence[:, split] > needed
             row = _refined(onsets[links], hits[links], (split + 1) * size, count)
-            best = _Move(float(totals[split]), node, row)
-    return best
+            moves.append(_Move(float(totals[split]), node, row))
+    return sorted(moves, reverse=True)
 
 
 def _suspects(tree: RoutingTree, seen: Bits, count: int, size: int) -> list[int]:

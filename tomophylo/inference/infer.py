@@ -7,8 +7,10 @@ from tomophylo.inference.check import check
 from tomophylo.inference.fit import fit
 from tomophylo.inference.plan import check_method, make_plan
 from tomophylo.inference.support import with_support
+from tomophylo.model.coverage import silent_receivers
 from tomophylo.model.distances import Data
 from tomophylo.model.errors import TomophyloError, doubt, gathered
+from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import Method, Metric, Progress
 
@@ -76,5 +78,7 @@ def infer(
         if bootstrap:
             tree = with_support(tree, plan, bootstrap, seed, executor, progress)
     return tree.with_summary(
-        warnings=tuple(dict.fromkeys((*data.warnings, *doubts))), read=data.read
+        warnings=tuple(dict.fromkeys((*data.warnings, *doubts))),
+        silent=silent_receivers(data) if isinstance(data, Probes) else (),
+        read=data.read,
     )

@@ -69,6 +69,13 @@ def delayed(bits: Bits) -> Bits:
     return result
 
 
+def advanced(bits: Bits) -> Bits:
+    """Give each probe the outcome of the one after it."""
+    result = bits >> np.uint64(1)
+    result[..., :-1] |= bits[..., 1:] << np.uint64(63)
+    return result
+
+
 def places(bits: Bits) -> Ints:
     """Return where the set bits are, counting through the rows, quickly if they are few."""
     octets = _octets(bits).ravel()

@@ -1,10 +1,14 @@
 """Which probes went to every receiver, when some receivers were not there for all."""
 
+from itertools import compress
+
 import numpy as np
 
 from tomophylo.model import bits
 from tomophylo.model.base import Ints
 from tomophylo.model.probes import Probes
+
+_LAST_PART = 0.1  # of the run: captures that are stopped one by one end closer together
 
 
 def common_rows(probes: Probes) -> Ints:
@@ -31,3 +35,11 @@ def overlap(probes: Probes) -> float:
         return 1.0
     common = bits.common_ones(probes.probed_bits)
     return float(common.sum() - common.trace()) / (size * (size - 1) * len(probes))
+
+
+def silent_receivers(probes: Probes) -> tuple[str, ...]:
+    """Return those that heard nothing, and those that were not probed in the run's last part."""
+    count = len(probes)
+    last_part = bits.window(probes.meant_bits(), count - 1 - int(_LAST_PART * count), count)
+    silent = (bits.ones(probes.heard_bits) == 0) | (bits.ones(last_part) == 0)
+    return tuple(compress(probes.receivers, silent))

@@ -99,6 +99,8 @@ class Summary:
         warnings: Every doubt raised while the data were read and the tree was inferred.
         start_time: When the first probe was sent, in UTC seconds since 1970, if that is known.
         end_time: The same for the last probe.
+        silent: The receivers that heard nothing, or nothing in the last tenth of the run, and whose
+            silence is not counted as loss.
         read: What the input files were taken for.
     """
 
@@ -117,4 +119,5 @@ class Summary:
     warnings: tuple[str, ...] = field(default=(), repr=False)
     start_time: float | None = None
     end_time: float | None = None
+    silent: tuple[str, ...] = ()
     read: tuple[Reading, ...] = ()

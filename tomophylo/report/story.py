@@ -97,7 +97,7 @@ class _Teller:
         return f"{self._time(first.start, decimals)} to {self._time(last.end, decimals)} UTC"
 
     def _time(self, seconds: float, decimals: int) -> str:
-        day, _, time = iso(seconds if decimals else seconds // 1, decimals)[:-1].partition("T")
+        day, _, time = iso(seconds, decimals)[:-1].partition("T")
         return time if self._one_day else f"{day} {time}"
 
     def _around(self, incident: Incident) -> tuple[str, str]:

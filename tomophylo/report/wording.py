@@ -86,7 +86,13 @@ def behind(tree: RoutingTree, node: int, most: int = _NAMES_SHOWN) -> str:
 
 
 def finding(tree: RoutingTree) -> str:
-    """Return the result in a sentence or two."""
+    """Return the result in a few sentences."""
+    if not (tree.summary and tree.summary.silent):
+        return _worst(tree)
+    return f"{_worst(tree)} But {listing(tree.summary.silent, 4)} fell silent: see the warnings."
+
+
+def _worst(tree: RoutingTree) -> str:
     quantity = quantity_of(tree)
     if (worst := quantity.worst()) is None:
         if quantity.is_fault:

@@ -17,7 +17,7 @@ def check_star(tree: RoutingTree, plan: Plan) -> None:
     if tree.source is None or len(tree.receivers) < 2 or not np.nansum(tree.lengths):
         return
     limit = _limit(tree, plan)
-    if any(len(incident.receivers) > 1 and incident.lost for incident in tree.incidents):
+    if any(incident.lost for incident in tree.incidents):  # a clean network's links stay unseen
         return
     if tree.metric == "loss" and "loss_low" in tree.values:
         shared = tree.values["loss_low"][~tree.is_leaf][1:]
