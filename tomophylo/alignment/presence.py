@@ -98,7 +98,7 @@ def _cut_off(stops: Ints, slacks: Ints, count: int, clock: Floats | None) -> lis
         group = np.flatnonzero(waiting & (stops >= stop - slacks))
         waiting[group] = False
         first, silence = stops[group].min(), count - stop
-        closeness = (stop - first + 1) / silence
+        closeness = (2 * (stop - first) + 1) / silence
         if (
             clock is not None and clock[count - 1] > clock[stop]
         ):  # stops gather in a stream's pauses
@@ -108,6 +108,6 @@ def _cut_off(stops: Ints, slacks: Ints, count: int, clock: Floats | None) -> lis
         size, near = len(group), int((np.abs(stops - stop) <= silence / 2).sum())
         near = max(near, size)
         log_groups = lgamma(near + 1) - lgamma(size + 1) - lgamma(near - size + 1)
-        if size > 1 and log_groups + (size - 1) * np.log(closeness) < np.log(_COINCIDENCE):
+        if size > 1 and log_groups + (size - 1) * np.log((size - 1) * closeness) < np.log(_COINCIDENCE):
             cut += group.tolist()
     return cut
