@@ -25,7 +25,7 @@ def test_infer_prints_newick_and_names_the_worst_links(cli):
     for text in (
         f"The worst link is {worst['parent']} -> rx07",
         "likelihood",
-        "may be missed",
+        "may be missing",
         "send about",
     ):
         assert text in result.err

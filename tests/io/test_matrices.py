@@ -80,7 +80,8 @@ def test_a_shared_matrix(file):
         ("2\n192.168.1. 0 1\n192.168.1. 1 0\n", "more than one row is called '192.168.1.'"),
         ("99999999\na 0\n", "past the limit"),
         (NEXUS.format("matrix s 0 'edge 1' 1.5 0 b 1 3"), "'b' has 2 values, not 3"),
-        ("#NEXUS\nbegin trees; tree t = (a,b); end;", "no DISTANCES block"),
+        ("#NEXUS\nbegin trees; tree t = (a,b); end;", "this is a tree"),
+        ("#NEXUS\nbegin taxa; end;", "no DISTANCES block"),
     ],
 )
 def test_bad_matrices_name_the_cause(file, text, message):

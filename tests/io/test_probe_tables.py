@@ -129,7 +129,7 @@ def test_empty_cells_of_a_wide_table(file):
 def test_a_column_of_remarks_is_skipped_but_one_of_odd_numbers_is_not(file):
     with pytest.warns(tp.TomophyloWarning, match="ignored the text in 'note'"):
         assert tp.read(file("a,b,note\n1,0,fine\n1,1,see run 3\n")).receivers == ("a", "b")
-    with pytest.raises(tp.TomophyloError, match="do not hold the numbers"):
+    with pytest.raises(tp.TomophyloError, match="a table that starts with the cells 'a', 'b', 'c'"):
         tp.read(file("a,b,c\n0.5,0.2,(0.3)\n0.4,0.2,(0.1)\n"))
 
 
@@ -233,12 +233,12 @@ def test_shuffled_rows_give_the_same_tree(file):
         ("seq,a,b\n0,1,1\n1,1\n2,0,1\n", "line 3: the row has 2 cells"),
         ("seq,a,a\n0,1,1\n", "more than one receiver is called 'a'"),
         ("1,0,1\n1,1,1\n", "needs a header"),
-        ("0,a\n0,b\n1,a\n1,b\n", "line 2.*is not 1, 0 or empty"),
+        ("0,a\n0,b\n1,a\n1,b\n", "needs the columns seq and receiver"),
         ("seq,receiver\n0,a\n1.5,a\n", "line 3.*not a sequence number"),
         ("seq,receiver\n4E+09,a\n", "not a sequence number"),
         ("seq,receiver\n0,a\n1,\n", "line 3: the row names no receiver"),
         ("seq,receiver\n0,a b\n1,a\u00a0b\n", "look the same"),
-        ("seq,whom\n0,a\n0,b\n1,a\n", "not those of a long table"),
+        ("seq,whom\n0,a\n0,b\n1,a\n", "'whom'.*needs the columns seq and receiver"),
         ("seq,whom,rssi\n0,4,33\n0,5,35\n1,4,31\n1,5,30\n", "not those of a long table"),
         ("seq,node,site\n0,a,x\n", "could each be receiver"),
         ("seq,src,dst\n0,a,x\n0,b,y\n", "many senders and many receivers"),

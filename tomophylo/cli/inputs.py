@@ -1,5 +1,6 @@
 """The flags that say how to read and measure the input, for the commands that take one."""
 
+import shlex
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
@@ -8,18 +9,20 @@ from tomophylo.model.errors import TomophyloError, check_choice
 from tomophylo.model.vocabulary import DIRECTIONS, FORMATS, MATRICES, METRICS, PROBINGS, Metric
 
 if TYPE_CHECKING:
+    from tomophylo.io.options import Options
     from tomophylo.model.distances import Data
 
+_MOST_INPUTS = 3  # to repeat in a hint
 _READING_FLAGS = ("source", "format", "matrix", "probing", "direction", "stream", "encoding")
 
 
-def add_input_arguments(parser: ArgumentParser) -> None:
-    """Add the inputs and their flags."""
+def add_reading_arguments(parser: ArgumentParser) -> None:
+    """Add the inputs, and the flags that say how to read them."""
     parser.add_argument(
         "inputs",
         nargs="+",
         metavar="INPUT",
-        help="captures, probe tables, traceroutes or a matrix: files, folders, or - (stdin)",
+        help="captures, probe tables, traceroutes or a matrix: files, folders, archives or -",
     )
     add = parser.add_argument_group("reading (all detected unless given)").add_argument
     add(
@@ -36,6 +39,11 @@ def add_input_arguments(parser: ArgumentParser) -> None:
     add("--direction", choices=DIRECTIONS, help="reverse is many senders and one sink")
     add("--stream", metavar="S", help="which captured stream: its number, address, port or SSRC")
     add("--encoding", metavar="E", help="the code page of text that is not Unicode")
+
+
+def add_input_arguments(parser: ArgumentParser) -> None:
+    """Add the inputs, and the flags that say how to read and to measure them."""
+    add_reading_arguments(parser)
     add = parser.add_argument_group("measuring").add_argument
     add(
         "--from",
@@ -61,9 +69,17 @@ def add_input_arguments(parser: ArgumentParser) -> None:
     )
 
 
+def reading_options(options: Namespace, metrics: list[Metric]) -> "Options":
+    """Return how to read the inputs, keeping only what these metrics need."""
+    from tomophylo.io.options import Options
+
+    flags = {name: getattr(options, name) for name in _READING_FLAGS}
+    delays = bool({"delay", "utilization"} & set(metrics))
+    return Options(**flags, delays=delays, states="logdet" in metrics)
+
+
 def load(options: Namespace) -> "tuple[Data, Metric | None]":
     """Read the inputs, and return the data with the metric that is still to be applied."""
-    from tomophylo.io.options import Options
     from tomophylo.io.read import read_each_kind
     from tomophylo.metrics.estimate import estimate_distances
     from tomophylo.metrics.fusion import fuse
@@ -73,12 +89,16 @@ def load(options: Namespace) -> "tuple[Data, Metric | None]":
     metrics = [check_choice("metric", name, METRICS) for name in names]
     if options.tolerance is not None and "utilization" not in metrics:
         raise TomophyloError("--tolerance applies only to --metric utilization")
-    flags = {name: getattr(options, name) for name in _READING_FLAGS}
-    reading = Options(
-        **flags, delays=bool({"delay", "utilization"} & set(metrics)), states="logdet" in metrics
-    )
-    with progress_bar("reading") as progress:
-        found = read_each_kind(options.inputs, reading, progress)
+    try:
+        with progress_bar("reading") as progress:
+            found = read_each_kind(options.inputs, reading_options(options, metrics), progress)
+    except TomophyloError as error:
+        command = shlex.join(["tomophylo", "inspect", *options.inputs[:_MOST_INPUTS]])
+        more = " ..." * (len(options.inputs) > _MOST_INPUTS)
+        joint = "\n" if "\n" in str(error) else ". "
+        raise TomophyloError(
+            f"{error}{joint}To see what each file is taken for: {command}{more}"
+        ) from None
     if options.start is not None or options.stop is not None:
         if not any(isinstance(data, Probes) for data in found):
             raise TomophyloError("--from and --until pick probes, and this input holds none")

@@ -10,12 +10,12 @@ from contextlib import redirect_stdout, suppress
 from io import StringIO, TextIOWrapper
 
 from tomophylo import __version__
-from tomophylo.cli import compare, crossval, distances, infer, simulate, study
+from tomophylo.cli import compare, crossval, distances, infer, inspect, simulate, study
 from tomophylo.cli.outputs import show
 from tomophylo.cli.signals import Stopped, stoppable
-from tomophylo.model.errors import TomophyloError, TomophyloWarning
+from tomophylo.model.errors import TomophyloError, TomophyloWarning, printable
 
-_COMMANDS = (infer, distances, compare, crossval, simulate, study)
+_COMMANDS = (infer, inspect, distances, compare, crossval, simulate, study)
 _FAILED = 2  # as argparse reports a bad flag
 _SIGNALLED = 128  # shells add a signal's number to this
 
@@ -92,7 +92,5 @@ def _drop_unwritten() -> None:
 
 
 def _say(kind: str, message: object) -> None:
-    # A message may quote the input, which must not steer the terminal.
-    text = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(message))
     with suppress(OSError):  # a terminal that has hung up cannot be told
-        print(f"{kind}: {text}", file=sys.stderr)
+        print(f"{kind}: {printable(str(message))}", file=sys.stderr)

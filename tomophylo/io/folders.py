@@ -1,75 +1,159 @@
-"""Finds the files to read, and the format of each."""
+"""Finds the files behind the paths that the user gave: in folders, sites' folders and archives."""
 
 import os
-from pathlib import Path
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path, PurePath
 from typing import NamedTuple
 
-from tomophylo.io.formats import BY_NAME, EMPTY, LOGS, Format, TraceFormat, Unusable, format_of
+from tomophylo.io.formats import (
+    EMPTY,
+    Archive,
+    recognized,
+)
 from tomophylo.io.options import Options
-from tomophylo.io.source import PathLike, Source, suffix_of
-from tomophylo.model.errors import TomophyloError, doubt, listing
+from tomophylo.io.source import PathLike, Source
+from tomophylo.io.strays import (
+    File,
+    as_logs_if_alike,
+    is_per_host,
+    kind_of,
+    main_kind,
+    without_strays,
+)
+from tomophylo.model.errors import TomophyloError, listing
 from tomophylo.model.vocabulary import check_size
 
-_NOT_DATA = (".md", ".nwk", ".newick", ".png", ".svg", ".pdf", ".html", ".py", ".sh", ".ini", ".db")
 _SPARE_ENTRIES = 10  # a folder may hold a few files beside those of its receivers
+_DEEPEST = 6  # folders within folders; it also ends a loop of links
+_ARCHIVE_SUFFIX = re.compile(r"(?i)\.(zip|tgz|tar(\.\w+)?)$")
+_NOT_SITES = (".", "__MACOSX", "__pycache__")  # the starts of their names
 
 
-class File(NamedTuple):
-    """An input and its format."""
+class Skipped(NamedTuple):
+    """A file or a folder that is not used, and why."""
 
-    source: Source
-    format: Format
+    name: str
+    why: str
+    is_notable: bool = True  # whether it could hold data
 
 
-def files_at(path: PathLike, options: Options) -> list[File]:
-    """Return a file, or those of a folder that belong together."""
+class Survey(NamedTuple):
+    """The files to read, and all that is left out."""
+
+    files: list[File]
+    skipped: list[Skipped]
+
+
+class _Folder(NamedTuple):
+    path: Path
+    name: str  # as the user knows it
+    owner: object = None  # what keeps a temporary folder
+
+
+def survey(path: PathLike, options: Options) -> Survey:
+    """Look at a file, a folder or an archive. A file that was named is never a stray."""
     if not isinstance(path, str | os.PathLike):
         raise TomophyloError(f"expected a path, not {type(path).__name__}")
-    is_folder = path != "-" and os.path.isdir(path)  # noqa: PTH112 (Path.is_dir raises on odd names)
-    sources = [Source(one, options.encoding) for one in (_entries(path) if is_folder else [path])]
-    files = [File(source, format_of(source, options)) for source in sources]
-    if is_folder and options.format is None:
-        files = _main_kind(files)
-    for source, kind in files:
-        if isinstance(kind, Unusable) and kind is not EMPTY:
-            raise source.error(f"this is {kind.name}")
+    if path != "-" and os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on odd names)
+        return _in_folder(_Folder(Path(path), os.fspath(path)), options, _DEEPEST)
+    file = File(*recognized(Source(path, options.encoding), options))
+    if isinstance(file.format, Archive):
+        return _in_folder(_extracted(file), options, _DEEPEST)
+    return Survey([file], [])
+
+
+def together(files: Iterable[File]) -> list[File]:
+    """Settle what only all the inputs together can show: that they are logs, or sites."""
+    files = as_logs_if_alike(list(files))
+    own = [file.source for file in files if is_per_host(file.format) and file.source.site is None]
+    folders = [PurePath(source.name).parent.name for source in own]
+    if len({source.stem for source in own}) == 1 < len(set(folders)) == len(own) and all(folders):
+        for source, folder in zip(own, folders, strict=True):
+            source.site = folder
     return files
 
 
-def _entries(folder: PathLike) -> list[Path]:
+def _extracted(file: File) -> _Folder:
+    assert isinstance(file.format, Archive)
+    folder = file.format.extract(file.source)
+    return _Folder(Path(folder.name), file.source.name, folder)
+
+
+def _in_folder(folder: _Folder, options: Options, depth: int) -> Survey:
+    """Use the folder's own files or, if it has none to read, those of its subfolders."""
+    found, inner, skipped = _entries(folder, options)
+    judged = without_strays(found)
+    files = [file for file in judged if not file.left_out]
+    archives = (
+        []
+        if files or not depth
+        else [f for f in judged if isinstance(f.format, Archive) and f.is_notable]
+    )
+    skipped += [
+        Skipped(file.source.name, file.left_out, file.is_notable)
+        for file in judged
+        if file.left_out and file not in archives
+    ]
+    if files or not depth:
+        why = "a subfolder, beside files that are read" if files else "too many folders deep"
+        return Survey(files, skipped + [Skipped(one.name, why) for one in inner])
+    inner += map(_extracted, archives)
+    sites = _as_sites(inner, [_in_folder(one, options, depth - 1) for one in inner])
+    return Survey(sites.files, skipped + sites.skipped)
+
+
+def _entries(folder: _Folder, options: Options) -> tuple[list[File], list[_Folder], list[Skipped]]:
     try:
-        entries = sorted(Path(folder).iterdir())
+        paths = sorted(folder.path.iterdir())
     except OSError as error:
-        raise TomophyloError(f"{folder}: {error.strerror}") from None
-    check_size(len(entries) - _SPARE_ENTRIES)
-    if not (kept := list(filter(_may_be_data, entries))):
-        inner = [entry.name for entry in entries if entry.is_dir()]
-        hint = f"; name one of its folders: {listing(inner)}" if inner else ""
-        raise TomophyloError(f"{folder}: the folder has no data files{hint}")
-    return kept
+        raise TomophyloError(f"{folder.name}: {error.strerror}") from None
+    check_size(len(paths) - _SPARE_ENTRIES)
+    files, inner, skipped = [], [], []
+    for path in paths:
+        name = str(PurePath(folder.name, path.name))
+        if path.is_dir() and path.name.startswith(_NOT_SITES):
+            skipped.append(Skipped(name, "hidden", is_notable=False))
+        elif path.is_dir():
+            inner.append(_Folder(path, name, folder.owner))
+        elif not path.is_file():
+            skipped.append(Skipped(name, "not a plain file, or a link to nothing"))
+        else:
+            source = Source(path, options.encoding, name=name, owner=folder.owner)
+            try:
+                files.append(File(*recognized(source, options)))
+            except TomophyloError as error:
+                skipped.append(
+                    Skipped(name, f"unreadable ({str(error).removeprefix(f'{name}: ')})")
+                )
+    return files, inner, skipped
 
 
-def _may_be_data(entry: Path) -> bool:
-    name = entry.name.lower()
-    is_about = name.partition(".")[0] in ("readme", "license", "licence")
-    return not (entry.is_dir() or name[0] == "." or is_about or suffix_of(entry) in _NOT_DATA)
-
-
-def _main_kind(files: list[File]) -> list[File]:
-    """Keep the captures, the traceroutes or the long tables; failing those, all are logs."""
-    traces = [kind for kind in BY_NAME.values() if isinstance(kind, TraceFormat)]
-    for kinds in ([BY_NAME["pcap"]], traces, [BY_NAME["long"]]):
-        if not (wanted := [source for source, kind in files if kind in kinds]):
-            continue
-        others = [source for source, kind in files if kind not in (*kinds, EMPTY)]
-        # A file with the others' extension is theirs, and damaged, not a stranger.
-        suffixes = {source.suffix for source in wanted} - {".csv", ".txt"}
-        for source in others:
-            if source.suffix in suffixes:
-                raise source.error("this file is not in the format of the others in its folder")
-        if others:
-            doubt(f"skipped files of another kind: {listing(source.name for source in others)}")
-        return [file for file in files if file.format in (*kinds, EMPTY)]
-    if len(files) == 1:
-        return files
-    return [File(source, kind if isinstance(kind, Unusable) else LOGS) for source, kind in files]
+def _as_sites(folders: Sequence[_Folder], surveys: Sequence[Survey]) -> Survey:
+    """Make each folder a receiver. A lone one is only a wrapper around the files."""
+    filled = [
+        (folder, one.files) for folder, one in zip(folders, surveys, strict=True) if one.files
+    ]
+    skipped = [item for one in surveys for item in one.skipped]
+    skipped += [
+        Skipped(folder.name, "an empty folder")
+        for folder, one in zip(folders, surveys, strict=True)
+        if not any(one)
+    ]
+    if len(filled) < 2:
+        return Survey([file for _, files in filled for file in files], skipped)
+    main = main_kind([file.format for _, files in filled for file in files])
+    kept = []
+    for folder, files in filled:
+        own = next(file for file in files if file.format is not EMPTY)
+        if kind_of(own.format) != main:
+            skipped.append(Skipped(folder.name, f"a folder of another kind ({own.format.noun})"))
+        elif not is_per_host(own.format):
+            names = listing(one.name for one, _ in filled)
+            raise TomophyloError(f"several folders hold a whole data set: name one of {names}")
+        else:
+            kept.append((folder, files))
+    for folder, files in kept if len(kept) > 1 else ():
+        for file in files:
+            file.source.site = _ARCHIVE_SUFFIX.sub("", PurePath(folder.name).name)
+    return Survey([file for _, files in kept for file in files], skipped)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from tempfile import TemporaryDirectory
 
 from tomophylo.io.captures.pcap import is_capture
 from tomophylo.io.captures.reading import read_captures
@@ -13,10 +14,18 @@ from tomophylo.io.matrices.recognition import is_nexus, is_phylip
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
 from tomophylo.io.specimen import Specimen
+from tomophylo.io.strangers import looks_like
 from tomophylo.io.tables.long_table import read_long
 from tomophylo.io.tables.receiver_logs import read_logs
-from tomophylo.io.tables.recognition import is_long_table, is_receiver_log
-from tomophylo.io.tables.wide_table import read_wide
+from tomophylo.io.tables.recognition import (
+    counts_up,
+    is_delay_table,
+    is_long_table,
+    is_receiver_log,
+    is_state_table,
+    is_wide_table,
+)
+from tomophylo.io.tables.wide_table import read_states, read_wide
 from tomophylo.io.traceroutes.json_records import is_json, read_traceroute_json
 from tomophylo.io.traceroutes.printed import is_traceroute, read_traceroute
 from tomophylo.io.traceroutes.traces import Trace
@@ -30,11 +39,13 @@ _Recognizer = Callable[[Specimen], bool]
 
 @dataclass(frozen=True)
 class ProbeFormat:
-    """Probes, from one file or from several together."""
+    """Probes, from one file or from several together. ``noun`` is what one file is called."""
 
     name: FormatName
+    noun: str
     recognizes: _Recognizer
     read: Callable[[Sequence[Source], Options], Probes]
+    file_a_receiver: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,7 @@ class TraceFormat:
     """Traceroutes. Those of any formats make one set of paths."""
 
     name: FormatName
+    noun: str
     recognizes: _Recognizer
     read: Callable[[Source, Options], Iterable[Trace]]
 
@@ -51,22 +63,44 @@ class MatrixFormat:
     """A matrix in each file."""
 
     name: FormatName
+    noun: str
     recognizes: _Recognizer
     read: Callable[[Source, Options], Distances]
 
 
 @dataclass(frozen=True)
-class Unusable:
-    """Something that we know, and cannot use. ``name`` says what it is and what to do."""
+class Archive:
+    """Files in a file. ``extract`` puts them in a temporary folder."""
 
-    name: str
+    noun: str
     recognizes: _Recognizer
+    extract: Callable[[Source], TemporaryDirectory[str]]
 
 
-Format = ProbeFormat | TraceFormat | MatrixFormat | Unusable
+@dataclass(frozen=True)
+class Sheet:
+    """A table that is not delimited text. ``as_csv`` gives it as that, to be recognized in turn."""
+
+    noun: str
+    recognizes: _Recognizer
+    as_csv: Callable[[Source], Source]
 
 
-def _starts_with(magic: bytes) -> _Recognizer:
+@dataclass(frozen=True)
+class Unusable:
+    """Something that we cannot use. ``noun`` says what it is, and may go on to say what to do."""
+
+    noun: str
+    recognizes: _Recognizer
+    may_hold_data: bool = True  # if not, it needs no mention among other files
+    numbered: bool = False  # whether its first column counts up, as a log's does
+
+
+Readable = ProbeFormat | TraceFormat | MatrixFormat
+Format = Readable | Archive | Unusable
+
+
+def _starts_with(*magic: bytes) -> _Recognizer:
     return lambda specimen: specimen.start.startswith(magic)
 
 
@@ -78,45 +112,67 @@ def _only_if_named(_specimen: Specimen) -> bool:
     return False
 
 
-EMPTY = Unusable("empty", lambda specimen: not specimen.text)
-LOGS = ProbeFormat("logs", is_receiver_log, read_logs)
+_TREE = (
+    r"(?is)\A((\[&\w\]\s*)?\(\S*[(,]|(<\?xml[^>]*>\s*)?<(\w+:)?(phyloxml|nexml)"
+    r"|#NEXUS(?!.*BEGIN\s+DISTANCES).*BEGIN\s+TREES)"
+)
+_RESULT = (
+    r'\A(parent,child,length,|kind,parent,child,|alias,name\n|method,shape,|\{"version": 1, "n)'
+)
+
+CAPTURES = ProbeFormat("pcap", "capture", is_capture, read_captures, file_a_receiver=True)
+LOGS = ProbeFormat("logs", "receiver's log", is_receiver_log, read_logs, file_a_receiver=True)
+DELAYS = ProbeFormat("delays", "table of delays", is_delay_table, read_wide)
+EMPTY = Unusable("empty", Specimen.is_blank)
 # The first that recognizes a file takes it, so sure signs come before vague ones.
-TABLE: tuple[Format, ...] = (
-    ProbeFormat("pcap", is_capture, read_captures),
+TABLE: tuple[Format | Sheet, ...] = (
+    CAPTURES,
     Unusable(
         "a zip archive or a spreadsheet: unpack it, or save it as CSV", _starts_with(b"PK\x03\x04")
     ),
-    Unusable("a spreadsheet: save it as CSV", _starts_with(b"\xd0\xcf\x11\xe0")),
+    Unusable("an old spreadsheet: save it as .xlsx or CSV", _starts_with(b"\xd0\xcf\x11\xe0")),
     Unusable("packed with Zstandard: unpack it, or use gzip", _starts_with(b"\x28\xb5\x2f\xfd")),
     Unusable("a warts file: convert it with sc_warts2json", _starts_with(b"\x12\x05\x00")),
-    EMPTY,
-    MatrixFormat("nexus", is_nexus, read_nexus_matrix),
-    TraceFormat("atlas", is_json, read_traceroute_json),
-    TraceFormat("mtr", _only_if_named, read_traceroute_json),
-    TraceFormat("scamper", _only_if_named, read_traceroute_json),
     Unusable(
-        "a tree, not a measurement: see --topology and compare",
-        _shows(r"\A((\[&\w\]\s*)?\(\S*[(,]|<\?xml|<phyloxml)"),
+        "a capture that is not pcap: convert it with editcap -F pcapng",
+        _starts_with(b"snoop\0", b"GMBU", b"XCP\0", b"TRSNIFF", b"\x7fver", b"\x34\xcd\xb2\xa1"),
     ),
+    Unusable("a picture or a document", _starts_with(b"\x89PNG", b"%PDF", b"\xff\xd8\xff"), False),
+    EMPTY,
+    Unusable("a result of ours, not a measurement", _shows(_RESULT), False),
+    Unusable("a tree, not a measurement: see --topology and compare", _shows(_TREE), False),
+    MatrixFormat("nexus", "NEXUS matrix", is_nexus, read_nexus_matrix),
+    TraceFormat("atlas", "JSON traceroute", is_json, read_traceroute_json),
+    TraceFormat("mtr", "mtr report", _only_if_named, read_traceroute_json),
+    TraceFormat("scamper", "scamper file", _only_if_named, read_traceroute_json),
     Unusable(
         f"the output of ping. {SEPARATE_FLOWS}",
         _shows(r"bytes from \S+.{0,200}seq=\d|Reply from \S+ bytes="),
     ),
-    TraceFormat("traceroute", is_traceroute, read_traceroute),
-    MatrixFormat("phylip", is_phylip, read_phylip),
-    MatrixFormat("csv", is_matrix, read_csv_matrix),
-    ProbeFormat("long", is_long_table, read_long),
+    TraceFormat("traceroute", "traceroute", is_traceroute, read_traceroute),
+    MatrixFormat("phylip", "PHYLIP matrix", is_phylip, read_phylip),
+    MatrixFormat("csv", "CSV matrix", is_matrix, read_csv_matrix),
+    ProbeFormat("long", "long table", is_long_table, read_long),
     LOGS,
-    ProbeFormat("wide", lambda _: True, read_wide),
-    ProbeFormat("delays", _only_if_named, read_wide),
-    ProbeFormat("states", _only_if_named, read_wide),
+    ProbeFormat("states", "table of states", is_state_table, read_states),
+    ProbeFormat("wide", "wide table", is_wide_table, read_wide),
+    DELAYS,
 )
-BY_NAME = {row.name: row for row in TABLE}
+BY_NAME = {row.name: row for row in TABLE if isinstance(row, Readable)}
 
 
-def format_of(source: Source, options: Options) -> Format:
-    """Return the format that the user named, or else the one that recognizes the file."""
+def recognized(source: Source, options: Options) -> tuple[Source, Format]:
+    """Return the file, as text if it was a sheet, and its format: as named, or else as it shows."""
+    specimen = Specimen(source, options)
+    for row in TABLE:
+        is_wrapper = isinstance(row, Archive | Sheet)
+        if (options.format is None or is_wrapper) and row.recognizes(specimen):
+            return (
+                recognized(row.as_csv(source), options) if isinstance(row, Sheet) else (source, row)
+            )
     if options.format is not None:
-        return BY_NAME[options.format]
-    specimen = Specimen(source)
-    return next(row for row in TABLE if row.recognizes(specimen))
+        return source, BY_NAME[options.format]
+    numbered = counts_up(specimen)
+    return source, Unusable(
+        looks_like(specimen, counts_up=numbered), _only_if_named, numbered=numbered
+    )

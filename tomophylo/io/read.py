@@ -6,18 +6,27 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import accumulate
 
-from tomophylo.io.folders import File, files_at
-from tomophylo.io.formats import EMPTY, LOGS, MatrixFormat, ProbeFormat, TraceFormat
+from tomophylo.io.folders import survey, together
+from tomophylo.io.formats import (
+    EMPTY,
+    MatrixFormat,
+    ProbeFormat,
+    Readable,
+    TraceFormat,
+    Unusable,
+)
 from tomophylo.io.options import Options
 from tomophylo.io.source import PathLike
+from tomophylo.io.strays import File
 from tomophylo.io.traceroutes.traces import Trace, to_paths
 from tomophylo.model.base import revised
 from tomophylo.model.distances import Data, Distances
 from tomophylo.model.errors import TomophyloError, counted, doubt, gathered, listing
 from tomophylo.model.paths import Paths
-from tomophylo.model.probes import Probes
 from tomophylo.model.records import Reading
 from tomophylo.model.vocabulary import Direction, FormatName, MatrixKind, Probing, Progress
+
+_MOST_NAMED = 5  # reasons for leaving files out
 
 
 def read(
@@ -84,19 +93,22 @@ def read_each_kind(
     """Read the inputs as one set of probes, one of paths, and each matrix on its own."""
     with gathered() as skipped:
         listed = [paths] if isinstance(paths, str | os.PathLike) else paths
-        files = [file for path in listed for file in files_at(path, options)]
+        files = together(file for path in listed for file in _files_at(path, options))
     if not files:
         raise TomophyloError("there is nothing to read")
+    for file in files:
+        if isinstance(file.format, Unusable) and file.format is not EMPTY:
+            raise file.source.error(f"this is {file.format.noun}")
     if progress is not None:
-        *starts, total = accumulate((source.size for source, _ in files), initial=0)
-        for (source, _), start in zip(files, starts, strict=True):
+        *starts, total = accumulate((source.size for source, *_ in files), initial=0)
+        for (source, *_), start in zip(files, starts, strict=True):
             source.on_bytes = partial(_report, progress, start, total)
     found = []
     for family in _families(files):
         with gathered() as doubts:
-            data = _read_family(family, options)
+            data = read_family(family, options)
         warnings = tuple(dict.fromkeys([*skipped, *doubts]))
-        found.append(revised(data, warnings=warnings, read=_readings(family)))
+        found.append(revised(data, warnings=warnings))
     if options.matrix == "shared" and not any(isinstance(data, Distances) for data in found):
         raise TomophyloError(
             "--matrix shared needs a matrix with the same labels on rows and columns"
@@ -108,9 +120,30 @@ def _report(progress: Progress, start: int, total: int, done: int) -> None:
     progress(start + done, total)
 
 
+def _files_at(path: PathLike, options: Options) -> list[File]:
+    """Return the files to read, and warn of all that might have been one."""
+    files, skipped = survey(path, options)
+    notable = [item for item in skipped if item.is_notable]
+    if not files:
+        reasons = "".join(
+            f"\n  {name}: {why}" for name, why, _ in (notable or skipped)[:_MOST_NAMED]
+        )
+        raise TomophyloError(f"{path}: the folder has no data files{reasons}")
+    by_reason = defaultdict(list)
+    for name, why, _ in notable:
+        by_reason[why.partition(". ")[0]].append(name)
+    for why, names in list(by_reason.items())[:_MOST_NAMED]:
+        doubt(f"skipped {listing(names)}: {why}")
+    if others := [name for names in list(by_reason.values())[_MOST_NAMED:] for name in names]:
+        doubt(f"also skipped {listing(others)}: tomophylo inspect says why")
+    if len(matrices := [f.source.name for f in files if isinstance(f.format, MatrixFormat)]) > 1:
+        raise TomophyloError(f"{path} holds several matrices: name one of {listing(matrices)}")
+    return files
+
+
 def _families(files: Sequence[File]) -> list[list[File]]:
     """Group the files that make one data set. Empty ones count as probes, if there are any."""
-    kinds = {type(kind) for _, kind in files}
+    kinds = {type(file.format) for file in files}
     for_empty = TraceFormat if TraceFormat in kinds and ProbeFormat not in kinds else ProbeFormat
     families: dict[object, list[File]] = defaultdict(list)
     for file in files:
@@ -119,48 +152,44 @@ def _families(files: Sequence[File]) -> list[list[File]]:
     return list(families.values())
 
 
-def _readings(files: Sequence[File]) -> tuple[Reading, ...]:
-    names = defaultdict(list)
-    for source, kind in files:
-        names[kind.name].append(source.name)
-    return tuple(
-        Reading(tuple(own), kind, counted(len(own), f"{kind} file")) for kind, own in names.items()
-    )
-
-
-def _read_family(files: Sequence[File], options: Options) -> Data:
-    kind = next((kind for _, kind in files if kind is not EMPTY), EMPTY)
-    if isinstance(kind, MatrixFormat):
-        return kind.read(files[0].source, options)
+def read_family(files: Sequence[File], options: Options) -> Data:
+    """Read files that make one data set, and note what they were taken for."""
+    formats = dict.fromkeys(file.format for file in files if isinstance(file.format, Readable))
+    sources = [file.source for file in files]
+    if not formats:
+        raise TomophyloError(f"{listing(source.name for source in sources)}: the file is empty")
+    kind, *others = formats
+    data: Data
     if isinstance(kind, TraceFormat):
-        return _read_traces(files, options)
-    if isinstance(kind, ProbeFormat):
-        return _read_probes(files, options)
-    raise TomophyloError(f"{listing(source.name for source, _ in files)}: the file is empty")
-
-
-def _read_probes(files: Sequence[File], options: Options) -> Probes:
-    kinds = {kind for _, kind in files if isinstance(kind, ProbeFormat)}
-    if (
-        len(files) > 1
-        and options.format is None
-        and {kind.name for kind in kinds} <= {"logs", "wide"}
-    ):
-        kinds = {LOGS}  # a log with few rows and odd columns looks like a wide table
-    if len(kinds) > 1:
-        described = listing(f"{source.name} ({kind.name})" for source, kind in files)
+        data = _read_traces(files, options)
+    elif others:
+        described = listing(f"{file.source.name} ({file.format.noun})" for file in files)
         raise TomophyloError(f"these files cannot be read together: {described}")
-    return kinds.pop().read([source for source, _ in files], options)
+    else:
+        data = (
+            kind.read(sources, options)
+            if isinstance(kind, ProbeFormat)
+            else kind.read(sources[0], options)
+        )
+    readings = []
+    for format in formats:
+        names = tuple(
+            f.source.name
+            for f in files
+            if f.format is format or (f.format is EMPTY and format is kind)
+        )
+        readings.append(Reading(names, format.name, counted(len(names), format.noun)))
+    return revised(data, read=data.read or tuple(readings))
 
 
 def _read_traces(files: Sequence[File], options: Options) -> Paths:
     traces: list[Trace] = []
-    for source, kind in files:
-        if isinstance(kind, TraceFormat):
-            with source.blamed():
-                traces += kind.read(source, options)
+    for file in files:
+        if isinstance(file.format, TraceFormat):
+            with file.source.blamed():
+                traces += file.format.read(file.source, options)
         else:
-            doubt(f"{source.name} is empty")
+            doubt(f"{file.source.name} is empty")
     if len(files) > 1:
         return to_paths(traces, options)
     with files[0].source.blamed():

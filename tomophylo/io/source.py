@@ -28,7 +28,7 @@ PHYLIP_SUFFIXES = (".phy", ".phylip", ".dist")
 _PACKED = (".gz", ".bz2", ".xz")
 # Only these are cut from a receiver's file name, since a host's name has dots of its own.
 _EXTENSIONS = (
-    *(".csv", ".tsv", ".tab", ".txt", ".log", ".dat", ".out", ".seq"),
+    *(".csv", ".tsv", ".tab", ".txt", ".log", ".dat", ".out", ".seq", ".drc", ".xlsx", ".parquet"),
     *(".pcap", ".pcapng", ".cap", ".dump", ".json", ".jsonl", ".ndjson"),
 )
 
@@ -38,14 +38,25 @@ class LocatedError(TomophyloError):
 
 
 class Source:
-    """An input and its name. ``-`` is standard input."""
+    """An input and its name. ``-`` is standard input.
 
-    def __init__(self, path: PathLike, encoding: str | None = None) -> None:
-        self.name = "standard input" if path == "-" else os.fspath(path)
+    A temporary file has the ``name`` that the user knows it by, and an ``owner`` that keeps it.
+
+    Attributes:
+        stem: The file's name without its folder and its known extensions.
+        site: The folder that stands for one receiver, if the file is in one.
+    """
+
+    def __init__(
+        self, path: PathLike, encoding: str | None = None, *, name: str = "", owner: object = None
+    ) -> None:
+        self.name = name or ("standard input" if path == "-" else os.fspath(path))
+        self.site: str | None = None
+        self._owner = owner
         self.encoding = encoding
         self.on_bytes: Callable[[int], object] | None = None
         self._path = Path(path)
-        self.suffix = suffix_of(path)
+        self.suffix = suffix_of(self.name)
         self.stem = _unpacked_name(Path(self.name))
         if self.suffix in _EXTENSIONS:
             self.stem = self.stem[: -len(self.suffix)]
@@ -53,6 +64,15 @@ class Source:
             if path == "-" or not self._path.is_file():
                 self._spool(path)
             self.size = self._path.stat().st_size
+
+    @property
+    def receiver(self) -> str:
+        """The name of the host whose records these are, unless they say so themselves."""
+        return self.site or self.stem
+
+    def with_encoding(self, encoding: str) -> "Source":
+        """Return the same content, to be decoded another way."""
+        return Source(self._path, encoding, name=self.name, owner=self)
 
     def chunks(self, size: int = CHUNK_BYTES) -> Iterator[bytes]:
         """Yield the content, unpacked. Every chunk but the last has ``size`` bytes."""

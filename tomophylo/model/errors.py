@@ -80,12 +80,19 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 
 def counted(number: int, noun: str) -> str:
     """Return "1 link" or "2 links"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    head, of, rest = noun.partition(" of ")
+    plural = head.removesuffix("x") + "ces" if head.endswith("matrix") else f"{head}s"
+    return f"{number:,} {head if number == 1 else plural}{of}{rest}"
 
 
 def quoted(text: str) -> str:
     """Quote a piece of input, cut to a length that suits a message."""
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def printable(text: str) -> str:
+    """Spell out control characters: text that quotes the input must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def check_choice(what: str, value: object, choices: Collection[_Choice]) -> _Choice:

@@ -26,8 +26,8 @@ _MENU_LINES = 20  # a screenful
 def read_captures(sources: Sequence[Source], options: Options) -> Probes:
     """Read the stream that the captures share. One named after the source says what was sent."""
     receiver_names(sources)
-    ordered = sorted(sources, key=lambda source: source.stem == options.root)
-    has_source = ordered[-1].stem == options.root
+    ordered = sorted(sources, key=lambda source: source.receiver == options.root)
+    has_source = ordered[-1].receiver == options.root
     captures = [scan(source) for source in ordered]
     stream = _choose(ordered, captures, options.stream)
     for source, capture in zip(ordered, captures, strict=True):
@@ -56,7 +56,7 @@ def read_captures(sources: Sequence[Source], options: Options) -> Probes:
             modulus=2**16 if is_rtp else 2**31,
         )
 
-    names = [source.stem for source in ordered[: len(ordered) - has_source]]
+    names = [source.receiver for source in ordered[: len(ordered) - has_source]]
     probes = assemble(names, load, options, timed=has_source or stamped, source_log=has_source)
     return revised(probes, nominal_times=is_rtp and not has_source)
 

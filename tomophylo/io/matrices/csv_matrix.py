@@ -19,15 +19,20 @@ from tomophylo.model.base import Floats, checked_names
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import TomophyloError, counted, listing, quoted
 
+_MOSTLY = 0.7  # of a matrix's cells are numbers, even if one is damaged
 _CELLS_AT_ONCE = 2**21  # bounds the text that waits to be converted
 
 
 def is_matrix(specimen: Specimen) -> bool:
     """Say whether the rows are labelled like the columns, or form a square with a 0 diagonal."""
-    table = specimen.table
+    if (table := specimen.table) is None:
+        return False
     header, sample = _trimmed(table.header), table.sample
     is_headless = len(header) > 2 and set(header) <= {"0", "1"}
     if not sample or len(sample) > len(header) + 1 or is_headless:
+        return False
+    filled = [cell for row in sample for cell in row[1:] if cell]
+    if sum(map(is_value, filled)) < _MOSTLY * len(filled) or (not filled and len(header) > 2):
         return False
     firsts = [row[0] for row in sample if row[0]]
     if role_of(header[0]) == "seq" and all(map(is_value, firsts)):

@@ -20,5 +20,6 @@ def is_phylip(specimen: Specimen) -> bool:
     for count, *others in (rows[top : top + 3] for top in range(min(len(rows), _TITLE_LINES))):
         if is_value(count[0]):
             named = any(len(row) > 1 or not is_value(row[0]) for row in others)
-            return len(count) == 1 and count[0].isdigit() and named
+            numbers = any(is_value(row[-1]) for row in others) or count == ["1"]
+            return len(count) == 1 and count[0].isdigit() and named and numbers
     return False

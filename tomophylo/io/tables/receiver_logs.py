@@ -43,13 +43,13 @@ def read_logs(sources: Sequence[Source], options: Options) -> Probes:
 
 
 def receiver_names(sources: Sequence[Source]) -> list[str]:
-    """Name each receiver after its file."""
+    """Name each receiver after its file, or its site's folder."""
     check_size(len(sources))
-    names = [source.stem for source in sources]
+    names = [source.receiver for source in sources]
     for name, count in Counter(names).items():
         if count > 1:
-            files = listing(source.name for source in sources if source.stem == name)
-            raise TomophyloError(f"more than one file is named after the receiver {name}: {files}")
+            files = listing(source.name for source in sources if source.receiver == name)
+            raise TomophyloError(f"more than one file is the log of {name}: {files}")
     return names
 
 
@@ -73,7 +73,9 @@ def _spill(source: Source, spill: Spill) -> LogColumns:
 
     def group(batch: Batch) -> Grouped:
         batch = without_blank_rows(batch, roles["seq"])
-        return Grouped([source.stem], np.zeros(len(batch), dtype=np.int32), columns.fields(batch))
+        return Grouped(
+            [source.receiver], np.zeros(len(batch), dtype=np.int32), columns.fields(batch)
+        )
 
     for batch in table.map(group, pad=table.delimiter == SPACE or len(roles) == 1):
         spill.add(batch)

@@ -1,6 +1,7 @@
 """Wide tables: a row for each probe and a column for each receiver."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -45,14 +46,16 @@ def read_wide(sources: Sequence[Source], options: Options) -> Probes:
     flags = sum(cells.FLAG_WORDS.get(cells.flag_word(cell), -1) >= 0 for cell in sample)
     is_outcomes = 2 * flags >= len(sample) or holds_flags(sample)
     with table.source.blamed():
-        # A source has no delay or outcome of its own, so its column can only hold states.
-        has_sent = wide.names[0] == options.root and all(map(str.isdigit, sample))
-        may_be_states = options.states or (has_sent and options.format is None)
-        if options.format == "states" or (may_be_states and not holds_flags(sample)):
+        if options.format == "states" or (options.states and not holds_flags(sample)):
             return with_probing(_states(wide, options), options)
         if options.format == "delays" or not is_outcomes:
             return _delays(wide, options)
         return _outcomes(wide, options)
+
+
+def read_states(sources: Sequence[Source], options: Options) -> Probes:
+    """Read a wide table of any symbols."""
+    return read_wide(sources, replace(options, format="states"))
 
 
 class _Wide:

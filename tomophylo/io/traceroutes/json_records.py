@@ -41,7 +41,7 @@ def _traces(source: Source, only: str | None) -> Iterator[Trace]:
             continue
         found = True
         try:
-            yield _READERS[kind](record, source.stem)
+            yield _READERS[kind](record, source.receiver)
         except TomophyloError as error:
             raise source.error(str(error), line) from None
         except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as error:

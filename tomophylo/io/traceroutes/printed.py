@@ -50,7 +50,7 @@ def _traces(source: Source) -> Iterator[Trace]:
     ttl, found = 0, False
 
     def finished() -> Trace:
-        trace = make_trace(None, target or source.stem, answers, source.stem)
+        trace = make_trace(None, target or source.receiver, answers, source.receiver)
         # macOS prints the header on standard error, so a saved trace often lacks it.
         if not (target and is_address(target)) and answers and answers[max(answers)]:
             return ending_at_last_answer(trace, target)

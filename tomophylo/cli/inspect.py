@@ -1,0 +1,28 @@
+"""Show what each input file is and holds, or why it is left out.
+
+It works on input that infer refuses.
+
+examples:
+  tomophylo inspect captures/
+  tomophylo inspect site1.pcap logs.zip
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from tomophylo.cli.inputs import add_reading_arguments, reading_options
+from tomophylo.cli.outputs import show
+from tomophylo.model.errors import printable
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add this command's flags."""
+    add_reading_arguments(parser)
+
+
+def run(options: Namespace) -> None:
+    """Print a paragraph for each file."""
+    from tomophylo.io.inspection import inspect
+
+    for name, verdict, facts in inspect(options.inputs, reading_options(options, [])):
+        lines = [f"{name}: {verdict}", *(f"  {label:10}{fact}" for label, fact in facts)]
+        show(printable("\n".join(lines)))

@@ -1,0 +1,71 @@
+"""Says what a file looks like when no format recognizes it."""
+
+import re
+
+from tomophylo.io.specimen import Specimen
+from tomophylo.io.text.headers import role_of
+from tomophylo.model.errors import listing, quoted
+
+_MONTH = "(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
+# Each pattern is tried on the first lines, in this order.
+_LOOKS = {
+    "tcpdump's printed output: save the packets themselves, with -w": (
+        r"\d\.\d{6,9} .*\bIP6? \S+ > \S+:"
+    ),
+    "a system's statistics, as from vmstat, iostat or top": (
+        r"^procs -+memory|^\s*r\s+b\s+swpd|^avg-cpu:|^top - \d|%(idle|usr|user)\b"
+        r"|^\s*total\s+used\s+free|^Filesystem\s+\S+\s+Used|^MemTotal:"
+    ),
+    "a list of processes": r"^\s*(U[IS]\w+\s+)?PID\s+\S+\s+\S+",
+    "a list of sockets, routes or interfaces": (
+        r"^(Proto|Netid|State)\s+(State|Recv-Q)|^Inter-\||^Kernel I|^\d+: \S+: <\w"
+        r"|^\S+: flags=\d|^default via "
+    ),
+    "a list of files": r"^[-dl][-r][-w][-xs][-rwxst]{6}\S?\s+\d",
+    "a web server's log": r'\] "(GET|POST|HEAD|PUT) ',
+    "a system log": (
+        rf"^(<\d+>)?{_MONTH} [ \d]\d \d\d:\d\d:\d\d |^\[ *\d+\.\d{{6}}\] "
+        r"|^\d{4}-\d\d-\d\dT\S+ \S+ [\w/.-]+(\[\d+\])?: "
+    ),
+    "a program's log": r"^\W?\d.{8,40}\b(INFO|WARN|WARNING|ERROR|DEBUG|NOTICE|status|startup)\b",
+    "a list of accounts": r"^[\w-]+:[x*!]?:\d+:",
+    "a web page or XML": r"\A<[!?a-zA-Z]",
+    "JSON that holds neither traceroutes nor probes": r'\A[\[{]\s*["{\[\]}\d]',
+    "a script or a program's source": r"\A#!|^(import \w|from \S+ import |#include |def \w+\()",
+    "sequences, as FASTA: compute their distances first": r"\A>\S.*\n[A-Za-z*-]{10}",
+    "a file of settings": r"^\[[\w .:-]+\]\s*\n[\w.#;-]|(^[\w.-]+ ?[=:] ?\S.*\n){3}",
+    "a list of hosts": r"(^(\d+\.){3}\d+([ \t]+[a-z]\S*)*[ \t]*(\n|\Z)){2}",
+}
+_LINES, _LINE_LENGTH = 40, 300
+_PROSE_WORDS = 5  # a line, on average
+_NEEDS = (
+    "A probe table needs the columns seq and receiver, or a column of 1 and 0 for each receiver. "
+    "If it is one of another kind, name that with --format"
+)
+
+
+def looks_like(specimen: Specimen, *, counts_up: bool = False) -> str:
+    """Return a phrase that completes "this is", and where it helps, the next step."""
+    lines = [line[:_LINE_LENGTH] for line in specimen.text.split("\n", _LINES)[:_LINES]]
+    start = "\n".join(lines)
+    if not start or sum(not c.isprintable() and not c.isspace() for c in start) > len(start) / 20:
+        return "a binary file of no format that we know, and no measurement"
+    for what, pattern in _LOOKS.items():
+        if re.search(pattern, start, re.MULTILINE):
+            return what if ":" in what else f"{what}, by its look, and no measurement"
+    if counts_up:
+        return (
+            "a numbered list, with nothing to show that the numbers are those of probes. If it is "
+            "one receiver's log, call its first column seq or add --format logs"
+        )
+    table = specimen.table
+    is_prose = len(re.findall(r"\b[^\W\d]{2,} ", start)) > _PROSE_WORDS * len(lines)
+    if table is None or not table.sample or len(table.header) < 2 or is_prose:
+        return f"text that starts {quoted(lines[0])}, and no measurement that we know"
+    columns = listing(map(quoted, table.header))
+    roles = set(map(role_of, table.header))
+    if roles & {"receiver", "sender"} and "seq" not in roles:
+        return f"a table of hosts with the columns {columns}, but no seq. {_NEEDS}"
+    return (
+        f"a table that starts with the cells {columns}, and no measurement that we know. {_NEEDS}"
+    )

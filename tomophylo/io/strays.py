@@ -1,0 +1,161 @@
+"""Picks the files of a folder that belong together, and says why each other one does not."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import PurePath
+from typing import NamedTuple
+
+from tomophylo.io.formats import (
+    CAPTURES,
+    DELAYS,
+    EMPTY,
+    LOGS,
+    TABLE,
+    Format,
+    MatrixFormat,
+    ProbeFormat,
+    Readable,
+    TraceFormat,
+    Unusable,
+)
+from tomophylo.io.options import Options
+from tomophylo.io.source import Source
+from tomophylo.io.specimen import Specimen
+from tomophylo.io.text.dialect import is_value
+from tomophylo.model.errors import counted
+
+_BACKUP = re.compile(
+    r"(?i)(~|\.(bak|backup|orig|old|save|tmp|part))$|^copy of "
+    r"|( - copy| copy| ?\(copy\))( \(?\d+\)?)?(?=\.|$)"
+    r"| \(\d+\)(?=\.|$)|[._-](bak|backup|orig|old)(?=\.)"
+)
+_ABOUT = re.compile(r"(?i)^(readme|licen[cs]e|copying)(\.\w+)?$|^~\$")
+_NOT_DATA = (
+    ".md",
+    ".rst",
+    ".nwk",
+    ".newick",
+    ".svg",
+    ".html",
+    ".py",
+    ".sh",
+    ".ini",
+    ".db",
+    ".ipynb",
+)
+
+
+class File(NamedTuple):
+    """An input, its format and, if it is not used, why."""
+
+    source: Source
+    format: Format
+    left_out: str = ""
+    is_notable: bool = True  # whether it could hold data, so that leaving it out needs a warning
+
+    @property
+    def name(self) -> str:
+        """The file's own name, without its folder."""
+        return PurePath(self.source.name).name
+
+
+class _Kin(NamedTuple):
+    """What the files of the main kind are, and how they are named."""
+
+    format: Format
+    files: int
+    suffixes: set[str]
+    patterns: set[str]
+
+
+def is_per_host(format: Format) -> bool:
+    """Say whether a file of this format is what one host saw."""
+    return isinstance(format, TraceFormat) or (
+        isinstance(format, ProbeFormat) and format.file_a_receiver
+    )
+
+
+def as_logs_if_alike(files: Sequence[File]) -> list[File]:
+    """Take several numbered tables for receivers' logs, which one alone cannot show."""
+    unsure = [
+        file for file in files if file.format is DELAYS or getattr(file.format, "numbered", False)
+    ]
+    logs = [file for file in files if file.format is LOGS] if unsure else []
+    shapes = {file: _shape(file) for file in unsure + logs}
+    counts = Counter(shapes.values())
+    return [File(f.source, LOGS) if f in shapes and counts[shapes[f]] > 1 else f for f in files]
+
+
+def without_strays(files: Sequence[File]) -> list[File]:
+    """Mark the files that are not of the folder's main kind."""
+    names = {file.name for file in files}
+    apart = {file: marked for file in files if (marked := _set_apart(file, names))}
+    rest = as_logs_if_alike([file for file in files if file not in apart])
+    main = main_kind([file.format for file in rest])
+    own = [file for file in rest if kind_of(file.format) == main]
+    kin = (
+        _Kin(own[0].format, len(own), {f.source.suffix for f in own}, set(map(_pattern, own)))
+        if own
+        else None
+    )
+    return [*(_judged(file, kin) for file in rest), *apart.values()]
+
+
+def kind_of(format: Format) -> object:
+    """Return what files must have in common to be read together."""
+    return TraceFormat if isinstance(format, TraceFormat) else format
+
+
+def main_kind(formats: Sequence[Format]) -> object:
+    """Return captures if there are any, and else the most common kind; matrices only if alone."""
+    readable = [format for format in formats if isinstance(format, Readable)]
+    counts = Counter(map(kind_of, readable))
+
+    def rank(format: Readable) -> tuple[bool, bool, int, int]:
+        measured = not isinstance(format, MatrixFormat)
+        return format is CAPTURES, measured, counts[kind_of(format)], -TABLE.index(format)
+
+    return kind_of(max(set(readable), key=rank)) if readable else None
+
+
+def _set_apart(file: File, names: set[str]) -> File | None:
+    """Mark a file whose name shows that it is no part of the measurement."""
+    is_data = isinstance(file.format, Readable)
+    if (original := _BACKUP.sub("", file.name)) != file.name and original in names:
+        return File(file.source, file.format, f"a copy of {original}")
+    if file.name.startswith("."):
+        return File(file.source, file.format, "hidden", is_data)
+    is_about = _ABOUT.search(file.name) is not None
+    if (is_about or file.source.suffix in _NOT_DATA) and file.format is not CAPTURES:
+        return File(file.source, file.format, "no data, by its name", is_data and not is_about)
+    return None
+
+
+def _judged(file: File, kin: _Kin | None) -> File:
+    source, format, *_ = file
+    if kin and kind_of(format) == kind_of(kin.format):
+        return file
+    if not isinstance(format, Unusable):
+        beside = f", beside {counted(kin.files, kin.format.noun)}" if kin else ""
+        return File(
+            source, format, f"{'an' if format.noun[0] in 'aeiou' else 'a'} {format.noun}{beside}"
+        )
+    if kin and format.may_hold_data and is_per_host(kin.format):
+        named_alike = _pattern(file) in kin.patterns
+        if format is EMPTY and (named_alike or source.suffix in kin.suffixes):
+            return file  # a receiver that heard nothing
+        if named_alike and kin.format is LOGS:
+            return File(source, LOGS)  # it is damaged, and the reader will say where
+    return File(source, format, format.noun, format.may_hold_data)
+
+
+def _shape(file: File) -> tuple[str, ...]:
+    """Return a table's header or, with none, its number of columns."""
+    table = Specimen(file.source, Options()).table
+    assert table is not None
+    return ("",) * len(table.header) if is_value(table.header[0]) else tuple(table.header)
+
+
+def _pattern(file: File) -> str:
+    return re.sub(r"\d+", "0", file.name)
