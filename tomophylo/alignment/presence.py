@@ -108,6 +108,8 @@ def _cut_off(stops: Ints, slacks: Ints, count: int, clock: Floats | None) -> lis
         size, near = len(group), int((np.abs(stops - stop) <= silence / 2).sum())
         near = max(near, size)
         log_groups = lgamma(near + 1) - lgamma(size + 1) - lgamma(near - size + 1)
-        if size > 1 and log_groups + (size - 1) * np.log((size - 1) * closeness) < np.log(_COINCIDENCE):
+        if size > 1 and log_groups + (size - 1) * np.log((size - 1) * closeness) < np.log(
+            _COINCIDENCE
+        ):
             cut += group.tolist()
     return cut

@@ -1,7 +1,5 @@
 """A capture at each receiver, and perhaps one at the source: finds their stream and reads it."""
 
-import re
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,15 +10,15 @@ from tomophylo.alignment.times import NO_TIME
 from tomophylo.io.captures.streams import Capture, Packets, scan
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
+from tomophylo.io.streams import Holding, choose_stream
 from tomophylo.io.tables.receiver_logs import receiver_names
 from tomophylo.model.base import revised
-from tomophylo.model.errors import SEPARATE_FLOWS, TomophyloError, counted, doubt, listing
+from tomophylo.model.errors import TomophyloError, counted, listing
 from tomophylo.model.probes import Probes
 
 _RTP_RATES = (8000, 11025, 16000, 22050, 24000, 32000, 44100, 48000, 90000)
 _RATE_ERROR = 0.02  # more than jitter and drift give, and less than half the gap between two rates
 _LONGEST_TICK_NS = 1e9  # no media clock is slower
-_MENU_LINES = 20  # a screenful
 
 
 def read_captures(sources: Sequence[Source], options: Options) -> Probes:
@@ -69,34 +67,12 @@ def _choose(sources: Sequence[Source], captures: Sequence[Capture], wanted: str 
         raise TomophyloError(
             f"there is no RTP or iperf 2 UDP stream in {listing(s.name for s in sources)}"
         )
-    holders = Counter(name for capture in captures for name in real & capture.streams.keys())
-    names = sorted(real, key=lambda name: (-holders[name], name))
-    menu = "".join(
-        f"\n  {number}: {name}, in {holders[name]} of {counted(len(captures), 'capture')}"
-        for number, name in enumerate(names[:_MENU_LINES], 1)
-    )
-    if wanted is not None:
-        if wanted in map(str, range(1, min(len(names), _MENU_LINES) + 1)):
-            return names[int(wanted) - 1]
-        pattern = re.compile(
-            rf"(?i)(?<![\w.])(0x0*)?{re.escape(wanted.removeprefix('0x'))}(?![\w.])"
-        )
-        matches = [name for name in names if pattern.search(name)]
-        if len(matches) != 1:
-            raise TomophyloError(
-                f"--stream {wanted} matches {len(matches)} of these streams:{menu}"
-            )
-        return matches[0]
-    if holders[names[0]] == 1 < len(captures) and len(names) > 1:
-        raise TomophyloError(f"the captures have no stream in common. {SEPARATE_FLOWS}.{menu}")
-    if len(names) > 1 and holders[names[1]] == holders[names[0]]:
-        raise TomophyloError(
-            "the captures share several streams: choose one with --stream and its number, "
-            f"address, port or SSRC{menu}"
-        )
-    if others := [name for name in names[1:] if holders[name] > 1]:
-        doubt(f"used {names[0]}; fewer captures hold {listing(others, most=3)} (see --stream)")
-    return names[0]
+    held = {name: [c.streams[name] for c in captures if name in c.streams] for name in real}
+    streams = {
+        name: Holding(len(found), sum(len(packets.seq) for packets in found))
+        for name, found in held.items()
+    }
+    return choose_stream(streams, wanted, len(captures))
 
 
 def _check_readable(source: Source, capture: Capture) -> None:
