@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 from tomophylo.io.formats import (
     EMPTY,
+    WORKBOOK,
     Archive,
+    Sheet,
     recognized,
 )
 from tomophylo.io.options import Options
+from tomophylo.io.packing.scratch import Scratch
 from tomophylo.io.source import PathLike, Source
 from tomophylo.io.strays import (
     File,
@@ -26,7 +29,7 @@ from tomophylo.model.vocabulary import check_size
 
 _SPARE_ENTRIES = 10  # a folder may hold a few files beside those of its receivers
 _DEEPEST = 6  # folders within folders; it also ends a loop of links
-_ARCHIVE_SUFFIX = re.compile(r"(?i)\.(zip|tgz|tar(\.\w+)?)$")
+_ARCHIVE_SUFFIX = re.compile(r"(?i)\.(zip|tgz|tbz2?|txz|tzst|tar(\.\w+)?)$")
 _NOT_SITES = (".", "__MACOSX", "__pycache__")  # the starts of their names
 
 
@@ -48,7 +51,7 @@ class Survey(NamedTuple):
 class _Folder(NamedTuple):
     path: Path
     name: str  # as the user knows it
-    owner: object = None  # what keeps a temporary folder
+    owner: Scratch | None = None  # what keeps a temporary folder
 
 
 def survey(path: PathLike, options: Options) -> Survey:
@@ -60,7 +63,7 @@ def survey(path: PathLike, options: Options) -> Survey:
     file = File(*recognized(Source(path, options.encoding), options))
     if isinstance(file.format, Archive):
         return _in_folder(_extracted(file), options, _DEEPEST)
-    return Survey([file], [])
+    return Survey([_opened(file, options)], [])
 
 
 def together(files: Iterable[File]) -> list[File]:
@@ -74,33 +77,66 @@ def together(files: Iterable[File]) -> list[File]:
     return files
 
 
+def _opened(file: File, options: Options) -> File:
+    """Return a sheet as the table that it holds, and any other file as it is."""
+    if not isinstance(file.format, Sheet):
+        return file
+    return File(*recognized(file.format.as_csv(file.source), options))
+
+
+def _with_sheets(found: Sequence[File], options: Options) -> tuple[list[File], list[Skipped]]:
+    """Judge the files. Sheets are opened only if they may be the folder's main kind."""
+    judged = without_strays(found)
+    others = sum(not file.left_out for file in judged)
+    sheets = [
+        file.source
+        for file in judged
+        if isinstance(file.format, Sheet) and file.is_notable
+        if not (others and file.format is WORKBOOK)
+    ]
+    if len(sheets) < max(others, 1):
+        return judged, []
+    files, skipped = [], []
+    for file in found:
+        try:
+            files.append(_opened(file, options) if file.source in sheets else file)
+        except TomophyloError as error:
+            skipped.append(_unreadable(file.source.name, error))
+    return without_strays(files), skipped
+
+
+def _unreadable(name: str, error: TomophyloError) -> Skipped:
+    return Skipped(name, f"unreadable ({str(error).removeprefix(f'{name}: ')})")
+
+
 def _extracted(file: File) -> _Folder:
     assert isinstance(file.format, Archive)
     folder = file.format.extract(file.source)
-    return _Folder(Path(folder.name), file.source.name, folder)
+    return _Folder(folder.path, file.source.name, folder)
 
 
 def _in_folder(folder: _Folder, options: Options, depth: int) -> Survey:
     """Use the folder's own files or, if it has none to read, those of its subfolders."""
     found, inner, skipped = _entries(folder, options)
-    judged = without_strays(found)
+    judged, unreadable = _with_sheets(found, options)
     files = [file for file in judged if not file.left_out]
-    archives = (
-        []
-        if files or not depth
-        else [f for f in judged if isinstance(f.format, Archive) and f.is_notable]
-    )
-    skipped += [
-        Skipped(file.source.name, file.left_out, file.is_notable)
-        for file in judged
-        if file.left_out and file not in archives
-    ]
+    aside = {f: Skipped(f.source.name, f.left_out, f.is_notable) for f in judged if f.left_out}
+    skipped += unreadable
     if files or not depth:
         why = "a subfolder, beside files that are read" if files else "too many folders deep"
-        return Survey(files, skipped + [Skipped(one.name, why) for one in inner])
-    inner += map(_extracted, archives)
-    sites = _as_sites(inner, [_in_folder(one, options, depth - 1) for one in inner])
-    return Survey(sites.files, skipped + sites.skipped)
+        return Survey(files, [*skipped, *aside.values(), *(Skipped(i.name, why) for i in inner)])
+    surveys = [_in_folder(one, options, depth - 1) for one in inner]
+    if not any(one.files for one in surveys):  # else an archive is a stray, such as a backup
+        for file in [f for f in aside if isinstance(f.format, Archive) and f.is_notable]:
+            try:
+                inner.append(_extracted(file))
+            except TomophyloError as error:
+                aside[file] = _unreadable(file.source.name, error)
+                continue
+            del aside[file]
+            surveys.append(_in_folder(inner[-1], options, depth - 1))
+    sites = _as_sites(inner, surveys)
+    return Survey(sites.files, [*skipped, *aside.values(), *sites.skipped])
 
 
 def _entries(folder: _Folder, options: Options) -> tuple[list[File], list[_Folder], list[Skipped]]:
@@ -110,6 +146,9 @@ def _entries(folder: _Folder, options: Options) -> tuple[list[File], list[_Folde
         raise TomophyloError(f"{folder.name}: {error.strerror}") from None
     check_size(len(paths) - _SPARE_ENTRIES)
     files, inner, skipped = [], [], []
+    if folder.owner and folder.path == folder.owner.path:
+        why = "a link or a device in an archive"
+        skipped += [Skipped(f"{folder.name}/{name}", why) for name in folder.owner.omitted]
     for path in paths:
         name = str(PurePath(folder.name, path.name))
         if path.is_dir() and path.name.startswith(_NOT_SITES):
@@ -123,9 +162,7 @@ def _entries(folder: _Folder, options: Options) -> tuple[list[File], list[_Folde
             try:
                 files.append(File(*recognized(source, options)))
             except TomophyloError as error:
-                skipped.append(
-                    Skipped(name, f"unreadable ({str(error).removeprefix(f'{name}: ')})")
-                )
+                skipped.append(_unreadable(name, error))
     return files, inner, skipped
 
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from tempfile import TemporaryDirectory
 
 from tomophylo.io.captures.pcap import is_capture
 from tomophylo.io.captures.reading import read_captures
@@ -12,6 +11,11 @@ from tomophylo.io.matrices.nexus import read_nexus_matrix
 from tomophylo.io.matrices.phylip import read_phylip
 from tomophylo.io.matrices.recognition import is_nexus, is_phylip
 from tomophylo.io.options import Options
+from tomophylo.io.packing.archives import extract_tar, extract_zip, is_tar, is_zip
+from tomophylo.io.packing.json_rows import is_json_rows, json_rows_as_csv
+from tomophylo.io.packing.parquet import is_parquet, parquet_as_csv
+from tomophylo.io.packing.scratch import Scratch
+from tomophylo.io.packing.workbooks import is_workbook, workbook_as_csv
 from tomophylo.io.source import Source
 from tomophylo.io.specimen import Specimen
 from tomophylo.io.strangers import looks_like
@@ -74,7 +78,7 @@ class Archive:
 
     noun: str
     recognizes: _Recognizer
-    extract: Callable[[Source], TemporaryDirectory[str]]
+    extract: Callable[[Source], Scratch]
 
 
 @dataclass(frozen=True)
@@ -97,11 +101,15 @@ class Unusable:
 
 
 Readable = ProbeFormat | TraceFormat | MatrixFormat
-Format = Readable | Archive | Unusable
+Format = Readable | Archive | Sheet | Unusable
 
 
 def _starts_with(*magic: bytes) -> _Recognizer:
     return lambda specimen: specimen.start.startswith(magic)
+
+
+def _starts_as_open_document(specimen: Specimen) -> bool:
+    return is_zip(specimen) and b"mimetypeapplication/vnd.oasis" in specimen.start
 
 
 def _shows(pattern: str) -> _Recognizer:
@@ -123,15 +131,24 @@ _RESULT = (
 CAPTURES = ProbeFormat("pcap", "capture", is_capture, read_captures, file_a_receiver=True)
 LOGS = ProbeFormat("logs", "receiver's log", is_receiver_log, read_logs, file_a_receiver=True)
 DELAYS = ProbeFormat("delays", "table of delays", is_delay_table, read_wide)
+WORKBOOK = Sheet("workbook", is_workbook, workbook_as_csv)
 EMPTY = Unusable("empty", Specimen.is_blank)
 # The first that recognizes a file takes it, so sure signs come before vague ones.
-TABLE: tuple[Format | Sheet, ...] = (
+TABLE: tuple[Format, ...] = (
     CAPTURES,
+    Unusable("an OpenDocument file: save a table as .xlsx or CSV", _starts_as_open_document),
+    WORKBOOK,
+    Archive("zip archive", is_zip, extract_zip),
+    Archive("tar archive", is_tar, extract_tar),
+    Sheet("Parquet table", is_parquet, parquet_as_csv),
     Unusable(
-        "a zip archive or a spreadsheet: unpack it, or save it as CSV", _starts_with(b"PK\x03\x04")
+        "an old or encrypted spreadsheet: save it as plain .xlsx or CSV",
+        _starts_with(b"\xd0\xcf\x11\xe0"),
     ),
-    Unusable("an old spreadsheet: save it as .xlsx or CSV", _starts_with(b"\xd0\xcf\x11\xe0")),
-    Unusable("packed with Zstandard: unpack it, or use gzip", _starts_with(b"\x28\xb5\x2f\xfd")),
+    Unusable(
+        "packed with 7-Zip, RAR or LZ4: unpack it first",
+        _starts_with(b"7z\xbc\xaf", b"Rar!\x1a", b"\x04\x22\x4d\x18"),
+    ),
     Unusable("a warts file: convert it with sc_warts2json", _starts_with(b"\x12\x05\x00")),
     Unusable(
         "a capture that is not pcap: convert it with editcap -F pcapng",
@@ -141,6 +158,7 @@ TABLE: tuple[Format | Sheet, ...] = (
     EMPTY,
     Unusable("a result of ours, not a measurement", _shows(_RESULT), False),
     Unusable("a tree, not a measurement: see --topology and compare", _shows(_TREE), False),
+    Sheet("JSON table", is_json_rows, json_rows_as_csv),
     MatrixFormat("nexus", "NEXUS matrix", is_nexus, read_nexus_matrix),
     TraceFormat("atlas", "JSON traceroute", is_json, read_traceroute_json),
     TraceFormat("mtr", "mtr report", _only_if_named, read_traceroute_json),
@@ -162,14 +180,12 @@ BY_NAME = {row.name: row for row in TABLE if isinstance(row, Readable)}
 
 
 def recognized(source: Source, options: Options) -> tuple[Source, Format]:
-    """Return the file, as text if it was a sheet, and its format: as named, or else as it shows."""
+    """Return the file and its format: as named, or else as it shows. A sheet is left unopened."""
     specimen = Specimen(source, options)
     for row in TABLE:
         is_wrapper = isinstance(row, Archive | Sheet)
         if (options.format is None or is_wrapper) and row.recognizes(specimen):
-            return (
-                recognized(row.as_csv(source), options) if isinstance(row, Sheet) else (source, row)
-            )
+            return source, row
     if options.format is not None:
         return source, BY_NAME[options.format]
     numbered = counts_up(specimen)

@@ -1,0 +1,157 @@
+import bz2
+import gc
+import io
+import json
+import tarfile
+import tempfile
+import zipfile
+from datetime import datetime
+
+import openpyxl
+import pyarrow as pa
+import pytest
+from pyarrow import parquet
+
+import tomophylo as tp
+from tomophylo.io.packing import scratch
+from tomophylo.io.packing.json_rows import json_rows_as_csv
+from tomophylo.io.packing.parquet import parquet_as_csv
+from tomophylo.io.packing.workbooks import workbook_as_csv
+from tomophylo.io.source import Source
+
+WIDE = b"seq,a,b\n1,1,0\n2,1,1\n3,0,1\n"
+ROWS = [["seq", "a", "b"], [1, True, 0], [2, 1.0, 1], [3, False, 1]]
+LOGS = [("run/a.log", b"seq\n1\n2\n"), ("run/b.log", b"seq\n2\n3\n")]
+
+
+def zipped(members):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members:
+            archive.writestr(name, content)
+    return data.getvalue()
+
+
+def tarred(members):
+    data = io.BytesIO()
+    with tarfile.open(fileobj=data, mode="w") as archive:
+        for name, content in members:
+            member = tarfile.TarInfo(name)
+            if isinstance(content, str):
+                member.type, member.linkname, content = tarfile.SYMTYPE, content, b""
+            member.size = len(content)
+            archive.addfile(member, io.BytesIO(content))
+    return data.getvalue()
+
+
+def workbook(*sheets):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(data)
+    return data.getvalue()
+
+
+def zstd(data):
+    return pa.compress(data, "zstd", asbytes=True)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name="input"):
+        (tmp_path / name).write_bytes(content)
+        return tmp_path / name
+
+    return save
+
+
+RECORDS = [dict(zip(ROWS[0], row, strict=True)) for row in ROWS[1:]]
+SAME = {
+    "bzip2": bz2.compress(WIDE, 1),
+    "frames": zstd(WIDE[:11]) + zstd(WIDE[11:]),
+    "zip": zipped(LOGS),
+    "tar.zst": zstd(tarred(LOGS)),
+    "nested": zstd(zipped([("inner.tar", tarred(LOGS))])),
+    "absolute": tarred([("/" + name, content) for name, content in LOGS]),
+    "workbook": workbook(ROWS),
+    "zipped workbook": zipped([("w.xlsx", workbook(ROWS))]),
+    "lines": "\n".join(map(json.dumps, RECORDS)).encode(),
+    "array": json.dumps(RECORDS, indent=1).encode(),
+}
+REFUSED = {
+    "outside": zipped([("../a.log", b"1\n")]),
+    "twice": tarred(LOGS + LOGS),
+    "end is missing": tarred(LOGS)[:1024],
+    "damaged or cut off": zipped(LOGS)[:-30],
+    "compressed data are damaged": zstd(WIDE)[:-3],
+    "header in the archive": tarred([LOGS[0], ("x" * 2**21, b"")]),
+    "several sheets": workbook(ROWS, ROWS),
+    "no saved result": workbook([*ROWS, [4, "=1-1", 1]]),
+    "line 5.*'7'": workbook([*ROWS, [4, 7, 1]]),
+    "never closed": SAME["array"][:-1],
+    "line 3: not valid JSON": SAME["lines"][:-1],
+}
+
+
+@pytest.mark.parametrize("packing", SAME)
+def test_packing_changes_nothing_and_leaves_nothing(packing, saved, tmp_path, monkeypatch):
+    (temporary := tmp_path / "temporary").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(temporary))
+    probes = tp.read(saved(SAME[packing]))
+    assert probes.receivers == ("a", "b")
+    assert probes.received.tolist() == [[True, False], [True, True], [False, True]]
+    gc.collect()
+    assert not list(temporary.iterdir())
+
+
+@pytest.mark.parametrize("cause", REFUSED)
+def test_refusals_name_the_file_and_the_cause(cause, saved):
+    with pytest.raises(tp.TomophyloError, match=f"input.*{cause}"):
+        tp.read(saved(REFUSED[cause]))
+
+
+def test_nested_archives_share_one_limit(saved, monkeypatch):
+    monkeypatch.setattr(scratch, "_ALWAYS_ALLOWED_BYTES", 2**20)
+    inner = zipped([("a.log", b"1\n" * 300_000)])
+    probes = tp.read(saved(zipped([("a.zip", inner), ("b.zip", inner)])), format="logs")
+    assert any("b.zip" in text and "past the limit" in text for text in probes.warnings)
+
+
+def test_a_link_is_named_and_not_followed(saved):
+    probes = tp.read(saved(tarred([*LOGS, ("run/c.log", str(saved(b"seq\n1\n", "c.log")))])))
+    assert probes.receivers == ("a", "b")
+    assert any("c.log" in text for text in probes.warnings)
+
+
+def test_workbooks_and_archives_among_logs_stay_shut(saved, tmp_path):
+    for name, content in LOGS:
+        saved(content, name[-5:])
+    saved(workbook([["seq"], [1]]), "c.xlsx")
+    saved(b"PK\x03\x04", "d.zip")
+    probes = tp.read(tmp_path)
+    assert probes.receivers == ("a", "b")
+    assert "c.xlsx: a workbook" in str(probes.warnings)
+    assert "d.zip: a zip archive" in str(probes.warnings)
+
+
+def test_values_survive_exactly(saved, tmp_path):
+    row = b'{"seq": 9007199254740993, "sent": 1700000000.123456789}\n{"ok": true}'
+    assert json_rows_as_csv(Source(saved(row))).head(99) == (
+        b"seq,sent,ok\n9007199254740993,1700000000.123456789,\n,,True\n"
+    )
+    book = workbook([[1.5e-7, datetime(2024, 2, 1, 3, 4, 5, 6000), "a,b"]])
+    assert workbook_as_csv(Source(saved(book))).head(99) == (
+        b'0.00000015,2024-02-01T03:04:05.006000,"a,b"\n'
+    )
+    columns = {
+        "sent": pa.array([1700000000123456789], pa.timestamp("ns", "Asia/Tokyo")),
+        "delay_ms": pa.array([1234567], pa.duration("ns")),
+        "host": ["a"],
+    }
+    index = {"index_columns": [{"kind": "range", "name": "seq", "start": 5, "step": 1}]}
+    parquet.write_table(pa.table(columns, metadata={"pandas": json.dumps(index)}), tmp_path / "p")
+    assert parquet_as_csv(Source(tmp_path / "p")).head(99) == (
+        b'seq,sent,delay_ms,host\n5,2023-11-14 22:13:20.123456789,1.234567,"a"\n'
+    )

@@ -1,0 +1,1 @@
+"""Files in files, and tables that are not delimited text."""

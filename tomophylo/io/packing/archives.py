@@ -1,0 +1,124 @@
+"""Zip and tar archives, unpacked to a temporary folder as plain files only."""
+
+import re
+import stat
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import IO, cast
+
+from tomophylo.io.packing.scratch import Scratch, unpacking
+from tomophylo.io.source import CHUNK_BYTES, Source
+from tomophylo.io.specimen import Specimen
+from tomophylo.model.errors import quoted
+
+_TAR_MARK = slice(257, 263)
+_ENCRYPTED = 1  # a bit among a zip member's flags
+_MOST_LEVELS = 32  # of a member's path: far more than are searched
+_MOST_HEADER_BYTES = 2**20  # tarfile keeps a long name or an extended header in memory
+
+
+def is_zip(specimen: Specimen) -> bool:
+    """Say whether the file starts with a zip member, or with the index of none."""
+    return specimen.start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+
+
+def is_tar(specimen: Specimen) -> bool:
+    """Say whether the first block has the mark of POSIX or GNU tar."""
+    return specimen.start[_TAR_MARK] in (b"ustar\0", b"ustar ") and b"\0" in specimen.start
+
+
+def extract_zip(source: Source) -> Scratch:
+    """Unpack a zip archive."""
+    import zipfile
+
+    with unpacking(source, "archive") as holder, zipfile.ZipFile(holder.seekable()) as archive:
+        folder = Scratch(source)  # apart from any copy of the archive itself
+        members = archive.infolist()
+        folder.expect(sum(member.file_size for member in members))
+        for member in members:
+            folder.count_member()
+            if member.flag_bits & _ENCRYPTED:
+                raise source.error("the archive is encrypted: unpack it with its password first")
+            if member.filename.endswith(("/", "\\")):
+                _place(folder, member.filename).mkdir(exist_ok=True)
+            elif stat.S_ISLNK(member.external_attr >> 16):
+                folder.omitted.append(member.filename)
+            else:
+                try:
+                    content = archive.open(member)
+                except NotImplementedError:
+                    cause = "the archive is packed by a method that we lack: unpack it first"
+                    raise source.error(cause) from None
+                with content:
+                    folder.write(_chunks(content), _new_place(folder, member.filename))
+        return folder
+
+
+def extract_tar(source: Source) -> Scratch:
+    """Unpack a tar archive in one pass. A hard link becomes a copy of its earlier member."""
+    import tarfile
+
+    with unpacking(source, "archive") as folder, source.opened() as stream:
+        metered = _Metered(stream, source)
+        with tarfile.open(fileobj=metered.file(), mode="r|") as archive:
+            for member in archive:
+                folder.count_member()
+                folder.expect(member.size)
+                metered.allow(member.size)
+                if member.isdir():
+                    _place(folder, member.name).mkdir(exist_ok=True)
+                elif member.isfile() and (content := archive.extractfile(member)):
+                    folder.write(_chunks(content), _new_place(folder, member.name))
+                elif member.islnk() and (first := _place(folder, member.linkname)).is_file():
+                    with first.open("rb") as content:
+                        folder.write(_chunks(content), _new_place(folder, member.name))
+                else:
+                    folder.omitted.append(member.name)
+            # tarfile takes a missing or damaged header for the end, where two blank ones belong.
+            metered.allow(0)
+            if archive.fileobj.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
+                raise EOFError("its end is missing")
+        stream.read(CHUNK_BYTES)  # a checksum follows the padding
+        return folder
+
+
+class _Metered:
+    """Lets tarfile read a member's content, and only a little beside it."""
+
+    def __init__(self, stream: IO[bytes], source: Source) -> None:
+        self._stream, self._source, self._left = stream, source, _MOST_HEADER_BYTES
+
+    def file(self) -> IO[bytes]:
+        return cast("IO[bytes]", self)
+
+    def allow(self, size: int) -> None:
+        self._left = size + _MOST_HEADER_BYTES
+
+    def read(self, size: int) -> bytes:
+        self._left -= size
+        if self._left < 0:
+            raise self._source.error("a header in the archive is past the limit of 1 MiB")
+        return self._stream.read(size)
+
+
+def _chunks(content: IO[bytes]) -> Iterator[bytes]:
+    return iter(partial(content.read, CHUNK_BYTES), b"")
+
+
+def _place(folder: Scratch, name: str) -> Path:
+    """Return a member's path inside the folder. As in tar, a leading slash or drive is cut."""
+    parts = [p for p in re.split(r"[/\\]", re.sub(r"^[A-Za-z]:", "", name)) if p not in ("", ".")]
+    path = folder.path.joinpath(*parts)
+    if ".." in parts or not path.is_relative_to(folder.path):
+        raise folder.source.error(f"the member {quoted(name)} would lie outside the archive")
+    if len(parts) > _MOST_LEVELS:
+        raise folder.source.error(f"the member {quoted(name)} is too many folders deep")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path
+
+
+def _new_place(folder: Scratch, name: str) -> Path:
+    if (path := _place(folder, name)).exists():
+        raise folder.source.error(f"the archive holds {quoted(name)} twice: unpack it first")
+    return path

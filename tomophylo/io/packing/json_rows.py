@@ -1,0 +1,80 @@
+"""JSON lines or a JSON array with an object for each row, as CSV."""
+
+import json
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+from tomophylo.io.packing.rows import padded_csv
+from tomophylo.io.packing.scratch import unpacking
+from tomophylo.io.source import Source
+from tomophylo.io.specimen import Specimen
+from tomophylo.io.text import decoding
+from tomophylo.io.text.headers import role_of
+from tomophylo.model.vocabulary import MAX_DOCUMENT_BYTES, MAX_ROW_BYTES, check_size
+
+# Numbers stay as they are written: a float would drop the nanoseconds of a time.
+_decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).raw_decode
+_BETWEEN_ROWS = re.compile(r"[\s,\[\]]*")
+
+
+def is_json_rows(specimen: Specimen) -> bool:
+    """Say whether the first object has a ``seq``, a numbered receiver, or only outcomes."""
+    if not (opening := re.match(r"\[?\s*(?=\{)", specimen.text)):
+        return False
+    try:
+        row, end = _decode(specimen.text, opening.end())
+    except (ValueError, RecursionError):
+        return False
+    roles = set(map(role_of, row))
+    if any(isinstance(value, list | dict) for value in row.values()):
+        return "seq" in roles and not {"result", "hops"} & set(row)
+    # Traceroute tools put an id and a host in their records too, beside a type.
+    is_row = "counter" in roles and len(roles - {None}) > 1 and "type" not in row
+    outcomes = len(row) > 1 and set(row.values()) <= {"0", "1", True, False, None}
+    return "seq" in roles or ((is_row or outcomes) and "{" in specimen.text[end:])
+
+
+def json_rows_as_csv(source: Source) -> Source:
+    """Give a column for each key. A key that a row lacks is an empty cell."""
+    columns: dict[str, None] = {}
+
+    def rows() -> Iterator[list[str]]:
+        for record in _objects(source):
+            if not record.keys() <= columns.keys():
+                columns.update(dict.fromkeys(record))
+                with source.blamed():
+                    check_size(len(columns) - 2)
+            yield [_text(record.get(name)) for name in columns]
+
+    with unpacking(source, "JSON") as folder:
+        return padded_csv(folder, rows(), columns)
+
+
+def _objects(source: Source) -> Iterator[dict[str, Any]]:
+    text, line, open_arrays = "", 1, 0
+    for piece in chain(decoding.text_pieces(source, MAX_DOCUMENT_BYTES), [None]):
+        text, at = text + (piece or ""), 0
+        while between := _BETWEEN_ROWS.match(text, at):
+            open_arrays += between[0].count("[") - between[0].count("]")
+            if (at := between.end()) == len(text):
+                break
+            try:
+                record, end = _decode(text, at)
+            except json.JSONDecodeError as error:
+                if piece is not None and len(text) - at <= MAX_ROW_BYTES:
+                    break  # the row may go on in the next piece
+                cause = f"not valid JSON: {error.msg}"
+                raise source.error(cause, line + error.lineno - 1) from None
+            if not isinstance(record, dict):
+                raise source.error("a row is not a JSON object", line + text.count("\n", 0, at))
+            yield record
+            at = end
+        text, line = text[at:], line + text.count("\n", 0, at)
+    if open_arrays:
+        raise source.error("not valid JSON: the array is never closed", line)
+
+
+def _text(value: object) -> str:
+    return "" if value is None else str(value)
