@@ -6,6 +6,10 @@ from dataclasses import dataclass
 
 from tomophylo.io.captures.pcap import is_capture
 from tomophylo.io.captures.reading import read_captures
+from tomophylo.io.logs.group_ping import is_group_ping, read_group_ping
+from tomophylo.io.logs.mgen import is_mgen, read_mgen
+from tomophylo.io.logs.summaries import SUMMARIES
+from tomophylo.io.logs.wireshark import is_export, read_exports
 from tomophylo.io.matrices.csv_matrix import is_matrix, read_csv_matrix
 from tomophylo.io.matrices.nexus import read_nexus_matrix
 from tomophylo.io.matrices.phylip import read_phylip
@@ -159,6 +163,10 @@ TABLE: tuple[Format, ...] = (
     Unusable("a result of ours, not a measurement", _shows(_RESULT), False),
     Unusable("a tree, not a measurement: see --topology and compare", _shows(_TREE), False),
     Sheet("JSON table", is_json_rows, json_rows_as_csv),
+    ProbeFormat("wireshark", "Wireshark export", is_export, read_exports, file_a_receiver=True),
+    ProbeFormat("mgen", "MGEN log", is_mgen, read_mgen, file_a_receiver=True),
+    ProbeFormat("ping", "ping to a group", is_group_ping, read_group_ping),
+    *(Unusable(noun, _shows(sign)) for noun, sign in SUMMARIES.items()),
     MatrixFormat("nexus", "NEXUS matrix", is_nexus, read_nexus_matrix),
     TraceFormat("atlas", "JSON traceroute", is_json, read_traceroute_json),
     TraceFormat("mtr", "mtr report", _only_if_named, read_traceroute_json),

@@ -50,7 +50,8 @@ def read(
         source: The root's name. In a matrix it picks a row; among captures, the sender's own;
             among traceroutes with many sources and targets, the tree to build.
         format: Overrides detection: ``wide``, ``delays`` or ``states`` (wide tables), ``long``,
-            ``logs``, ``pcap``, ``traceroute``, ``mtr``, ``atlas``, ``scamper``, or ``csv``,
+            ``logs``, ``pcap``, ``wireshark``, ``mgen``, ``ping``,
+            ``traceroute``, ``mtr``, ``atlas``, ``scamper``, or ``csv``,
             ``phylip`` or ``nexus`` (matrices).
         matrix: ``shared`` if a matrix holds shared-path lengths, not ``distances``.
         probing: ``multicast`` or ``unicast``, to override detection.

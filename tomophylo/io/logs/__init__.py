@@ -1,0 +1,1 @@
+"""What other tools write about the packets that they saw, with a file for each tool."""

@@ -1,0 +1,64 @@
+"""Times as tools print them: seconds, a time of day, or a date and a time."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from functools import lru_cache
+
+import numpy as np
+
+from tomophylo.model.base import Ints
+from tomophylo.model.errors import TomophyloError, quoted
+
+_SECOND = 10**9
+_DAY = 86_400 * _SECOND
+_TIME = re.compile(r"(.*?\d)(?:[.,](\d+))?(Z| ?[+-]\d\d:?\d\d| [^\d:]+)?")
+_PLAIN = re.compile(r"-?\d{1,10}")  # more digits would overflow as nanoseconds
+_OF_DAY = re.compile(r"(\d\d?):(\d\d):(\d\d)(?!\d)")
+_DATES = ("%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S", "%Y/%j %H:%M:%S", "%b %d, %Y %H:%M:%S")
+_YEARS = range(1970, 2262)  # that nanoseconds can hold
+
+
+class Clock:
+    """Reads times as nanoseconds. Times of day count from one midnight, in every file."""
+
+    def __init__(self) -> None:
+        self._first: int | None = None
+
+    def read(self, texts: Sequence[str]) -> Ints:
+        """Return the times of one series, in which a step is shorter than half a day."""
+        times = np.fromiter(map(_nanoseconds, texts), np.int64, len(texts))
+        if not texts or not _OF_DAY.match(texts[0]):
+            return times
+        if self._first is None:
+            self._first = int(times[0])
+        steps = (np.diff(times, prepend=self._first) + _DAY // 2) % _DAY - _DAY // 2
+        return self._first + np.cumsum(steps)
+
+
+def _nanoseconds(text: str) -> int:
+    whole, _, fraction = text.partition(".")
+    zone = ""
+    if not fraction.isdecimal():
+        if not (parts := _TIME.fullmatch(text)):
+            raise TomophyloError(f"{quoted(text)} is not a time")
+        whole, fraction, zone = parts.groups("")
+    part = int(fraction[:9].ljust(9, "0"))
+    return _seconds(whole, zone) * _SECOND + (-part if whole[:1] == "-" else part)
+
+
+@lru_cache(maxsize=16)
+def _seconds(text: str, zone: str) -> int:
+    """Return whole seconds. A date with no offset is taken as UTC: zones' names are ambiguous."""
+    if _PLAIN.fullmatch(text) and abs(int(text)) < 2**32:
+        return int(text)
+    if parts := _OF_DAY.fullmatch(text):
+        return int(parts[1]) * 3600 + int(parts[2]) * 60 + int(parts[3])
+    offset = zone.strip() if zone[-1:].isdecimal() else "+0000"
+    for layout in _DATES:
+        with suppress(ValueError):
+            moment = datetime.strptime(text + offset, f"{layout}%z")
+            if moment.year in _YEARS:
+                return int(moment.timestamp())
+    raise TomophyloError(f"{quoted(text)} is not a time")

@@ -1,0 +1,129 @@
+"""Picks one stream from a log at each host, and makes probes of it."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.alignment.assemble import assemble
+from tomophylo.alignment.sequence import Log
+from tomophylo.io.logs.clock import Clock
+from tomophylo.io.options import Options
+from tomophylo.io.source import Source
+from tomophylo.io.streams import Holding, choose_stream
+from tomophylo.io.tables.receiver_logs import receiver_names
+from tomophylo.model.base import revised
+from tomophylo.model.errors import TomophyloError, counted, listing
+from tomophylo.model.probes import Probes
+from tomophylo.model.records import Reading
+from tomophylo.model.vocabulary import FormatName
+
+# The phrases of a stream's name, of which those that a file does not tell are empty.
+Key = tuple[str, ...]
+
+
+class Host(NamedTuple):
+    """The streams that one host received and, if its log tells them apart, those that it sent."""
+
+    received: Mapping[Key, Log]
+    sent: Mapping[Key, Log]
+
+
+def stream_key(kind: str, sender: str, group: str, port: str, ssrc: str = "") -> Key:
+    """Return the key of a stream, from as much as is known of it."""
+    return (
+        kind,
+        sender and f" from {sender}",
+        group and (f" to [{group}]" if ":" in group else f" to {group}"),
+        port and (f":{port}" if group else f" to port {port}"),
+        ssrc and f", SSRC 0x{int(ssrc, 16):08X}",
+    )
+
+
+def gather(
+    sources: Sequence[Source],
+    options: Options,
+    parse: Callable[[Source, Clock], Host],
+    format: FormatName,
+    noun: str,
+) -> Probes:
+    """Read the stream that the logs share. The sender's own log says what was sent."""
+    names, clock, hosts = receiver_names(sources), Clock(), {}
+    for source in sources:
+        with source.blamed():
+            hosts[source] = parse(source, clock)
+    origin = next((source for source in sources if source.receiver == options.root), None)
+    received = _named_alike({s: host.received for s, host in hosts.items() if s is not origin})
+    if not any(received.values()):
+        raise TomophyloError(f"no receiver got a packet, by the {noun} of {listing(names)}")
+    key = _choose(list(received.values()), options.stream, noun)
+    senders = [source for source, host in hosts.items() if _matching(host.sent, key)]
+    if origin is None and len(senders) == 1 and key not in received[senders[0]]:
+        origin = senders[0]
+        options = replace(options, source=options.source or origin.receiver)
+        del received[origin]
+    nothing = Log(np.empty(0, dtype=np.int64))
+    logs = [streams.get(key, nothing) for streams in received.values()]
+    timed = any(log.sent is not None for log in logs)
+    if origin is not None:
+        logs.append(_senders_log(origin, hosts[origin], key))
+        timed = all(log.arrived is not None for log in logs if len(log.seq))
+    probes = assemble(
+        [source.receiver for source in received],
+        logs.__getitem__,
+        options,
+        timed=timed,
+        source_log=origin is not None,
+    )
+    files = tuple(source.name for source in sources)
+    description = f"{counted(len(files), noun)}, {''.join(key)}"
+    return revised(probes, read=(Reading(files, format, description),))
+
+
+def _named_alike(files: Mapping[Source, Mapping[Key, Log]]) -> dict[Source, dict[Key, Log]]:
+    """Keep the phrases that all files tell, or one with fewer columns would have heard nothing."""
+    keys = [key for streams in files.values() for key in streams]
+    told = [all(phrases) for phrases in zip(*keys, strict=True)]
+    alike = {}
+    for source, streams in files.items():
+        alike[source] = {
+            tuple(phrase * keep for phrase, keep in zip(key, told, strict=True)): log
+            for key, log in streams.items()
+        }
+        if len(alike[source]) < len(streams):
+            raise source.error(
+                "this holds several streams, and another file does not say which of them it "
+                "holds: export all files with the same columns"
+            )
+    return alike
+
+
+def _choose(files: Sequence[Mapping[Key, Log]], wanted: str | None, noun: str) -> Key:
+    sizes = defaultdict(list)
+    for streams in files:
+        for key, log in streams.items():
+            sizes[key].append(len(log.seq))
+    keys = {"".join(key): key for key in sizes}
+    held = {name: Holding(len(sizes[key]), sum(sizes[key])) for name, key in keys.items()}
+    return keys[choose_stream(held, wanted, len(files), noun)]
+
+
+def _matching(streams: Mapping[Key, Log], wanted: Key) -> list[Log]:
+    return [
+        log
+        for key, log in streams.items()
+        if all(a == b or not (a and b) for a, b in zip(key, wanted, strict=True))
+    ]
+
+
+def _senders_log(source: Source, host: Host, key: Key) -> Log:
+    found = _matching(host.sent, key) or _matching(host.received, key)
+    if len(found) != 1:
+        raise source.error(
+            f"the source's log has {counted(len(found), 'stream')} like {''.join(key)}"
+        )
+    if found[0].arrived is None:
+        raise source.error("the source's log has no times: add them, or leave the file out")
+    return found[0]

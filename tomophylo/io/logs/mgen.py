@@ -1,0 +1,62 @@
+"""MGEN's text log: a RECV line for each packet, and with ``txlog`` a SEND line."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from tomophylo.alignment.sequence import Log
+from tomophylo.io.logs.clock import Clock
+from tomophylo.io.logs.gathering import Host, Key, gather, stream_key
+from tomophylo.io.options import Options
+from tomophylo.io.source import Source
+from tomophylo.io.specimen import Specimen
+from tomophylo.io.text.decoding import lines
+from tomophylo.model.errors import counted, doubt
+from tomophylo.model.probes import Probes
+
+_SIGN = re.compile(
+    r"(?m)^[\d:]+\.\d+ (START Mgen|(RECV|SEND) (proto|flow)>|LISTEN proto>|JOIN group>)"
+)
+_PACKET = re.compile(
+    r"([\d:.]+) +(RECV|SEND) +(?:proto>(\w+) +)?flow>(\d+) +seq>(\d{1,10}) +"
+    r"(?:src>([^\s/]+)/\d+ +|srcPort>\d+ +)?dst>([^\s/]+)/(\d+) +(?:sent>([\d:.]+) +)?size>"
+)
+
+
+def is_mgen(specimen: Specimen) -> bool:
+    """Say whether a line is one of MGEN's events."""
+    return _SIGN.search(specimen.text) is not None
+
+
+def read_mgen(sources: Sequence[Source], options: Options) -> Probes:
+    """Read the flow that the logs share."""
+    return gather(sources, options, _parse, "mgen", "MGEN log")
+
+
+def _parse(source: Source, clock: Clock) -> Host:
+    flows: dict[tuple[str, ...], list[tuple[int, str, str]]] = defaultdict(list)
+    broken = []
+    for number, line in lines(source):
+        if packet := _PACKET.match(line):
+            time, event, protocol, flow, seq, sender, group, port, sent = packet.groups("")
+            if protocol != "TCP":  # which hides its losses
+                flows[event, flow, sender, group, port].append((int(seq), time, sent))
+        elif " RECV " in line or " SEND " in line:
+            broken.append(number)
+    if broken:
+        doubt(f"{source.name}, line {broken[0]}: skipped {counted(len(broken), 'broken line')}")
+    received: dict[Key, Log] = {}
+    transmitted: dict[Key, Log] = {}
+    for (event, flow, sender, group, port), rows in flows.items():
+        departures = [row[2] for row in rows]
+        (received if event == "RECV" else transmitted)[
+            stream_key(f"flow {flow}", sender, group, port)
+        ] = Log(
+            np.array([row[0] for row in rows], dtype=np.int64),
+            arrived=clock.read([row[1] for row in rows]),
+            sent=clock.read(departures) if all(departures) else None,
+            modulus=2**32,
+        )
+    return Host(received, transmitted)

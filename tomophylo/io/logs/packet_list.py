@@ -1,0 +1,110 @@
+"""Wireshark's packet list as CSV or plain text, and the fields that tshark prints."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from operator import itemgetter
+
+from tomophylo.io.source import Source
+
+# A packet's stream (sender, group, port, SSRC), its sequence number, and its time as printed.
+Packet = tuple[tuple[str, str, str, str], str, str]
+Lines = Iterable[tuple[int, str]]
+
+CSV_HEADING = re.compile(
+    r'(?=.*\b(No\.|Time)"?[,;\t])(?=.*[,;\t]"?Protocol\b)(?=.*[,;\t]"?Info\b)"?\w'
+    r'|"No\.","Time","Source","Destination"'
+)
+_FIELD = r"(?:frame|eth|vlan|ip|ipv6|udp|rtp|mp2t|data|_ws)\.[\w.]+"
+FIELDS_HEADING = re.compile(rf'"?{_FIELD}"?(?:([\t,;| ])"?[\w-]+\.[\w.]+"?)*\s*$')
+_DATE = r"(?:\d{4}[-/][\d-]+[ T])?"
+TEXT_SIGN = re.compile(
+    rf"(?m)^No\. +Time +Source +Destination |^ *\d+ +{_DATE}[\d:.,]+Z? +\S+ +(→|->) +\S+ +\S+ +\d+ "
+)
+_TEXT_ROW = re.compile(
+    rf" *(?:\d+ +)?({_DATE}-?\d[\d:.,]*Z?|\*REF\*) +(\S+) +(?:(?:→|->) +)?(\S+) +(.*)"
+)
+_INFO = re.compile(r"SSRC=0x([\dA-Fa-f]{1,8}), Seq=(\d+)")
+# These dissectors write over the Info of some packets, which would pass for lost.
+_INNER = re.compile(r"\b(MPEG[ -](?!II)|MP2T|DVB[ -]|SCTE)")
+_REMEDY = (
+    "give the capture itself, or export it with tshark -T fields -E header=y -e frame.time_epoch "
+    "-e ip.src -e ip.dst -e rtp.ssrc -e rtp.seq"
+)
+_COLUMNS = (
+    ("ip.src", "ipv6.src", "_ws.col.source", "_ws.col.def_src", "source"),
+    ("ip.dst", "ipv6.dst", "_ws.col.destination", "_ws.col.def_dst", "destination"),
+    ("udp.dstport",),
+    ("rtp.ssrc",),
+    ("rtp.seq",),
+    (
+        *("frame.time_epoch", "frame.time_utc", "frame.time", "frame.time_relative"),
+        *("_ws.col.time", "_ws.col.cls_time", "time"),
+    ),
+    ("info", "_ws.col.info"),
+    ("protocol", "_ws.col.protocol"),
+)
+
+
+def table_packets(source: Source, heading: str, lines: Lines) -> Iterator[Packet | None]:
+    """Yield each row of delimited text, as None if it is not RTP."""
+    delimiter = max(
+        "\t,;| ", key=lambda mark: (mark in heading and mark != " ", heading.count(mark))
+    )
+    delimiter = delimiter if delimiter in heading else "\t"
+    rows = csv.reader(chain([heading], map(itemgetter(1), lines)), delimiter=delimiter)
+    try:
+        names = [name.strip().lower() for name in next(rows)]
+        pick = itemgetter(*(_place(names, choices) for choices in _COLUMNS))
+        for row in rows:
+            if len(row) != len(names) and not _mended(row, names):
+                if len(row) < len(names) and next(rows, None) is None:
+                    return  # the file was cut off in its last row
+                raise source.error(
+                    f"a row has {len(row)} cells for {len(names)} columns: separate them with "
+                    "tabs, or add -E quote=d",
+                    rows.line_num,
+                )
+            row.append("")
+            sender, group, port, ssrc, seq, time, info, protocol = pick(row)
+            if not seq and (found := _INFO.search(info)):
+                ssrc, seq = found.groups()
+            if not seq:
+                _check_not_hidden(source, protocol)
+            yield ((sender, group, port, ssrc), seq, time) if seq else None
+    except csv.Error as error:
+        raise source.error(f"the export is damaged ({error})", rows.line_num) from None
+
+
+def text_packets(source: Source, lines: Lines) -> Iterator[Packet | None]:
+    """Yield each summary line, as None if it is not RTP. Packet details are passed over."""
+    for _, line in lines:
+        if not (row := _TEXT_ROW.match(line)):
+            continue
+        time, sender, group, rest = row.groups()
+        if found := _INFO.search(rest):
+            yield (sender, group, "", found[1]), found[2], time
+        else:
+            _check_not_hidden(source, rest)
+            yield None
+
+
+def _place(names: Sequence[str], choices: Sequence[str]) -> int:
+    """Return the first of these columns, or else the empty cell that is added to each row."""
+    return next((names.index(name) for name in choices if name in names), -1)
+
+
+def _mended(row: list[str], names: Sequence[str]) -> bool:
+    """Join dates that were split at their own comma, and say whether the row then fits."""
+    for place, name in enumerate(names):
+        if name in ("frame.time", "frame.time_utc") and len(row) > len(names):
+            row[place : place + 2] = [",".join(row[place : place + 2])]
+    return len(row) == len(names)
+
+
+def _check_not_hidden(source: Source, protocol: str) -> None:
+    if _INNER.search(protocol):
+        raise source.error(
+            f"Wireshark shows MPEG packets here without RTP's sequence number: {_REMEDY}"
+        )

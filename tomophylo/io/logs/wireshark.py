@@ -1,0 +1,108 @@
+"""Exports of RTP from Wireshark and tshark, in any mix of their kinds."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import chain
+
+import numpy as np
+
+from tomophylo.alignment.sequence import Log
+from tomophylo.io.logs.clock import Clock
+from tomophylo.io.logs.gathering import Host, Key, gather, stream_key
+from tomophylo.io.logs.packet_list import (
+    CSV_HEADING,
+    FIELDS_HEADING,
+    TEXT_SIGN,
+    Packet,
+    table_packets,
+    text_packets,
+)
+from tomophylo.io.logs.rtp_analysis import ANALYSIS_HEADING, analysed_streams
+from tomophylo.io.options import Options
+from tomophylo.io.source import Source
+from tomophylo.io.specimen import Specimen
+from tomophylo.io.text.decoding import lines
+from tomophylo.model.base import Ints
+from tomophylo.model.errors import doubt, quoted
+from tomophylo.model.probes import Probes
+
+# What tshark says on standard error, and the title of an older analysis.
+_PREAMBLE = re.compile(r'Running as user |Capturing on |"?Forward"?$')
+_HEADING_CHARACTERS = 2000  # more than any heading has
+_SSRC = re.compile(r"(0x)?[\dA-Fa-f]{1,8}")
+_RISES_FOR_A_FALL = 4  # a clock seldom steps back, but a wait is as often shorter as longer
+
+
+def is_export(specimen: Specimen) -> bool:
+    """Say whether this has the heading or the summary lines of Wireshark or tshark."""
+    opening = specimen.text[:_HEADING_CHARACTERS]
+    heading = next((line for line in opening.split("\n") if not _PREAMBLE.match(line)), "")
+    if FIELDS_HEADING.match(heading):  # another protocol's counter makes a receiver's log
+        return "rtp.seq" in heading or "seq" not in heading
+    return bool(
+        CSV_HEADING.match(heading) or ANALYSIS_HEADING.match(heading) or TEXT_SIGN.search(opening)
+    )
+
+
+def read_exports(sources: Sequence[Source], options: Options) -> Probes:
+    """Read the RTP stream that the exports share."""
+    return gather(sources, options, _parse, "wireshark", "Wireshark export")
+
+
+def _parse(source: Source, clock: Clock) -> Host:
+    rest = lines(source)
+    first = next((line for line in rest if not _PREAMBLE.match(line[1])), (0, ""))
+    heading = first[1][:_HEADING_CHARACTERS]
+    if ANALYSIS_HEADING.match(heading):
+        return Host(analysed_streams(source, rest), {})
+    if CSV_HEADING.match(heading) or FIELDS_HEADING.match(heading):
+        return Host(_streams(source, table_packets(source, heading, rest), clock), {})
+    return Host(_streams(source, text_packets(source, chain([first], rest)), clock), {})
+
+
+def _streams(source: Source, packets: Iterable[Packet | None], clock: Clock) -> dict[Key, Log]:
+    numbers, times = defaultdict(list), defaultdict(list)
+    has_others = False
+    for packet in packets:
+        if packet is None:
+            has_others = True
+            continue
+        stream, seq, time = packet
+        if not (seq.isdecimal() and len(seq) <= 5 and int(seq) < 2**16):
+            raise source.error(f"{quoted(seq)} is not an RTP sequence number")
+        numbers[stream].append(int(seq))
+        times[stream].append(time)
+    if has_others and not numbers:
+        raise source.error(
+            "this Wireshark export shows no RTP sequence numbers: give the capture itself, or "
+            "use Decode As to read the UDP port as RTP (tshark -d udp.port==5004,rtp) and export "
+            "again, with the Info column or the field rtp.seq"
+        )
+    streams = {}
+    for stream, seqs in numbers.items():
+        # In a tunnel, a field lists the outer value first.
+        sender, group, port, ssrc = (field.rpartition(",")[2] for field in stream)
+        if ssrc and not _SSRC.fullmatch(ssrc):
+            raise source.error(f"{quoted(ssrc)} is not an SSRC")
+        streams[stream_key("RTP", sender, group, port, ssrc)] = Log(
+            np.array(seqs, dtype=np.int64), arrived=_arrivals(times[stream], clock), modulus=2**16
+        )
+    return streams
+
+
+def _arrivals(texts: Sequence[str], clock: Clock) -> Ints | None:
+    if not all(texts):
+        return None
+    if "*REF*" not in texts:
+        times = clock.read(texts)
+        steps = np.diff(times)
+        rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+        # Even waits rise once, from the first packet's zero.
+        if ":" in texts[0] or len(steps) < 2 or rises > max(_RISES_FOR_A_FALL * falls, 1):
+            return times
+    doubt(
+        "times that count from the previous packet or from a time reference were left out: "
+        "for the times of incidents, export with another Time Display Format"
+    )
+    return None
