@@ -99,7 +99,7 @@ REFUSED = {
 def test_packing_changes_nothing_and_leaves_nothing(packing, saved, tmp_path, monkeypatch):
     (temporary := tmp_path / "temporary").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(temporary))
-    probes = tp.read(saved(SAME[packing]))
+    probes = tp.read(saved(SAME[packing], "input.jsonl" if packing == "lines" else "input"))
     assert probes.receivers == ("a", "b")
     assert probes.received.tolist() == [[True, False], [True, True], [False, True]]
     gc.collect()

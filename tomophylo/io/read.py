@@ -46,7 +46,7 @@ def read(
 
     Args:
         paths: A file, a folder, or a list of them; ``-`` is standard input. Files may be packed
-            with gzip, bzip2 or xz.
+            or in an archive.
         source: The root's name. In a matrix it picks a row; among captures, the sender's own;
             among traceroutes with many sources and targets, the tree to build.
         format: Overrides detection: ``wide``, ``delays`` or ``states`` (wide tables), ``long``,

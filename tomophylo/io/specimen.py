@@ -1,5 +1,6 @@
 """The start of a file, in the forms by which formats recognize it."""
 
+import re
 from functools import cached_property
 
 from tomophylo.io.options import Options
@@ -9,6 +10,8 @@ from tomophylo.io.text.table import Table
 from tomophylo.model.errors import TomophyloError
 
 _MAGIC_BYTES = 512  # a tar archive's mark is the furthest in
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x1a\x1c-\x1f]")  # not the escape of coloured output
+_MOST_CONTROLS = 0.05  # their share in text; random bytes have twice as many
 
 
 class Specimen:
@@ -26,7 +29,10 @@ class Specimen:
     def text(self) -> str:
         """The first lines, roughly decoded; nothing if this is not text."""
         text = decoding.opening(self.source).strip()
-        return "" if "\0" in text[:_MAGIC_BYTES] else text
+        start = text[:_MAGIC_BYTES]
+        is_binary = "\0" in start or len(_CONTROL.findall(start)) > _MAGIC_BYTES * _MOST_CONTROLS
+        is_binary |= "\0" in text and "\ufffd" in start
+        return "" if is_binary else text
 
     @cached_property
     def table(self) -> Table | None:

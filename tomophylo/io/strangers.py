@@ -15,6 +15,7 @@ _LOOKS = {
     "a system's statistics, as from vmstat, iostat or top": (
         r"^procs -+memory|^\s*r\s+b\s+swpd|^avg-cpu:|^top - \d|%(idle|usr|user)\b"
         r"|^\s*total\s+used\s+free|^Filesystem\s+\S+\s+Used|^MemTotal:"
+        r"|^cpu +\d+ \d+ \d|^ *CPU0\b|^nr_free_pages |^major +minor|^ *\d+ K total memory"
     ),
     "a list of processes": r"^\s*(U[IS]\w+\s+)?PID\s+\S+\s+\S+",
     "a list of sockets, routes or interfaces": (

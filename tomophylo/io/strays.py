@@ -20,10 +20,10 @@ from tomophylo.io.formats import (
     Unusable,
 )
 from tomophylo.io.options import Options
-from tomophylo.io.source import Source
+from tomophylo.io.source import Source, suffix_of
 from tomophylo.io.specimen import Specimen
 from tomophylo.io.text.dialect import is_value
-from tomophylo.model.errors import counted
+from tomophylo.model.errors import TomophyloError, counted
 
 _BACKUP = re.compile(
     r"(?i)(~|\.(bak|backup|orig|old|save|tmp|part))$|^copy of "
@@ -81,9 +81,14 @@ def as_logs_if_alike(files: Sequence[File]) -> list[File]:
     unsure = [
         file for file in files if file.format is DELAYS or getattr(file.format, "numbered", False)
     ]
-    logs = [file for file in files if file.format is LOGS] if unsure else []
+    logs = [file for file in files if file.format is LOGS]
+    if len(logs) == len(files) or not (logs or unsure):
+        return list(files)
     shapes = {file: _shape(file) for file in unsure + logs}
-    counts = Counter(shapes.values())
+    known = set(shapes.values())
+    # A log with no rows, or whose numbers repeat, shows what it is only by its like.
+    shapes |= {f: _shape(f) for f in files if f not in shapes and _may_be_log(f)}
+    counts = Counter(shape for shape in shapes.values() if shape in known)
     return [File(f.source, LOGS) if f in shapes and counts[shapes[f]] > 1 else f for f in files]
 
 
@@ -95,7 +100,7 @@ def without_strays(files: Sequence[File]) -> list[File]:
     main = main_kind([file.format for file in rest])
     own = [file for file in rest if kind_of(file.format) == main]
     kin = (
-        _Kin(own[0].format, len(own), {f.source.suffix for f in own}, set(map(_pattern, own)))
+        _Kin(own[0].format, len(own), {suffix_of(f.name) for f in own}, set(map(_pattern, own)))
         if own
         else None
     )
@@ -150,11 +155,30 @@ def _judged(file: File, kin: _Kin | None) -> File:
     return File(source, format, format.noun, format.may_hold_data)
 
 
-def _shape(file: File) -> tuple[str, ...]:
-    """Return a table's header or, with none, its number of columns."""
+def _may_be_log(file: File) -> bool:
+    if (
+        not isinstance(file.format, ProbeFormat | MatrixFormat | Unusable)
+        or file.format is CAPTURES
+    ):
+        return False
+    try:
+        table = Specimen(file.source, Options()).table
+    except TomophyloError:
+        return False
+    if table is None or (isinstance(file.format, ProbeFormat) and table.sample):
+        return False
+    return all(map(str.isdigit, table.sampled(0))) and (
+        table.header[0].isdigit() or not is_value(table.header[0])
+    )
+
+
+def _shape(file: File) -> tuple[str | bool, ...]:
+    """Return a table's header or, with none, which of its columns hold numbers."""
     table = Specimen(file.source, Options()).table
     assert table is not None
-    return ("",) * len(table.header) if is_value(table.header[0]) else tuple(table.header)
+    if is_value(table.header[0]):
+        return tuple(is_value(cell) or cell[:1].isdigit() for cell in table.header)
+    return tuple(table.header)
 
 
 def _pattern(file: File) -> str:

@@ -69,8 +69,10 @@ class Scratch:
         return self.write(self.source.chunks()) if self.source.is_packed() else self.source.path
 
     def as_source(self, chunks: Iterable[bytes]) -> Source:
-        """Return UTF-8 text under the name of the file that it came from."""
-        return Source(self.write(chunks), name=self.source.name, owner=self)
+        """Return CSV under the name of the file that it came from."""
+        table = Source(self.write(chunks), name=self.source.name, owner=self)
+        table.suffix = ".csv"  # the name's own would suggest another format
+        return table
 
 
 @contextmanager

@@ -21,9 +21,11 @@ from tomophylo.io.tables.spill import Grouped, Spill
 from tomophylo.io.text import decoding
 from tomophylo.io.text.dialect import SPACE, is_value
 from tomophylo.io.text.table import Batch, Table
-from tomophylo.model.errors import TomophyloError, listing
+from tomophylo.model.errors import TomophyloError, doubt, listing
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import check_size
+
+_RECENT = range(1_400_000_000, 2_100_000_000)  # seconds since 1970, from 2014 to 2036
 
 
 def read_logs(sources: Sequence[Source], options: Options) -> Probes:
@@ -53,11 +55,22 @@ def receiver_names(sources: Sequence[Source]) -> list[str]:
     return names
 
 
+def _is_clock(cell: str) -> bool:
+    """Say whether a number could be a recent time, in seconds or their thousandths and so on."""
+    whole = cell.partition(".")[0]
+    return whole.isdecimal() and len(whole) in (10, 13, 16, 19) and int(whole[:10]) in _RECENT
+
+
 def _spill(source: Source, spill: Spill) -> LogColumns:
     """Store one file's rows, and return its columns."""
     table = Table(source)
     if is_value(table.header[0]):
         table.keep_header_as_data()
+        if _is_clock(table.header[0]):
+            doubt(
+                "a log's first column looks like a time since 1970, but was read as the sequence "
+                "number. Add a header that says which column is seq"
+            )
     named = find_roles(table) if table.has_header else {}
     if table.has_header and not (named or table.sample):
         raise source.error("this is not a log of sequence numbers", table.header_line)

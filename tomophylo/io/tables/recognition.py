@@ -16,6 +16,7 @@ from tomophylo.io.text.table import Table
 from tomophylo.model.vocabulary import MAX_STATES
 
 _MOSTLY = 0.75  # leaves room for duplicates, remarks and a damaged row
+_DAMAGED = 0.01  # the share of outcomes that may be other numbers
 _WHOLE = re.compile(r"\+?\d[\d' _\u00a0\u202f]*([.,]0*)?|\d{1,3}([.,]\d{3})+|\d(\.\d+)?[eE]\+?\d+")
 _FRACTION = re.compile(r"[-+−]?\d*[.,]\d+([eE][-+]?\d+)?|\d[eE]-\d+")
 _FEWEST_ROWS = 10  # from which a column's look means something
@@ -49,7 +50,8 @@ def is_receiver_log(specimen: Specimen) -> bool:
         return False
     if is_value(table.header[0]):
         cells = [cell for row in [table.header, *table.sample] for cell in row[1:] if cell]
-        return _counts(table) and _share(map(is_value, cells)) > _MOSTLY
+        is_list = bool(table.sample) or not cells  # one row of numbers could be anything
+        return is_list and _counts(table) and _share(map(is_value, cells)) > _MOSTLY
     roles = [role_of(name) for name in table.header if name]
     if "seq" not in roles and not ("counter" in roles and all(roles) and _counts(table)):
         return False
@@ -82,8 +84,10 @@ def is_wide_table(specimen: Specimen) -> bool:
     # Other columns may hold remarks, but counters beside a few idle ones are no outcomes.
     outcomes = [cells for cells in columns if cells and _are_outcomes(cells)]
     others = [cells for cells in columns if cells and not _are_outcomes(cells)]
+    odd = [c for cells in outcomes for c in cells if c.isdigit() and c not in FLAG_WORDS]
     return (
         len(outcomes) > len(others)
+        and (_has_seq(table) or len(odd) <= 1 + _DAMAGED * sum(map(len, outcomes)))
         and any(FLAG_WORDS.get(flag_word(cell), -1) >= 0 for cells in outcomes for cell in cells)
         and not any(_share(map(is_value, cells)) > _MOSTLY for cells in others)
     )

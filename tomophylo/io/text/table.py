@@ -59,7 +59,7 @@ class Table:
         self.source = source
         numbered = self._first_lines()
         if not numbered:
-            raise source.error("the file is empty")
+            raise source.error("the file is empty, but for any comments")
         self.delimiter = dialect.delimiter_of([line for _, line in numbered])
         try:
             rows = [next(dialect.split([line], self.delimiter), []) for _, line in numbered]
