@@ -9,7 +9,7 @@ import pytest
 
 import tomophylo as tp
 from tests.helpers import deliveries, outcomes, table
-from tests.io import test_matrices, test_tool_logs, test_traceroutes
+from tests.io import test_matrices, test_tool_logs, test_trace_tools, test_traceroutes
 from tests.packets import capture, frame, iperf, rtp
 
 ROUNDS = int(os.environ.get("TOMOPHYLO_DAMAGE_ROUNDS", "40"))
@@ -70,6 +70,7 @@ SAMPLES = {
     "tracert": test_traceroutes.TRACERT.format("Tracing route to"),
     "mtr": test_traceroutes.MTR,
     **test_traceroutes.FORMS,
+    **{name: text for name, (_, text) in test_trace_tools.REACHED.items()},
     **test_matrices.FORMS,
 }
 

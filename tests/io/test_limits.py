@@ -3,6 +3,7 @@
 import gzip
 import json
 import tracemalloc
+from functools import partial
 
 import pytest
 
@@ -44,7 +45,8 @@ def test_limits_bite_early(file, monkeypatch, name, start, unit, message):
     monkeypatch.setattr(decoding, "_PIECE_BYTES", 2**14)
     size = 2**16 if name == "a.txt" else 2**23  # lines are read in blocks of a fixed size
     path = file(gzip.compress((start + unit * (size // len(unit))).encode(), 1), f"{name}.gz")
-    read = tp.read_tree if name == "a.nwk" else tp.read
+    named = partial(tp.read, format="scamper" if name == "a.json" else None)
+    read = tp.read_tree if name == "a.nwk" else named
     with pytest.raises(tp.TomophyloError, match=message):
         read(path)  # imports are not what is measured
     tracemalloc.start()

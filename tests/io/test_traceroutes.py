@@ -159,11 +159,11 @@ def test_simulated_paths_read_back(tmp_path, direction):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"a": 1}', "no mtr, RIPE Atlas or scamper traceroute"),
+        ('{"a": 1}', "JSON that holds neither"),
         (json.dumps(ATLAS) + '\n{"type":', "line 2: not valid JSON"),
         (json.dumps(ATLAS | {"result": [{"hop": 10**9}]}), "a TTL is 1 to 255"),
         (json.dumps(ATLAS | {"result": 5}), "atlas record is damaged"),
-        ("[" * 200_000, "nested too deeply"),
+        (json.dumps(ATLAS) + "[" * 200_000, "nested too deeply"),
     ],
     ids=lambda value: value[:20],
 )

@@ -34,9 +34,13 @@ from tomophylo.io.tables.recognition import (
     is_wide_table,
 )
 from tomophylo.io.tables.wide_table import read_states, read_wide
-from tomophylo.io.traceroutes.json_records import is_json, read_traceroute_json
+from tomophylo.io.traceroutes.json_records import is_atlas, is_scamper, read_traceroute_json
+from tomophylo.io.traceroutes.mtr_reports import is_mtr, read_mtr
+from tomophylo.io.traceroutes.pathping import is_pathping, read_pathping
 from tomophylo.io.traceroutes.printed import is_traceroute, read_traceroute
+from tomophylo.io.traceroutes.tracepath import is_tracepath, read_tracepath
 from tomophylo.io.traceroutes.traces import Trace
+from tomophylo.io.traceroutes.winmtr import is_winmtr, read_winmtr
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import SEPARATE_FLOWS
 from tomophylo.model.probes import Probes
@@ -168,9 +172,12 @@ TABLE: tuple[Format, ...] = (
     ProbeFormat("ping", "ping to a group", is_group_ping, read_group_ping),
     *(Unusable(noun, _shows(sign)) for noun, sign in SUMMARIES.items()),
     MatrixFormat("nexus", "NEXUS matrix", is_nexus, read_nexus_matrix),
-    TraceFormat("atlas", "JSON traceroute", is_json, read_traceroute_json),
-    TraceFormat("mtr", "mtr report", _only_if_named, read_traceroute_json),
-    TraceFormat("scamper", "scamper file", _only_if_named, read_traceroute_json),
+    TraceFormat("atlas", "RIPE Atlas file", is_atlas, read_traceroute_json),
+    TraceFormat("mtr", "mtr report", is_mtr, read_mtr),
+    TraceFormat("scamper", "scamper file", is_scamper, read_traceroute_json),
+    TraceFormat("winmtr", "WinMTR report", is_winmtr, read_winmtr),
+    TraceFormat("tracepath", "tracepath", is_tracepath, read_tracepath),
+    TraceFormat("pathping", "pathping", is_pathping, read_pathping),
     Unusable(
         f"the output of ping. {SEPARATE_FLOWS}",
         _shows(r"bytes from \S+.{0,200}seq=\d|Reply from \S+ bytes="),

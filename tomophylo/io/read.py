@@ -51,7 +51,8 @@ def read(
             among traceroutes with many sources and targets, the tree to build.
         format: Overrides detection: ``wide``, ``delays`` or ``states`` (wide tables), ``long``,
             ``logs``, ``pcap``, ``wireshark``, ``mgen``, ``ping``,
-            ``traceroute``, ``mtr``, ``atlas``, ``scamper``, or ``csv``,
+            ``traceroute``, ``tracepath``, ``pathping``, ``mtr``, ``winmtr``, ``atlas``,
+            ``scamper``, or ``csv``,
             ``phylip`` or ``nexus`` (matrices).
         matrix: ``shared`` if a matrix holds shared-path lengths, not ``distances``.
         probing: ``multicast`` or ``unicast``, to override detection.

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from tomophylo.io.source import Source
@@ -14,9 +14,14 @@ _BLANKS = re.compile(r"\s*")
 _LIST_KEY = "results"  # under which RIPE Atlas wraps its records
 
 
-def records(source: Source) -> Iterator[tuple[int, Any]]:
-    """Yield each value and its line. An array, bare or under ``results``, gives its items."""
-    for count, record in enumerate(_Cursor(source).records(), 1):
+def records(
+    source: Source, is_record: Callable[[Any], bool] | None = None
+) -> Iterator[tuple[int, Any]]:
+    """Yield each value and its line. An array, bare or under ``results``, gives its items.
+
+    With ``is_record``, so does an array under any key, for the items that pass that test.
+    """
+    for count, record in enumerate(_Cursor(source, is_record).records(), 1):
         if count > _MOST_RECORDS:
             raise source.error(f"the file is past the limit of {_MOST_RECORDS:,} records")
         yield record
@@ -25,7 +30,8 @@ def records(source: Source) -> Iterator[tuple[int, Any]]:
 class _Cursor:
     """Steps through the outermost array or object, and leaves their contents to ``json``."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, is_record: Callable[[Any], bool] | None) -> None:
+        self._is_record = is_record
         self._source, self._pieces = source, decoding.text_pieces(source, MAX_DOCUMENT_BYTES)
         self._text, self._at, self._line = "", 0, 1
         self._passed = 0  # the characters before ``_text``
@@ -45,7 +51,8 @@ class _Cursor:
             yield self._line, self._value()
 
     def _object(self) -> Iterator[tuple[int, Any]]:
-        line, start, record, wraps = self._line, self._passed + self._at, {}, False
+        line, start, wraps = self._line, self._passed + self._at, False
+        record: dict[str, Any] = {}
         for _ in self._items("}"):
             if self._peek() != '"':
                 raise self._source.error("not valid JSON: Expecting a name in quotes", self._line)
@@ -54,6 +61,18 @@ class _Cursor:
             if key == _LIST_KEY and self._peek() == "[":
                 yield from self._array()
                 start, wraps = self._passed + self._at, True
+            elif self._is_record and self._peek() == "[":
+                record[key] = []
+                before = self._passed + self._at
+                for item_line, item in self._array():
+                    if self._is_record(item):
+                        yield item_line, item
+                        start += self._passed + self._at - before  # it is not kept
+                    else:
+                        record[key].append(item)
+                    before = self._passed + self._at
+                    self._check_length(before - start)
+                self._check_length(self._passed + self._at - start)
             else:
                 record[key] = self._value()
                 self._check_length(self._passed + self._at - start)

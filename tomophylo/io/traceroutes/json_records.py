@@ -3,29 +3,50 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
 from tomophylo.io.specimen import Specimen
 from tomophylo.io.text import json_stream
-from tomophylo.io.traceroutes.traces import (
-    Trace,
-    bounded,
-    ending_at_last_answer,
-    is_address,
-    make_trace,
-)
+from tomophylo.io.traceroutes.mtr import mtr_trace
+from tomophylo.io.traceroutes.traces import Trace, bounded, make_trace
 from tomophylo.model.errors import TomophyloError
 
 _SILENT = ("", "*", "???")
 _ATLAS_LAST_TRY = 255  # after some silent hops Atlas jumps to this TTL, which tells no distance
+_UNREACHABLE_V4, _UNREACHABLE_V6 = 3, 1  # ICMP types
+_DEEPEST_WRAPPING = 4  # an API's envelopes are fewer
 
 
-def is_json(specimen: Specimen) -> bool:
-    """Say whether the file starts as a JSON object or array does, or is named so."""
-    opens = re.match(r'\{\s*["}]|\[\s*[{\]]', specimen.text)
-    return opens is not None or specimen.source.suffix in (".json", ".jsonl")
+def opens_as_json(specimen: Specimen) -> bool:
+    """Say whether the file starts as a JSON object or array does."""
+    return re.match(r'\{\s*["}]|\[\s*[{\[\]]', specimen.text) is not None
+
+
+def is_mtr_json(specimen: Specimen) -> bool:
+    """Say whether this is JSON with mtr's keys. It need not be valid: the reader says why not."""
+    return _shows(specimen, r'"report"\s*:\s*\{', r'"(mtr|hubs)"\s*:')
+
+
+def is_atlas(specimen: Specimen) -> bool:
+    """Say whether this is JSON with the keys of a RIPE Atlas traceroute."""
+    traced = r'"type"\s*:\s*"traceroute"|"result"\s*:\s*\[\s*\{[^{]{0,200}"hop"\s*:|"paris_id"'
+    return _shows(specimen, r'"(prb_id|dst_addr|dst_name)"\s*:', traced) or _shows(
+        specimen, r'"prb_id"\s*:', r'"hop"\s*:', r'"result"\s*:'
+    )
+
+
+def is_scamper(specimen: Specimen) -> bool:
+    """Say whether this is JSON with the keys of a scamper trace."""
+    return _shows(specimen, r'"type"\s*:\s*"trace(lb)?"', r'"(dst|probe_ttl|userid)"\s*:')
+
+
+def _shows(specimen: Specimen, *patterns: str) -> bool:
+    return specimen.text.startswith(("{", "[")) and all(
+        re.search(pattern, specimen.text) for pattern in patterns
+    )
 
 
 def read_traceroute_json(source: Source, options: Options) -> Iterator[Trace]:
@@ -35,7 +56,8 @@ def read_traceroute_json(source: Source, options: Options) -> Iterator[Trace]:
 
 def _traces(source: Source, only: str | None) -> Iterator[Trace]:
     found = False
-    for line, record in json_stream.records(source):
+    values = json_stream.records(source, lambda item: _kind(item) is not None)
+    for line, record in ((line, r) for line, value in values for r in _unwrapped(value)):
         kind = _kind(record)
         if kind is None or only not in (None, kind):
             continue
@@ -50,15 +72,23 @@ def _traces(source: Source, only: str | None) -> Iterator[Trace]:
         raise source.error(f"the JSON holds no {only or 'mtr, RIPE Atlas or scamper'} traceroute")
 
 
+def _unwrapped(value: Any, depth: int = 0) -> Iterator[Any]:
+    if _kind(value):
+        yield value
+    elif isinstance(value, dict | list) and depth < _DEEPEST_WRAPPING:
+        for inner in value.values() if isinstance(value, dict) else value:
+            yield from _unwrapped(inner, depth + 1)
+
+
 def _kind(record: Any) -> str | None:
     if not isinstance(record, dict):
         return None
-    if "report" in record:
+    if isinstance(report := record.get("report"), dict) and report.keys() & {"mtr", "hubs"}:
         return "mtr"
     if record.get("type") in ("trace", "tracelb"):
         return "scamper"
-    is_atlas = record.get("type") in (None, "traceroute") and "result" in record
-    return "atlas" if is_atlas and record.keys() & {"prb_id", "dst_addr", "dst_name"} else None
+    has_result = record.get("type") in (None, "traceroute") and "result" in record
+    return "atlas" if has_result and record.keys() & {"prb_id", "dst_addr", "dst_name"} else None
 
 
 def _name(value: Any) -> str | None:
@@ -69,31 +99,38 @@ def _name(value: Any) -> str | None:
 
 def _mtr(record: Any, file: str) -> Trace:
     report = record["report"]
-    answers = {}
-    for hub in report["hubs"]:
-        host = _name(hub["host"])  # with -b it is "name (address)"
-        answers[int(hub["count"])] = [host.rpartition("(")[2].rstrip(")")] if host else []
-    target = _name(report["mtr"]["dst"])
-    trace = make_trace(_name(report["mtr"].get("src")), target, answers, file)
-    last = answers[max(answers)] if answers else []
-    # A name and an address cannot be compared, but mtr stops at the target if it answers.
-    if target and last and not (is_address(target) and is_address(last[0])):
-        return ending_at_last_answer(trace, trace.target)
-    return trace
+    cells = {int(hub["count"]): [_name(hub["host"]) or ""] for hub in report["hubs"]}
+    return mtr_trace(_name(report["mtr"].get("src")), _name(report["mtr"]["dst"]), cells, file)
 
 
 def _atlas(record: Any, file: str) -> Trace:
-    answers = {
-        int(hop["hop"]): [
-            address
-            for reply in hop.get("result", ())
-            if "late" not in reply and (address := _name(reply.get("from")))
-        ]
-        for hop in record["result"]
-        if hop.get("hop", _ATLAS_LAST_TRY) != _ATLAS_LAST_TRY
-    }
-    source = f"probe-{int(record['prb_id'])}" if "prb_id" in record else _name(record.get("from"))
-    return make_trace(source, _name(record.get("dst_addr") or record.get("addr")), answers, file)
+    answers: dict[int, list[str]] = {}
+    refusals = set()
+    target = _name(record.get("dst_addr") or record.get("addr"))
+    for hop in (hop for hop in record["result"] if "hop" in hop):
+        replies = [reply for reply in hop.get("result", ()) if "late" not in reply]
+        ttl = int(hop["hop"])
+        hosts = [address for reply in replies if (address := _name(reply.get("from")))]
+        refused = any("err" in reply for reply in replies)
+        if ttl == _ATLAS_LAST_TRY:  # it goes next to the last answer
+            ttl = max((known for known in answers if answers[known]), default=0) + 1
+            looped = any(host in earlier for earlier in answers.values() for host in hosts)
+            if hosts and target and not (refused or looped):
+                hosts = [target]  # which may answer from another of its addresses
+        answers[ttl] = hosts
+        if refused:
+            refusals.add(ttl)
+    public = _name(record.get("from"))
+    source = f"probe-{int(record['prb_id'])}" if "prb_id" in record else public
+    trace = _aimed(make_trace(source, target, answers, file, refusals))
+    # A probe with a public address of its own is behind no home's gateway.
+    is_public = public and public == record.get("src_addr")
+    return replace(trace, home=None if is_public else public or source)
+
+
+def _aimed(trace: Trace) -> Trace:
+    """Leave a record with no target without one: it failed, and is not about its file."""
+    return replace(trace, target=None) if trace.unnamed else trace
 
 
 def _scamper(record: Any, file: str) -> Trace:
@@ -103,8 +140,11 @@ def _scamper(record: Any, file: str) -> Trace:
         if name := _name(address):
             answers[int(ttl)].append(name)
 
+    refusals = set()
     for hop in record.get("hops", ()):
         note(hop["probe_ttl"], hop["addr"])
+        if hop.get("icmp_type") == (_UNREACHABLE_V6 if ":" in hop["addr"] else _UNREACHABLE_V4):
+            refusals.add(int(hop["probe_ttl"]))
     # tracelb lists a graph, in which only the probes behind a link tell its distance.
     for number, node in enumerate(record.get("nodes", ())):
         if not number:
@@ -112,7 +152,9 @@ def _scamper(record: Any, file: str) -> Trace:
         for link in (link for links in node.get("links", ()) for link in links):
             if link.get("probes"):
                 note(link["probes"][0]["ttl"], link["addr"])
-    return make_trace(_name(record.get("src")), _name(record["dst"]), answers, file)
+    return _aimed(
+        make_trace(_name(record.get("src")), _name(record["dst"]), answers, file, refusals)
+    )
 
 
 _READERS: dict[str, Callable[[Any, str], Trace]] = {

@@ -1,11 +1,12 @@
 """Turns single traceroutes, whatever wrote them, into the Paths of one tree."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from ipaddress import ip_address
 
 from tomophylo.io.options import Options
+from tomophylo.io.traceroutes.homes import with_homes_apart
 from tomophylo.model.errors import TomophyloError, counted, doubt, listing
 from tomophylo.model.paths import Hop, Paths, Route
 from tomophylo.model.vocabulary import MAX_HOPS, Direction
@@ -16,19 +17,36 @@ _CANDIDATES = 20  # the commonest routes that may be the usual one, as each is s
 
 @dataclass(frozen=True)
 class Trace:
-    """One traceroute. ``routers`` stops before the target, or after the last answer."""
+    """One traceroute. ``routers`` stops before the target, or after the last answer.
+
+    Attributes:
+        refused: Whether it ended at a router that answered "unreachable".
+        presumed: The last answer, where it is only taken to be the target's.
+        unnamed: Whether the target is unknown, so that the file's name stands for it.
+        home: What tells the sender's private network from others, such as its public address.
+        cut: The names that the tool may have cut short.
+    """
 
     source: str | None
     target: str | None
     routers: Route
     reached: bool
     file: str
+    refused: bool = False
+    presumed: Hop = frozenset()
+    unnamed: bool = False
+    home: str | None = None
+    cut: frozenset[str] = frozenset()
 
 
 def make_trace(
-    source: str | None, target: str | None, answers: Mapping[int, Iterable[str]], file: str
+    source: str | None,
+    target: str | None,
+    answers: Mapping[int, Iterable[str]],
+    file: str,
+    refusals: Collection[int] = (),
 ) -> Trace:
-    """Build a trace from the addresses that answered at each TTL."""
+    """Build a trace from the addresses at each TTL, and the TTLs that got "unreachable"."""
     for ttl in answers:
         if not 1 <= ttl <= MAX_HOPS:
             raise TomophyloError(f"hop {ttl} is impossible: a TTL is 1 to {MAX_HOPS}")
@@ -43,7 +61,9 @@ def make_trace(
         seen |= hop
     while routers and not routers[-1]:
         routers.pop()
-    return Trace(source, target, tuple(routers), False, file)
+    last = max((ttl for ttl in answers if answers[ttl]), default=0)
+    refused = any(ttl >= last for ttl in refusals)
+    return Trace(source, target or file, tuple(routers), False, file, refused, unnamed=not target)
 
 
 def bounded(traces: Iterable[Trace]) -> Iterator[Trace]:
@@ -72,6 +92,7 @@ def is_address(text: str) -> bool:
 
 def to_paths(traces: Sequence[Trace], options: Options) -> Paths:
     """Return one route for each far end, and say what was set aside."""
+    traces = _with_ends_checked(traces)
     usable = [trace for trace in traces if trace.target and (trace.reached or trace.routers)]
     if not usable and (usable := [trace for trace in traces if trace.target]):
         doubt("no hop answered at all, so the tree says nothing about the network")
@@ -81,17 +102,18 @@ def to_paths(traces: Sequence[Trace], options: Options) -> Paths:
     root, direction, chosen = _oriented(usable, options)
     aside["belong to another root"] = len(usable) - len(chosen)
     by_leaf: dict[str, list[Trace]] = defaultdict(list)
+    _doubt_ends(chosen)
     for trace in chosen:
-        by_leaf[str(trace.target) if direction == "forward" else trace.source or trace.file].append(
-            trace
-        )
+        # Targets whose names are cut may differ, so their files tell them apart.
+        target = trace.file if trace.target in trace.cut else str(trace.target)
+        by_leaf[target if direction == "forward" else trace.source or trace.file].append(trace)
     routes, unreached = {}, []
     for leaf, repeats in sorted(by_leaf.items()):
         reached = [trace.routers for trace in repeats if trace.reached]
         if not reached and direction == "reverse":  # all that it shares lies in the unseen part
             aside["never reached the target"] += len(repeats)
             continue
-        if not reached:
+        if not reached and not any(trace.refused for trace in repeats):
             unreached.append(leaf)
         candidates = reached or [trace.routers for trace in repeats]
         route, agreeing = _usual_route(candidates, same_length=bool(reached))
@@ -110,20 +132,58 @@ def to_paths(traces: Sequence[Trace], options: Options) -> Paths:
             f"{counted(len(unreached), 'target')} never answered, and went one hop past the last "
             f"router that did: {listing(unreached)}"
         )
+    if direction == "reverse":
+        homes = {leaf: home for leaf in routes if (home := by_leaf[leaf][-1].home)}
+        routes = with_homes_apart(routes, homes)
     return Paths(routes, root, direction=direction)
+
+
+def _with_ends_checked(traces: Sequence[Trace]) -> list[Trace]:
+    """Take back a presumed arrival where traces to different addresses end at one host."""
+    targets = defaultdict(set)
+    for trace in traces:
+        if trace.presumed and is_address(str(trace.target)) and not trace.cut & trace.presumed:
+            targets[trace.presumed, ":" in str(trace.target)].add(trace.target)
+    return [
+        replace(t, routers=(*t.routers, t.presumed), reached=False, refused=True)
+        if len(targets.get((t.presumed, ":" in str(t.target)), ())) > 1
+        else t
+        for t in traces
+    ]
+
+
+def _doubt_ends(traces: Sequence[Trace]) -> None:
+    if refused := [trace for trace in traces if trace.refused]:
+        ends = {f"{t.target} at {min(t.routers[-1]) if t.routers else 'hop 1'}" for t in refused}
+        doubt(
+            f"{counted(len(refused), 'traceroute')} ended at a router, not at the target, which "
+            f"was unreachable: {listing(sorted(ends))}"
+        )
+    routers = {address for trace in traces for hop in trace.routers for address in hop}
+    if inner := {min(t.presumed) for t in traces if t.reached and t.presumed & routers}:
+        doubt(
+            "the last hop of a traceroute was taken for its target, but it is a router on other "
+            f'paths, and may have answered "unreachable": {listing(sorted(inner))}'
+        )
+    if cut := {name for trace in traces for name in trace.cut}:
+        doubt(
+            "mtr cut names short, so different hosts may pass for one. Run it with -w or -n: "
+            f"{listing(sorted(cut))}"
+        )
 
 
 def _oriented(traces: list[Trace], options: Options) -> tuple[str, Direction, list[Trace]]:
     """Return the root, the direction, and the traces that start or end at that root."""
     sources = {trace.source for trace in traces} - {None}
-    targets = {str(trace.target) for trace in traces}
+    aimed = [trace for trace in traces if not trace.unnamed] or traces
+    targets = {str(trace.target) for trace in aimed}
     named = options.source and canonical(options.source)
     if named in sources and options.direction != "reverse":
         return str(named), "forward", [trace for trace in traces if trace.source in (named, None)]
     if named in targets and options.direction != "forward":
         return str(named), "reverse", [trace for trace in traces if trace.target == named]
     # Text output does not name its source, so files to one target come from a source each.
-    senders = {trace.source or trace.file for trace in traces}
+    senders = {trace.source or trace.file for trace in (traces if len(sources) > 1 else aimed)}
     direction: Direction = options.direction or (
         "reverse" if len(targets) == 1 < len(senders) else "forward"
     )
@@ -163,10 +223,14 @@ def _usual_route(routes: list[Route], *, same_length: bool) -> tuple[Route, int]
     return usual, agreeing
 
 
-def ending_at_last_answer(trace: Trace, target: str | None = None) -> Trace:
-    """Take the last router for the target, where the output does not give the target's address."""
-    if trace.reached or not trace.routers:
+def ending_at_last_answer(trace: Trace, answers: Mapping[int, Iterable[str]]) -> Trace:
+    """Take an answer at the last TTL for the target's, where its address is not given."""
+    if trace.reached or trace.refused or not trace.routers:
         return trace
+    *routers, last = trace.routers
+    if last.isdisjoint(map(canonical, answers[max(answers)])):  # silence, or a loop
+        return trace
+    target = min(last) if trace.unnamed else trace.target
     return replace(
-        trace, target=target or min(trace.routers[-1]), routers=trace.routers[:-1], reached=True
+        trace, target=target, routers=tuple(routers), reached=True, presumed=last, unnamed=False
     )

@@ -1,0 +1,53 @@
+"""What the readers of printed traces share: lines in any code page, and the hosts in them."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+
+from tomophylo.io.source import Source
+from tomophylo.io.specimen import Specimen
+from tomophylo.io.text import decoding
+from tomophylo.io.traceroutes.traces import is_address
+
+_LONGEST_LINE = 4000  # far past any hop, and it bounds the patterns' work
+_OPENING_LINES = 30  # a usual trace's most hops
+# Some languages put no space around an address. A name may start with one, and is none.
+_MAYBE_ADDRESS = re.compile(r"(?a)(?<![\w.:-])[\da-fA-F:][\da-fA-F.:]+(?:%\w+)?(?![\w.:-])")
+_HOST = re.compile(r"(?a)([\w:][\w.:%-]*)(?:\s+[(\[]([^\s)\]]*)([)\]])?)?")
+UNREACHABLE_MARK = re.compile(r"(?<!\S)!(?:[A-Za-z]|<?\d)")  # a bare ! only tells of a low TTL
+
+
+def opening(specimen: Specimen) -> list[str]:
+    """Return the first lines that are not blank."""
+    lines = [line[:_LONGEST_LINE] for line in specimen.text.split("\n") if line.strip()]
+    return lines[:_OPENING_LINES]
+
+
+def lines(source: Source) -> Iterator[tuple[int, str]]:
+    """Yield the numbered lines. Addresses are ASCII, so any code page will do for the rest."""
+    for number, read in decoding.lines(source.with_encoding(source.encoding or "latin-1")):
+        if len(line := read) > _LONGEST_LINE:
+            raise source.error("the line is too long for a traceroute", number)
+        if not (source.encoding or line.isascii()):
+            with suppress(UnicodeEncodeError):  # UTF-16 has been decoded already
+                line = read.encode("latin-1").decode(errors="replace").replace("\ufeff", "")
+        if line.strip():
+            yield number, line
+
+
+def addresses(text: str) -> list[str]:
+    """Return the IP addresses in the text, without the punctuation that follows them."""
+    words = _MAYBE_ADDRESS.findall(text)
+    return [
+        address
+        for word in words
+        if is_address(address := word) or is_address(address := word.rstrip(".:"))
+    ]
+
+
+def host(cell: str) -> list[str]:
+    """Return the one host of ``name``, ``address`` or ``name (address)``; of prose, none."""
+    if not (found := _HOST.fullmatch(cell.strip())):
+        return []
+    name, address, closed = found.groups()
+    return [address if closed and is_address(address) else name]

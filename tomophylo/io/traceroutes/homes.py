@@ -1,0 +1,45 @@
+"""Tells apart the gateways that have one private address in many homes."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from ipaddress import ip_address, ip_network
+
+from tomophylo.model.paths import Route
+
+# Past the first hop, other private addresses are mostly a provider's, which homes do share.
+_HOME = [ip_network(network) for network in ("192.168.0.0/16", "10.0.0.0/24")]
+_PRIVATE = [
+    ip_network(network)
+    for network in ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7", "fe80::/10")
+]
+
+
+def with_homes_apart(routes: Mapping[str, Route], homes: Mapping[str, str]) -> dict[str, Route]:
+    """Rename a gateway of several homes ``address@home``. The routes end at their senders."""
+    gateways = {leaf: set(_gateways(routes[leaf])) for leaf in routes if leaf in homes}
+    seen_in = defaultdict(set)
+    for leaf, places in gateways.items():
+        for _, address in places:
+            seen_in[address].add(homes[leaf])
+
+    def named(leaf: str, depth: int, address: str) -> str:
+        reused = (depth, address) in gateways.get(leaf, ()) and len(seen_in[address]) > 1
+        return f"{address}@{homes[leaf]}" if reused else address
+
+    return {
+        leaf: tuple(frozenset(named(leaf, k, a) for a in hop) for k, hop in enumerate(route))
+        for leaf, route in routes.items()
+    }
+
+
+def _gateways(route: Route) -> Iterator[tuple[int, str]]:
+    networks = _PRIVATE
+    for depth in reversed(range(len(route))):
+        for address in route[depth]:
+            try:
+                if not any(ip_address(address) in network for network in networks):
+                    return
+            except ValueError:
+                return
+            yield depth, address
+        networks = _HOME

@@ -1,0 +1,25 @@
+"""What the outputs of mtr have in common: a cell of text for each host of a hop."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from tomophylo.io.traceroutes import console
+from tomophylo.io.traceroutes.traces import Trace, ending_at_last_answer, is_address, make_trace
+
+_ERROR = re.compile(r"(?i)\s(?:is )?unreachable|no route to host")  # in place of a host
+
+
+def mtr_trace(
+    source: str | None, target: str | None, cells: Mapping[int, Sequence[str]], file: str
+) -> Trace:
+    """Build a trace. mtr stops at the target, and as silently at a router that refuses."""
+    answers = {ttl: [h for cell in row for h in console.host(cell)] for ttl, row in cells.items()}
+    refusals = {ttl for ttl, row in cells.items() if any(map(_ERROR.search, row))}
+    end = max(answers, default=0)
+    if last := answers.get(end):
+        before = {host for ttl in answers if ttl < end for host in answers[ttl]}
+        # A name and an address cannot be compared, but a router that refuses often shows twice.
+        comparable = target and is_address(target) and all(map(is_address, last))
+        if comparable or before.issuperset(last):
+            refusals.add(end)
+    return ending_at_last_answer(make_trace(source, target, answers, file, refusals), answers)
