@@ -27,10 +27,12 @@ def listed(time):
 
 FORMS = {
     "relative": listed("{since:.6f}"),
+    "trimmed": listed("{since:g}"),
     "epoch": listed("{epoch:.6f}"),
     "of-day": listed("{at:%H:%M:%S,%f}"),
     "dated": listed("{at:%Y-%m-%d %H:%M:%S.%f}Z"),
     "tshark": ("", "  {frame} {at:%Y/%j %H:%M:%S.%f}  192.0.2.1 → 233.252.0.1  RTP 94 " + INFO),
+    "tabs": ("", "  {frame}\t  {since:.6f}\t 192.0.2.1\t→\t233.252.0.1 \tMPEG TS\t94\t" + INFO),
     "text": (
         "No.     Time           Source      Destination     Protocol Length Info\n",
         "  {frame} {since:.6f}  192.0.2.1  233.252.0.1  RTP  94  " + INFO + "\n\nFrame 1: 94 bytes",

@@ -1,10 +1,9 @@
 """Times as tools print them: seconds, a time of day, or a date and a time."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
-from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from tomophylo.model.errors import TomophyloError, quoted
 
 _SECOND = 10**9
 _DAY = 86_400 * _SECOND
-_TIME = re.compile(r"(.*?\d)(?:[.,](\d+))?(Z| ?[+-]\d\d:?\d\d| [^\d:]+)?")
+_TIME = re.compile(r"(.*?\d)(?:[.,](\d{1,9}))?(Z| ?[+-]\d\d:?\d\d| [^\d:]+)?")
 _PLAIN = re.compile(r"-?\d{1,10}")  # more digits would overflow as nanoseconds
 _OF_DAY = re.compile(r"(\d\d?):(\d\d):(\d\d)(?!\d)")
 _DATES = ("%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S", "%Y/%j %H:%M:%S", "%b %d, %Y %H:%M:%S")
@@ -28,7 +27,7 @@ class Clock:
 
     def read(self, texts: Sequence[str]) -> Ints:
         """Return the times of one series, in which a step is shorter than half a day."""
-        times = np.fromiter(map(_nanoseconds, texts), np.int64, len(texts))
+        times = np.fromiter(_nanoseconds(texts), np.int64, len(texts))
         if not texts or not _OF_DAY.match(texts[0]):
             return times
         if self._first is None:
@@ -37,18 +36,22 @@ class Clock:
         return self._first + np.cumsum(steps)
 
 
-def _nanoseconds(text: str) -> int:
-    whole, _, fraction = text.partition(".")
-    zone = ""
-    if not fraction.isdecimal():
-        if not (parts := _TIME.fullmatch(text)):
-            raise TomophyloError(f"{quoted(text)} is not a time")
-        whole, fraction, zone = parts.groups("")
-    part = int(fraction[:9].ljust(9, "0"))
-    return _seconds(whole, zone) * _SECOND + (-part if whole[:1] == "-" else part)
+def _nanoseconds(texts: Sequence[str]) -> Iterator[int]:
+    """Yield each time. Most differ from the last only in the fraction, so the rest is kept."""
+    before, after, digits, second, unit, size = "", "", slice(0), 0, 0, 0
+    for text in texts:
+        fraction = text[digits]
+        if not (fraction.isdecimal() and len(text) == size and text == before + fraction + after):
+            if not (parts := _TIME.fullmatch(text)):
+                raise TomophyloError(f"{quoted(text)} is not a time")
+            whole, fraction, zone = parts.groups("")
+            second = _seconds(whole, zone) * _SECOND
+            digits = slice(len(whole) + 1, len(whole) + 1 + len(fraction))
+            before, after, size = text[: digits.start], text[digits.stop :], len(text)
+            unit = _SECOND // 10 ** len(fraction) * (-1 if whole[0] == "-" else 1)
+        yield second + int(fraction or 0) * unit
 
 
-@lru_cache(maxsize=16)
 def _seconds(text: str, zone: str) -> int:
     """Return whole seconds. A date with no offset is taken as UTC: zones' names are ambiguous."""
     if _PLAIN.fullmatch(text) and abs(int(text)) < 2**32:

@@ -19,11 +19,13 @@ CSV_HEADING = re.compile(
 _FIELD = r"(?:frame|eth|vlan|ip|ipv6|udp|rtp|mp2t|data|_ws)\.[\w.]+"
 FIELDS_HEADING = re.compile(rf'"?{_FIELD}"?(?:([\t,;| ])"?[\w-]+\.[\w.]+"?)*\s*$')
 _DATE = r"(?:\d{4}[-/][\d-]+[ T])?"
+_GAP = r"[ \t]+"
 TEXT_SIGN = re.compile(
-    rf"(?m)^No\. +Time +Source +Destination |^ *\d+ +{_DATE}[\d:.,]+Z? +\S+ +(→|->) +\S+ +\S+ +\d+ "
+    rf"(?m)^No\. +Time +Source +Destination "
+    rf"|^ *\d+{_GAP}{_DATE}[\d:.,]+Z?{_GAP}\S+{_GAP}(→|->){_GAP}\S+{_GAP}\S.*?[ \t]\d+[ \t]"
 )
 _TEXT_ROW = re.compile(
-    rf" *(?:\d+ +)?({_DATE}-?\d[\d:.,]*Z?|\*REF\*) +(\S+) +(?:(?:→|->) +)?(\S+) +(.*)"
+    rf" *(?:\d+\s+)?({_DATE}-?\d[\d:.,]*Z?|\*REF\*)\s+(\S+)\s+(?:(?:→|->)\s+)?(\S+)\s+(.*)"
 )
 _INFO = re.compile(r"SSRC=0x([\dA-Fa-f]{1,8}), Seq=(\d+)")
 # These dissectors write over the Info of some packets, which would pass for lost.
