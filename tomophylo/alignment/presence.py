@@ -17,6 +17,7 @@ from tomophylo.model.probes import Probes
 
 # Missing probes at the start or the end are loss unless so long a run is less likely than this.
 _ABSENCE_CHANCE = 1e-5
+_CLEAN = 1e-3  # with fewer spells of loss for each arrival, any run at an edge is an absence
 _FEWEST_HEARD = 10  # fewer arrivals do not show how a receiver loses
 _LONGEST_SPELL = 10  # times the median spell of loss; a longer one is an outage
 # The chance that a loss is followed by another starts from one in five, and is never taken for
@@ -78,7 +79,8 @@ def _listener(heard: Bools, epochs: Sequence[slice]) -> _Listener:
         most = _LONGEST_SPELL * np.median(gaps) if len(gaps) > 1 else 1
         missed, spells = missed + int(np.minimum(gaps, most).sum()), spells + len(gaps)
     goes_on = max((missed - spells + 1) / (missed + _PRIOR_LOSSES), _LEAST_GOES_ON)
-    longest = np.log(_ABSENCE_CHANCE) / np.log(goes_on)
+    is_clean = spells + 1 < _CLEAN * min(int(arrivals), _SAMPLE)
+    longest = 0 if is_clean else np.log(_ABSENCE_CHANCE) / np.log(goes_on)
     for number, (epoch, (first, stop)) in enumerate(zip(epochs, spans, strict=True)):
         if first > longest:
             present[epoch][:first] = False
