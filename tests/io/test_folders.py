@@ -139,7 +139,7 @@ def test_inspect_explains_what_infer_refuses(file, cli):
     shown = cli("inspect", folder.name).out
     heard = PROBES.received[:, 0].sum()
     assert shown.splitlines()[:4] == [
-        "in/a.log: receiver's log (--format logs)",
+        "in/a.log: receiver log (--format logs)",
         "  receiver  a",
         "  span      probe 0 to probe 199",
         f"  flow      {heard} packets of 200 probes, multicast",

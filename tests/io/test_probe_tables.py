@@ -260,3 +260,9 @@ def test_shuffled_rows_give_the_same_tree(file):
 def test_bad_tables_name_the_file_and_the_cause(file, text, message):
     with pytest.raises(tp.TomophyloError, match=f"input.csv.*{message}"):
         tp.read(file(text))
+
+
+def test_logs_with_ok_in_a_column_of_remarks(file):
+    for name in "ab":
+        path = file("seq,remark\n1,ok\n2,ok\n4,ok\n", f"logs/{name}.csv")
+    assert tp.read(path.parent).received.sum(axis=1).tolist() == [2, 2, 0, 2]

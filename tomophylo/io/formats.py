@@ -137,7 +137,7 @@ _RESULT = (
 )
 
 CAPTURES = ProbeFormat("pcap", "capture", is_capture, read_captures, file_a_receiver=True)
-LOGS = ProbeFormat("logs", "receiver's log", is_receiver_log, read_logs, file_a_receiver=True)
+LOGS = ProbeFormat("logs", "receiver log", is_receiver_log, read_logs, file_a_receiver=True)
 DELAYS = ProbeFormat("delays", "table of delays", is_delay_table, read_wide)
 WORKBOOK = Sheet("workbook", is_workbook, workbook_as_csv)
 EMPTY = Unusable("empty", Specimen.is_blank)

@@ -58,6 +58,8 @@ def is_receiver_log(specimen: Specimen) -> bool:
     values = _value_columns(table)
     if all(roles) or (not values and "=" not in table.header):
         return True
+    if len(values) == 1 and len(set(values[0])) == 1 and values[0][0].isalpha():
+        return True  # "ok" in every row is a remark: no one receiver makes a wide table
     # A signal's level and remarks are no receivers' outcomes or delays.
     levels = [cells for cells in values if cells and _share(map(is_value, cells)) > _MOSTLY]
     return (
