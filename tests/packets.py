@@ -5,7 +5,11 @@ from io import BytesIO
 from ipaddress import ip_address
 
 import dpkt
+import numpy as np
 
+from tests.helpers import outcomes
+
+PROBES = outcomes(200)
 LINK_TYPES = {"ethernet": 1, "vlan": 1, "qinq": 1, "sll": 113, "sll2": 276, "raw": 101, "null": 0}
 
 
@@ -19,10 +23,13 @@ def iperf(number):
     return struct.pack(">iIIi", number + 1, 1_700_000_000 + number // 50, number % 50 * 20_000, 0)
 
 
-def frame(payload, link="ethernet", version=4, port=5004, group=1, options=False):
+def frame(payload, link="ethernet", version=4, port=5004, group=1, options=False, sender=1):
     udp = dpkt.udp.UDP(sport=40_000, dport=port, ulen=8 + len(payload), data=payload)
     if version == 4:
-        ends = {"src": ip_address("10.0.0.1").packed, "dst": ip_address(f"239.1.1.{group}").packed}
+        ends = {
+            "src": ip_address(f"10.0.0.{sender}").packed,
+            "dst": ip_address(f"239.1.1.{group}").packed,
+        }
         extra = {"hl": 6, "opts": b"\1\1\1\0"} if options else {}
         ip, kind = bytes(dpkt.ip.IP(p=17, data=udp, **ends, **extra)), 0x0800
     else:
@@ -63,3 +70,15 @@ def capture(packets, link="ethernet", container="pcap"):
     for time, data in packets:
         writer.writepkt(data, time)
     return stream.getvalue()
+
+
+def block(order, kind, body):
+    """Return a block of pcapng, for what dpkt does not write."""
+    body += bytes(-len(body) % 4)
+    length = struct.pack(f"{order}I", len(body) + 12)
+    return struct.pack(f"{order}I", kind) + length + body + length
+
+
+def heard(name, probes=PROBES):
+    """Return the numbers of the probes that a receiver got."""
+    return np.flatnonzero(probes.received[:, probes.receivers.index(name)]).tolist()

@@ -136,7 +136,7 @@ def assert_true_incidents(tree, truth_csv):
         assert abs(one.end - float(row["end"])) <= within if row["end"] else one.end is None
 
 
-@pytest.mark.parametrize("name", ["outages-8", "cut-8", "move-8"])
+@pytest.mark.parametrize("name", ["outages-8", "cut-8", "move-8", "ts-faults-7"])
 def test_emulated_faults(shared, name):
     folder = shared / "faults" / name
     assert_true_incidents(tp.infer(tp.read(folder / "captures")), folder / "incidents.csv")
@@ -145,3 +145,8 @@ def test_emulated_faults(shared, name):
 def test_three_months_of_lorawan_fit_on_a_screen(shared, cli):
     lines = cli("infer", shared / "lorawan/saint-eynard.csv.gz").err.splitlines()
     assert 3 < sum("the link above" in line for line in lines) < len(lines) < 40
+
+
+def test_mpeg_ts_in_bare_udp(shared):
+    tree = tp.infer(tp.read(shared / "faults/ts-6/captures"))
+    assert tp.robinson_foulds(tree, tp.read_tree(shared / "faults/ts-6/truth.nwk")) == 0

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from tomophylo.model.errors import SEPARATE_FLOWS, TomophyloError, counted, doubt, listing
 
 _MENU_LINES = 20  # a screenful
+# Any UDP flow could be the stream, so those without a counter must stand out from the chatter.
+_FEWEST_UNCOUNTED, _DWARFING = 20, 10
 
 
 class Holding(NamedTuple):
@@ -21,31 +23,51 @@ def choose_stream(
     streams: Mapping[str, Holding], wanted: str | None, files: int, noun: str = "capture"
 ) -> str:
     """Return the ``wanted`` stream, or else the one that most of the ``files`` hold."""
-    holders = {name: holding.files for name, holding in streams.items()}
-    names = sorted(streams, key=lambda name: (-holders[name], name))
+    names = sorted(streams, key=lambda name: _place_in_menu(name, streams[name]))
     menu = "".join(
-        f"\n  {number}: {name}, in {holders[name]} of {counted(files, noun)}"
+        f"\n  {number}: {name}, {counted(streams[name].packets, 'packet')} "
+        f"in {streams[name].files} of {counted(files, noun)}"
         for number, name in enumerate(names[:_MENU_LINES], 1)
     )
     if wanted is not None:
         if wanted in map(str, range(1, min(len(names), _MENU_LINES) + 1)):
             return names[int(wanted) - 1]
-        pattern = re.compile(
-            rf"(?i)(?<![\w.])(0x0*)?{re.escape(wanted.removeprefix('0x'))}(?![\w.])"
-        )
-        matches = [name for name in names if pattern.search(name)]
+        word = re.compile(rf"(?i)(?<![\w.])(0x0*)?{re.escape(wanted.removeprefix('0x'))}(?![\w.])")
+        matches = [name for name in names if word.search(name)]
+        matches = [name for name in matches if streams[name].has_counter] or matches
         if len(matches) != 1:
             raise TomophyloError(
                 f"--stream {wanted} matches {len(matches)} of these streams:{menu}"
             )
         return matches[0]
-    if holders[names[0]] == 1 < files and len(names) > 1:
+
+    def rank(name: str) -> tuple[int, bool]:
+        return streams[name].files, streams[name].has_counter
+
+    if not (serious := sorted(_without_chatter(streams), key=rank, reverse=True)):
+        raise TomophyloError(f"the {noun}s hold no stream, only a few datagrams:{menu}")
+    best, *others = serious
+    if others and streams[best].files == 1 < files:
         raise TomophyloError(f"the {noun}s have no stream in common. {SEPARATE_FLOWS}.{menu}")
-    if len(names) > 1 and holders[names[1]] == holders[names[0]]:
+    if others and rank(others[0]) == rank(best):
         raise TomophyloError(
             f"the {noun}s share several streams: choose one with --stream and its number, "
             f"address, port or SSRC{menu}"
         )
-    if others := [name for name in names[1:] if holders[name] > 1]:
-        doubt(f"used {names[0]}; fewer {noun}s hold {listing(others, most=3)} (see --stream)")
-    return names[0]
+    if shared := [name for name in others if streams[name].files > 1]:
+        doubt(f"used {best}; some {noun}s also hold {listing(shared, most=3)} (see --stream)")
+    return best
+
+
+def _place_in_menu(name: str, holding: Holding) -> tuple[object, ...]:
+    """Numbered streams come first and by their group, so chatter does not change their places."""
+    if holding.has_counter:
+        return False, -holding.files, name.split()[0], name.partition(" to ")[2], name
+    return True, -holding.files, -holding.packets, name
+
+
+def _without_chatter(streams: Mapping[str, Holding]) -> list[str]:
+    sizes = {name: holding.packets / holding.files for name, holding in streams.items()}
+    shared = [sizes[name] for name, holding in streams.items() if holding.files > 1]
+    least = max(_FEWEST_UNCOUNTED, max(shared or sizes.values()) / _DWARFING)
+    return [name for name in sorted(streams) if streams[name].has_counter or sizes[name] >= least]

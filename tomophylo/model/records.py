@@ -72,11 +72,15 @@ class Incident:
 
 @dataclass(frozen=True)
 class Reading:
-    """What some input files were taken for, as a ``--format`` and in words."""
+    """What some input files were taken for, as a ``--format`` and in words.
+
+    ``dropped`` has each receiver whose capture says that it dropped packets itself, and how many.
+    """
 
     files: tuple[str, ...] = field(repr=False)
     format: str
     description: str
+    dropped: tuple[tuple[str, int], ...] = ()
 
 
 @dataclass(frozen=True)

@@ -47,12 +47,23 @@ def tally(incidents: Sequence[Incident]) -> str:
     return _joined([counted(count, noun) for noun, count in counts.items() if count])
 
 
+def own_drops(tree: RoutingTree, name: str) -> str:
+    """Say so if a receiver's capture dropped packets, which pass for loss on its link."""
+    readings = tree.summary.read if tree.summary else ()
+    count = sum(dict(reading.dropped).get(name, 0) for reading in readings)
+    return f"its capture itself dropped {counted(count, 'packet')}" if count else ""
+
+
 class _Teller:
     def __init__(self, tree: RoutingTree) -> None:
         self._tree, self._one_day = tree, _day(tree) is not None
         self._leaves = "senders" if tree.direction == "reverse" else "receivers"
 
     def line(self, group: list[Incident]) -> str:
+        drops = own_drops(self._tree, group[0].child)
+        return self._told(group) + (drops and f"; but {drops}")
+
+    def _told(self, group: list[Incident]) -> str:
         one, packets = group[0], counted(_lost(group), "packet")
         link = f"the link above {self._names(one)}"
         if len(group) > 1:

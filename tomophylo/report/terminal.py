@@ -8,7 +8,7 @@ from rich.text import Text
 
 from tomophylo.model.reshape import child_lists
 from tomophylo.model.tree import RoutingTree
-from tomophylo.report.story import heading, incident_lines, tally
+from tomophylo.report.story import heading, incident_lines, own_drops, tally
 from tomophylo.report.wording import (
     Quantity,
     behind,
@@ -47,7 +47,9 @@ def print_summary(tree: RoutingTree, console: Console) -> None:
                 link_name(tree, node),
                 quantity.label(node),
                 f"had {tally(eventful[node])}" if node in eventful else quantity.interval(node),
-                behind(tree, node),
+                ", but ".join(
+                    filter(None, [behind(tree, node), own_drops(tree, tree.names[node])])
+                ),
             )
             for node in quantity.ranked()[:_WORST_LINKS]
             if quantity.values[node] > 0

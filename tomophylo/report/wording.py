@@ -10,7 +10,7 @@ from tomophylo.model.errors import counted, listing
 from tomophylo.model.moments import iso
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
-from tomophylo.report.story import tally
+from tomophylo.report.story import own_drops, tally
 
 _SMALL_RATE = 0.001  # below it, two decimals of a percentage leave one digit or none
 _NAMES_SHOWN = 6  # so that a finding stays one sentence
@@ -103,6 +103,8 @@ def _worst(tree: RoutingTree) -> str:
     sentence = (
         f"The worst link is {link_name(tree, worst)}, with {quantity.label(worst)} {quantity.name}"
     )
+    if drops := own_drops(tree, tree.names[worst]):
+        return f"{sentence}, but {drops}: the fault may be the capture's."
     if incidents := incidents_by_node(tree).get(worst) if quantity.name == "loss" else None:
         return f"{sentence} over the run, and {tally(incidents)}; it affects {behind(tree, worst)}."
     interval = quantity.interval(worst) and f" (95% interval {quantity.interval(worst)})"

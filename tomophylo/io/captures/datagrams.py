@@ -1,83 +1,235 @@
-"""Finds the UDP datagrams in captured frames."""
+"""Finds the UDP datagrams in captured frames, under any tags and inside any tunnels.
 
+Each kind of header has a method that steps over it and says what follows. Kinds are EtherTypes, IP
+protocols above those, or one of a few negative numbers for what has neither.
+"""
+
+from collections import Counter
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from tomophylo.io.captures.pcap import Frames, fields
+from tomophylo.io.captures.frames import Frames, fields
 from tomophylo.model.base import Ints
 
-_IPV4, _IPV6, _UDP = 0x0800, 0x86DD, 17
-_VLAN_TAGS = (0x8100, 0x88A8, 0x9100)
-_IPV6_OPTIONS, _IPV6_FRAGMENT = (0, 43, 60), 44
-# For each link type: the header's length, and where its EtherType is, if it has one.
-LINK_TYPES: dict[int, tuple[int, int | None]] = {
-    1: (14, 12),  # Ethernet
-    113: (16, 14),  # Linux cooked v1
-    276: (20, 0),  # Linux cooked v2
-    **dict.fromkeys((12, 14, 101, 228, 229), (0, None)),  # raw IP
-    **dict.fromkeys((0, 108), (4, None)),  # BSD loopback
+_IPV4, _IPV6, _ETHERNET, _PPP, _PPPOE = 0x0800, 0x86DD, 0x6558, 0x880B, 0x8864
+_MPLS, _MPLS_MULTICAST, _ERSPAN_2, _ERSPAN_3 = 0x8847, 0x8848, 0x88BE, 0x22EB
+_PROTOCOL = 0x10000
+_UDP, _GRE, _FRAGMENT = (_PROTOCOL + number for number in (17, 47, 44))
+_PAYLOAD, _OTHER, _ANY_IP, _BELOW_MPLS, _VXLAN, _GENEVE = range(-1, -7, -1)
+# For each link type: the header's length, where its EtherType is, or else what follows.
+LINK_TYPES: dict[int, tuple[int, int | None, int]] = {
+    1: (0, None, _ETHERNET),
+    113: (16, 14, _OTHER),  # Linux cooked v1
+    276: (20, 0, _OTHER),  # Linux cooked v2
+    104: (4, 2, _OTHER),  # Cisco HDLC
+    51: (0, None, _PPPOE),
+    **dict.fromkeys((9, 50), (0, None, _PPP)),
+    **dict.fromkeys((12, 14, 101, 228, 229), (0, None, _ANY_IP)),
+    **dict.fromkeys((0, 108), (4, None, _ANY_IP)),  # BSD loopback
 }
-_MOST_TAGS, _MOST_EXTENSIONS = 4, 6  # of VLANs and of IPv6: more than real frames carry
-PAYLOAD_BYTES = 12  # an RTP header, and also iperf's number and time
+_TUNNEL_PORTS = {4789: _VXLAN, 8472: _VXLAN, 6081: _GENEVE, 6635: _MPLS, 4754: _GRE}
+_PPP_PROTOCOLS = {0x21: _IPV4, 0x57: _IPV6, 0x281: _MPLS, 0x283: _MPLS}
+# What plainly carries no stream: ARP, LLDP, slow protocols, and ICMP, IGMP, TCP, OSPF, PIM, VRRP.
+_HARMLESS = {_OTHER, 0x0806, 0x88CC, 0x8809, *(_PROTOCOL + n for n in (1, 2, 6, 58, 89, 103, 112))}
+_SEALED = {0x88E5: "MACsec", _PROTOCOL + 50: "IPsec", _PROTOCOL + 115: "L2TP"}
+_LONGEST_ETHERNET = 1500  # a smaller number in an EtherType's place is a length
+_MOST_HEADERS = 24  # more than real frames carry
+HEAD_BYTES = 12  # an RTP header, and also iperf's number and time
+SHORT_SNAP = "cut short by the snap length"
 
 
 class Datagrams(NamedTuple):
-    """UDP datagrams, one column each.
+    """UDP datagrams, one column each. Of a fragmented one only the start is here.
 
-    ``flow`` has ten rows: the IP version, both addresses as four words each, and both ports in one.
-    ``words`` has the payload's first three words. ``clipped`` counts those captured without them.
+    Attributes:
+        frame: Which of the frames it is in.
+        flow: Ten rows: the IP version, both addresses as four words each, and both ports in one.
+        at: Where its payload starts in the buffer.
+        length: The payload's length.
+        captured: How much of that the frame holds.
+        marks: Two rows, which may tell equal payloads apart: IPv4's identification, UDP's checksum.
+        unopened: The number of frames that might hold a datagram out of sight, by the reason.
     """
 
+    frame: Ints
     flow: Ints
-    words: Ints
-    time: Ints
-    clipped: int
+    at: Ints
+    length: Ints
+    captured: Ints
+    marks: Ints
+    unopened: Counter[str]
 
 
 def datagrams(frames: Frames) -> Datagrams:
-    """Skip the link, VLAN and IP headers. Of a fragmented datagram only the start is kept."""
-    buffer = frames.buffer
-    at, ethertype = frames.start.copy(), np.zeros(len(frames.start), dtype=np.int64)
-    for link in set(np.unique(frames.link).tolist()) & LINK_TYPES.keys():
-        these = frames.link == link
-        header, type_at = LINK_TYPES[link]
-        if type_at is None:
-            version = fields(buffer, at[these] + header, "u1")[0] >> 4
-            ethertype[these] = np.select([version == 4, version == 6], [_IPV4, _IPV6])
-        else:
-            ethertype[these] = fields(buffer, at[these] + type_at, ">u2")[0]
-        at[these] += header
-    for _ in range(_MOST_TAGS):
-        tagged = np.flatnonzero(np.isin(ethertype, _VLAN_TAGS))
-        ethertype[tagged] = fields(buffer, at[tagged] + 2, ">u2")[0]
-        at[tagged] += 4
+    """Return the innermost datagram of each frame."""
+    headers = _Headers(frames)
+    waiting, unopened = headers.links(), Counter[str]()
+    for link, count in _counts(frames.link).items():
+        if link not in LINK_TYPES:
+            unopened[f"link type {link}"] += count
+    is_datagram = np.zeros(len(frames.start), dtype=bool)
+    for _ in range(_MOST_HEADERS):
+        current, waiting = waiting, []
+        for rows, kinds in current:
+            for kind in _counts(kinds):
+                these = rows[kinds == kind]
+                if kind == _PAYLOAD:
+                    is_datagram[these] = True
+                elif kind in headers.steps:
+                    size, step = headers.steps[kind]
+                    whole = these[headers.at[these] + size <= frames.stop[these]]
+                    unopened[SHORT_SNAP] += (len(these) - len(whole)) * (kind != _ETHERNET)
+                    waiting.append((whole, step(whole)))
+                elif kind > _LONGEST_ETHERNET and kind not in _HARMLESS:
+                    unopened[_describe(kind)] += len(these)
+    found = np.flatnonzero(is_datagram)
+    length = headers.length[found]
+    captured = np.minimum(frames.stop[found] - headers.at[found], length)
+    clipped = captured < np.minimum(length, HEAD_BYTES)
+    unopened[SHORT_SNAP] += int(clipped.sum())
+    found, length, captured = found[~clipped], length[~clipped], captured[~clipped]
+    flow, marks = headers.flow[:, found], headers.marks[:, found]
+    return Datagrams(found, flow, headers.at[found], length, captured, marks, +unopened)
 
-    flow = np.zeros((10, len(at)), dtype=np.uint32)
-    protocol = np.zeros(len(at), dtype=np.int64)
-    four = np.flatnonzero((ethertype == _IPV4) & (at + 10 <= frames.stop))
-    first, fragment, middle, flow[4, four], flow[8, four] = fields(buffer, at[four], ">u4", 5)
-    flow[0, four], protocol[four] = 4, np.where(fragment & 0x1FFF, 0, middle >> 16 & 0xFF)
-    at[four] += 4 * (first >> 24 & 0xF)
 
-    six = np.flatnonzero((ethertype == _IPV6) & (at + 7 <= frames.stop))
-    header_words = fields(buffer, at[six], ">u4", 10)
-    flow[0, six], flow[1:9, six], protocol[six] = 6, header_words[2:], header_words[1] >> 8 & 0xFF
-    at[six] += 40
-    for _ in range(_MOST_EXTENSIONS):
-        six = six[np.isin(protocol[six], (*_IPV6_OPTIONS, _IPV6_FRAGMENT))]
-        word, is_fragment = fields(buffer, at[six], ">u4")[0], protocol[six] == _IPV6_FRAGMENT
-        protocol[six] = np.where(is_fragment & (word & 0xFFF8 > 0), 0xFF, word >> 24)
-        at[six] += np.where(is_fragment, 8, 8 + 8 * (word >> 16 & 0xFF))
-
-    udp = np.flatnonzero(protocol == _UDP)
-    flow[9, udp], length, *words = fields(buffer, at[udp], ">u4", 5)
-    captured = frames.stop[udp] - at[udp]
-    long_enough = (length >> 16 >= 8 + PAYLOAD_BYTES) | (captured < 8)
-    whole = long_enough & (captured >= 8 + PAYLOAD_BYTES)
-    return Datagrams(
-        flow[:, udp[whole]],
-        np.array(words, dtype=np.uint32)[:, whole],
-        frames.time[udp[whole]],
-        int((long_enough & ~whole).sum()),
+def _counts(values: Ints) -> dict[int, int]:
+    return dict(
+        zip(*(part.tolist() for part in np.unique(values, return_counts=True)), strict=True)
     )
+
+
+def _describe(kind: int) -> str:
+    number = f"IP protocol {kind - _PROTOCOL}" if kind >= _PROTOCOL else f"EtherType {kind:#06x}"
+    return _SEALED.get(kind, number)
+
+
+def _looked_up(values: Ints, table: dict[int, int], otherwise: int) -> Ints:
+    return np.select([values == key for key in table], list(table.values()), otherwise)
+
+
+class _Headers:
+    """A place in each frame, and what the headers before it have said."""
+
+    def __init__(self, frames: Frames) -> None:
+        self._frames, count = frames, len(frames.start)
+        self.at, self.length = frames.start.copy(), np.zeros(count, dtype=int)
+        self.flow, self.marks = np.zeros((10, count), np.uint32), np.zeros((2, count), np.uint16)
+        # For each kind, the bytes that must have been captured, and the step over it.
+        self.steps: dict[int, tuple[int, Callable[[Ints], Ints]]] = {
+            _ETHERNET: (14, lambda rows: self._typed(rows, 14, 12)),
+            **dict.fromkeys((0x8100, 0x88A8, 0x9100), (4, lambda rows: self._typed(rows, 4, 2))),
+            _PPPOE: (6, lambda rows: self._skip(rows, 6, _PPP)),
+            _PPP: (4, self._ppp),
+            **dict.fromkeys((_MPLS, _MPLS_MULTICAST, _PROTOCOL + 137), (4, self._mpls)),
+            _BELOW_MPLS: (4, self._below_mpls),
+            _ANY_IP: (1, lambda rows: self._by_version(rows, _OTHER)),
+            **dict.fromkeys((_IPV4, _PROTOCOL + 4), (20, self._ipv4)),
+            **dict.fromkeys((_IPV6, _PROTOCOL + 41), (40, self._ipv6)),
+            **dict.fromkeys((_PROTOCOL + n for n in (0, 43, 60)), (8, self._ipv6_option)),
+            _FRAGMENT: (8, self._ipv6_fragment),
+            _GRE: (4, self._gre),
+            _ERSPAN_2: (8, lambda rows: self._skip(rows, 8, _ETHERNET)),
+            _ERSPAN_3: (12, self._erspan_3),
+            _UDP: (8, self._udp),
+            _VXLAN: (8, lambda rows: self._skip(rows, 8, _ETHERNET)),
+            _GENEVE: (8, self._geneve),
+        }
+
+    def links(self) -> list[tuple[Ints, Ints]]:
+        """Step over the link's header. Return some frames at a time, with what follows in each."""
+        found = []
+        for link in _counts(self._frames.link).keys() & LINK_TYPES.keys():
+            rows = np.flatnonzero(self._frames.link == link)
+            size, type_at, kind = LINK_TYPES[link]
+            if type_at is None:
+                found.append((rows, self._skip(rows, size, kind)))
+            else:
+                found.append((rows, self._typed(rows, size, type_at)))
+        return found
+
+    def _words(self, rows: Ints, count: int = 1) -> Ints:
+        return fields(self._frames.buffer, self.at[rows], ">u4", count)
+
+    def _skip(self, rows: Ints, size: int | Ints, kind: int | Ints) -> Ints:
+        self.at[rows] += size
+        return np.broadcast_to(kind, rows.shape)
+
+    def _typed(self, rows: Ints, size: int, type_at: int) -> Ints:
+        return self._skip(
+            rows, size, fields(self._frames.buffer, self.at[rows] + type_at, ">u2")[0]
+        )
+
+    def _by_version(self, rows: Ints, otherwise: int) -> Ints:
+        return _looked_up(self._words(rows)[0] >> 28, {4: _IPV4, 6: _IPV6}, otherwise)
+
+    def _ppp(self, rows: Ints) -> Ints:
+        self.at[rows] += 2 * (self._words(rows)[0] >> 16 == 0xFF03)  # HDLC's address and control
+        protocol = self._words(rows)[0] >> 16
+        is_short = protocol >> 8 & 1  # a protocol's leading zero may be left out
+        return self._skip(
+            rows, 2 - is_short, _looked_up(protocol >> 8 * is_short, _PPP_PROTOCOLS, _OTHER)
+        )
+
+    def _mpls(self, rows: Ints) -> Ints:
+        return self._skip(rows, 4, np.where(self._words(rows)[0] & 0x100, _BELOW_MPLS, _MPLS))
+
+    def _below_mpls(self, rows: Ints) -> Ints:
+        """MPLS does not say what it carries: IP, or Ethernet with or without a control word."""
+        first = self._words(rows)[0]
+        is_group = first >> 8 == 0x01005E  # an Ethernet address that starts as a control word does
+        return self._skip(
+            rows, 4 * ((first >> 28 == 0) & ~is_group), self._by_version(rows, _ETHERNET)
+        )
+
+    def _ipv4(self, rows: Ints) -> Ints:
+        first, fragment, middle, sender, group = self._words(rows, 5)
+        self.flow[1:9, rows] = 0
+        self.flow[0, rows], self.flow[4, rows], self.flow[8, rows] = 4, sender, group
+        self.marks[0, rows] = fragment >> 16
+        kind = np.where(fragment & 0x1FFF, _OTHER, _PROTOCOL + (middle >> 16 & 0xFF))
+        return self._skip(rows, 4 * (first >> 24 & 0xF), kind)
+
+    def _ipv6(self, rows: Ints) -> Ints:
+        words = self._words(rows, 10)
+        self.flow[0, rows], self.flow[1:9, rows], self.marks[0, rows] = 6, words[2:], 0
+        return self._skip(rows, 40, _PROTOCOL + (words[1] >> 8 & 0xFF))
+
+    def _ipv6_option(self, rows: Ints) -> Ints:
+        word = self._words(rows)[0]
+        return self._skip(rows, 8 + 8 * (word >> 16 & 0xFF), _PROTOCOL + (word >> 24))
+
+    def _ipv6_fragment(self, rows: Ints) -> Ints:
+        word = self._words(rows)[0]
+        return self._skip(rows, 8, np.where(word & 0xFFF8, _OTHER, _PROTOCOL + (word >> 24)))
+
+    def _gre(self, rows: Ints) -> Ints:
+        word = self._words(rows)[0]
+        checksum, key, sequence, acknowledgement = (word >> bit & 1 for bit in (31, 29, 28, 23))
+        kind = word & 0xFFFF
+        # The first kind of ERSPAN has no header, and is told by GRE's lack of a sequence number.
+        kind = np.where((kind == _ERSPAN_2) & (sequence == 0), _ETHERNET, kind)
+        return self._skip(rows, 4 * (1 + checksum + key + sequence + acknowledgement), kind)
+
+    def _erspan_3(self, rows: Ints) -> Ints:
+        last = self._words(rows, 3)[2]
+        is_ip = (last >> 10 & 0x1F) == 2
+        return self._skip(rows, 12 + 8 * (last & 1), np.where(is_ip, _ANY_IP, _ETHERNET))
+
+    def _udp(self, rows: Ints) -> Ints:
+        ports, sizes, first = self._words(rows, 3)
+        self.flow[9, rows], self.marks[1, rows] = ports, sizes & 0xFFFF
+        self.length[rows] = np.maximum((sizes >> 16) - 8, 0)
+        kind = _looked_up(ports & 0xFFFF, _TUNNEL_PORTS, _PAYLOAD)
+        # A stream may use any port, so a tunnel must also start as its header does.
+        is_tunnel = np.select(
+            [kind == _VXLAN, kind == _GENEVE, kind == _GRE],
+            [first >> 24 & 0x7F == 0x08, first >> 30 == 0, first >> 16 & 0x4FFF == 0],
+            self.flow[8, rows] >> 28 != 0xE,
+        )
+        return self._skip(rows, 8, np.where(is_tunnel, kind, _PAYLOAD))
+
+    def _geneve(self, rows: Ints) -> Ints:
+        word = self._words(rows)[0]
+        return self._skip(rows, 8 + 4 * (word >> 24 & 0x3F), word & 0xFFFF)

@@ -1,99 +1,172 @@
 """A capture at each receiver, and perhaps one at the source: finds their stream and reads it."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from tomophylo.alignment.assemble import assemble
+from tomophylo.alignment.matching import matched
 from tomophylo.alignment.sequence import Log
-from tomophylo.alignment.times import NO_TIME
-from tomophylo.io.captures.streams import Capture, Packets, scan
+from tomophylo.io.captures.content import sightings
+from tomophylo.io.captures.datagrams import HEAD_BYTES, SHORT_SNAP
+from tomophylo.io.captures.flows import scan
+from tomophylo.io.captures.streams import Stream, find_streams
+from tomophylo.io.captures.taps import Host, Tap, check_ring, hosts_of, taps_of, whole
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
 from tomophylo.io.streams import Holding, choose_stream
-from tomophylo.io.tables.receiver_logs import receiver_names
 from tomophylo.model.base import revised
-from tomophylo.model.errors import TomophyloError, counted, listing
+from tomophylo.model.errors import TomophyloError, counted, doubt, listing
 from tomophylo.model.probes import Probes
+from tomophylo.model.records import Reading
+from tomophylo.model.vocabulary import check_size
 
-_RTP_RATES = (8000, 11025, 16000, 22050, 24000, 32000, 44100, 48000, 90000)
-_RATE_ERROR = 0.02  # more than jitter and drift give, and less than half the gap between two rates
-_LONGEST_TICK_NS = 1e9  # no media clock is slower
+_NOTHING = Log(np.empty(0, dtype=np.int64))
+_TELLING_SHARE = 0.1  # of the stream's packets: so much other traffic could be it in disguise
+_FEWEST_TOLD_APART = 0.05  # with a smaller share of the datagrams, loss would be a guess
 
 
 def read_captures(sources: Sequence[Source], options: Options) -> Probes:
     """Read the stream that the captures share. One named after the source says what was sent."""
-    receiver_names(sources)
-    ordered = sorted(sources, key=lambda source: source.receiver == options.root)
-    has_source = ordered[-1].receiver == options.root
-    captures = [scan(source) for source in ordered]
-    stream = _choose(ordered, captures, options.stream)
-    for source, capture in zip(ordered, captures, strict=True):
-        if stream not in capture.streams:
-            _check_readable(source, capture)
-    found = [capture.streams.get(stream) for capture in captures]
-    del captures
-    if has_source and found[-1] is None:
-        raise ordered[-1].error(f"the source's capture does not hold the stream {stream}")
-    longest = max(filter(None, found), key=lambda packets: len(packets.seq))
-    is_rtp = stream.startswith("RTP")
-    tick = _tick_nanoseconds(longest) if is_rtp else 0
-    stamped = tick > 0 or not is_rtp
+    hosts = hosts_of([scan(source) for source in sources])
+    for host in hosts:
+        check_ring(host)
+        for piece in host.pieces:
+            if piece.notes.fault:
+                doubt(f"{piece.source.name} {piece.notes.fault}, and was read up to there")
+    name, stream, size = _chosen(hosts, options.stream)
+    taps = _taps(hosts, name, stream, size, options.root)
+    has_source = taps[-1].name == options.root
+    if stream.protocol is None:
+        taps, load = _by_content(taps, stream, has_source)
+        timed = has_source
+    else:
+        found = [tap.packets(stream) for tap in taps]
+        longest = max(filter(None, found), key=lambda packets: len(packets.time))
+        log_of = stream.protocol.reader(longest)
+        timed = has_source or log_of(longest.at(slice(1))).sent is not None
 
-    def load(index: int) -> Log:
-        if (packets := found[index]) is None:
-            return Log(np.empty(0, dtype=np.int64))
-        sent = packets.stamp
-        if is_rtp:  # unwrapped from one starting point for all receivers
-            steps = np.diff(packets.stamp, prepend=longest.stamp[:1]).view(np.int32)
-            sent = np.rint(np.cumsum(steps, dtype=np.int64) * tick).astype(np.int64)
-        return Log(
-            packets.seq.astype(np.int64),
-            sent=sent if stamped else None,
-            arrived=packets.time,
-            modulus=2**16 if is_rtp else 2**31,
+        def load(index: int) -> Log:
+            return log_of(packets) if (packets := found[index]) else _NOTHING
+
+    names = [tap.name for tap in taps[: len(taps) - has_source]]
+    check_size(len(names))
+    probes = assemble(names, load, options, timed=timed, source_log=has_source)
+    dropped = tuple((tap.name, tap.dropped()) for tap in taps if tap.dropped())
+    for receiver, count in dropped:
+        doubt(
+            f"the capture at {receiver} itself dropped {counted(count, 'packet')}, which look like "
+            "loss on its last link: capture again with a larger buffer (-B)"
         )
+    files = tuple(source.name for source in sources)
+    pieces = f" in {len(files):,} files" * (len(files) > len(hosts))
+    reading = Reading(files, "pcap", f"{counted(len(hosts), 'capture')}{pieces}, {name}", dropped)
+    nominal = bool(stream.protocol and stream.protocol.nominal_times) and not has_source
+    return revised(probes, nominal_times=nominal, read=(reading,))
 
-    names = [source.receiver for source in ordered[: len(ordered) - has_source]]
-    probes = assemble(names, load, options, timed=has_source or stamped, source_log=has_source)
-    return revised(probes, nominal_times=is_rtp and not has_source)
 
-
-def _choose(sources: Sequence[Source], captures: Sequence[Capture], wanted: str | None) -> str:
-    real = {name for c in captures for name, packets in c.streams.items() if packets.counts_up()}
-    if not real:
-        for source, capture in zip(sources, captures, strict=True):
-            _check_readable(source, capture)
+def _chosen(hosts: Sequence[Host], wanted: str | None) -> tuple[str, Stream, int]:
+    """Return the stream to read: its name, itself, and the packets that a host has of it."""
+    streams = find_streams(piece for host in hosts for piece in host.pieces)
+    if not streams:
+        for host in hosts:
+            _check_readable(host)
+        sealed = (
+            f"; some frames could not be opened ({listing(reasons)})"
+            if (reasons := _unopened(hosts))
+            else ""
+        )
         raise TomophyloError(
-            f"there is no RTP or iperf 2 UDP stream in {listing(s.name for s in sources)}"
+            f"there is no UDP stream in {listing(host.name for host in hosts)}{sealed}"
         )
-    held = {name: [c.streams[name] for c in captures if name in c.streams] for name in real}
-    streams = {
-        name: Holding(len(found), sum(len(packets.seq) for packets in found))
-        for name, found in held.items()
-    }
-    return choose_stream(streams, wanted, len(captures))
+    holdings = {}
+    for name, stream in streams.items():
+        sizes = [len(packets.time) for host in hosts if (packets := whole(host).packets(stream))]
+        holdings[name] = Holding(len(sizes), sum(sizes), stream.protocol is not None)
+    name = choose_stream(holdings, wanted, len(hosts))
+    return name, streams[name], holdings[name].packets // holdings[name].files
 
 
-def _check_readable(source: Source, capture: Capture) -> None:
+def _taps(hosts: Sequence[Host], name: str, stream: Stream, size: int, root: str) -> list[Tap]:
+    """Return the receivers, and after them the source if it has a capture."""
+    taps: list[Tap] = []
+    for host in hosts:
+        own = [whole(host)] if host.name == root else taps_of(host, stream, alone=len(hosts) == 1)
+        if any(stream.packets(*place) for place in own[0].places()):
+            taps += own
+            continue
+        _check_readable(host)
+        if host.name == root:
+            raise host.pieces[0].source.error(
+                f"the source's capture does not hold the stream {name}"
+            )
+        others = _unopened([host]) + Counter(
+            {
+                f"UDP to {flow.group()}": len(packets.time)
+                for piece in host.pieces
+                for (_, flow), packets in piece.flows.items()
+            }
+        )
+        for what, count in others.most_common(1):
+            if count >= _TELLING_SHARE * size:
+                doubt(
+                    f"left out {host.name}: the stream is not to be seen there, but "
+                    f"{counted(count, 'packet')} of {what} are, and it may be inside them"
+                )
+                break
+        else:
+            taps += own
+    return sorted(taps, key=lambda tap: tap.name == root)
+
+
+def _by_content(
+    taps: list[Tap], stream: Stream, has_source: bool
+) -> tuple[list[Tap], Callable[[int], Log]]:
+    if len(taps) < 2:
+        raise TomophyloError(
+            "this stream has no counter that we can read, so one capture shows no loss: "
+            "add other receivers' captures, or the sender's as source.pcap"
+        )
+    (flow,) = stream.flows
+    logs, ambiguous, longest = matched(sightings(taps, flow))
+    if ambiguous > (1 - _FEWEST_TOLD_APART) * longest:
+        raise TomophyloError(
+            f"{ambiguous:,} of {counted(longest, 'datagram')} look the same as others, so they "
+            "cannot be matched across receivers: capture more of each, with a larger -s"
+        )
+    apart = [tap.name for tap, log in zip(taps, logs, strict=True) if log is None]
+    if len(apart) == len(taps) - 1 or (has_source and logs[-1] is None):
+        raise TomophyloError(
+            f"the captures of {listing(apart)} share no datagram with the rest: "
+            "they must run at the same time"
+        )
+    if apart:
+        doubt(f"left out {listing(apart)}: no datagram there is in any other capture")
+    alike = f"{ambiguous:,} of {longest:,} could not be told apart, and are not counted"
+    doubt(
+        "the stream has no counter that we can read, so its datagrams were matched by content; "
+        + (alike if ambiguous else "all could be told apart")
+        + ". Loss before the first branch is unseen without the sender's capture" * (not has_source)
+    )
+    kept = [tap for tap in taps if tap.name not in apart]
+    return kept, [log for log in logs if log is not None].__getitem__
+
+
+def _unopened(hosts: Sequence[Host]) -> Counter[str]:
+    return sum((piece.unopened for host in hosts for piece in host.pieces), Counter[str]())
+
+
+def _check_readable(host: Host) -> None:
     """A capture that could not be read must not pass for a receiver that heard nothing."""
-    if capture.unknown_links:
-        raise source.error(
-            f"link type {listing(sorted(capture.unknown_links))} is not supported: "
-            "capture Ethernet, Linux cooked or raw IP frames"
-        )
-    if capture.clipped:
-        raise source.error(
-            f"the snap length cut {counted(capture.clipped, 'UDP packet')} short of the first 12 "
-            "bytes of payload: capture with -s 96 or more"
-        )
-
-
-def _tick_nanoseconds(packets: Packets) -> float:
-    """Return the length of an RTP tick, which the packets do not state, from their arrivals."""
-    ticks = int(np.diff(packets.stamp).view(np.int32).sum(dtype=np.int64))
-    if ticks <= 0 or packets.time.min() == NO_TIME:
-        return 0
-    tick = (int(packets.time[-1]) - int(packets.time[0])) / ticks
-    usual = [1e9 / rate for rate in _RTP_RATES if abs(tick * rate / 1e9 - 1) < _RATE_ERROR]
-    return usual[0] if usual else min(max(tick, 0), _LONGEST_TICK_NS)
+    for piece in host.pieces:
+        if links := [reason for reason in piece.unopened if reason.startswith("link type")]:
+            raise piece.source.error(
+                f"{listing(links)} is not supported: "
+                "capture Ethernet, Linux cooked or raw IP frames"
+            )
+        if clipped := piece.unopened[SHORT_SNAP]:
+            raise piece.source.error(
+                f"the snap length cut {counted(clipped, 'packet')} short of the first {HEAD_BYTES} "
+                "bytes of payload: capture with -s 160 or more"
+            )

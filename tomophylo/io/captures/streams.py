@@ -1,105 +1,73 @@
-"""Finds the RTP (RFC 3550) and iperf 2 streams in one capture."""
+"""Finds the streams in captures: those of a protocol with a counter, and any other UDP flow."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from ipaddress import IPv4Address, IPv6Address
-from typing import NamedTuple
 
 import numpy as np
 
-from tomophylo.io.captures.datagrams import LINK_TYPES, Datagrams, datagrams
-from tomophylo.io.captures.pcap import frames
-from tomophylo.io.source import Source
-from tomophylo.model.base import Ints
+from tomophylo.io.captures.counting import FEWEST_PACKETS, FOREIGN, Protocol
+from tomophylo.io.captures.flows import Capture, Flow, Packets
+from tomophylo.io.captures.iperf import IPERF
+from tomophylo.io.captures.rtp import RTP
 
-# Odd multipliers, which hash the words of a flow's key into one number.
-_MIXERS = 2 * np.random.default_rng(0).integers(2**63, size=11, dtype=np.uint64) + 1
-# In a stream, even a lossy and reordered one, a good share of the steps are small and upward.
-# Random 16-bit numbers take such a step three times in a thousand.
-_FEWEST_STEPS, _SMALL_STEP, _RISING_SHARE = 3, 200, 0.4
-
-
-class Packets(NamedTuple):
-    """A stream's packets. The stamp is RTP's timestamp, or iperf's sending time in nanoseconds."""
-
-    seq: Ints
-    stamp: Ints
-    time: Ints
-
-    def counts_up(self) -> bool:
-        """Say whether the numbers rise as a stream's do; other traffic only has the right bits."""
-        steps = np.diff(self.seq.astype(np.int64))
-        steps = steps[steps != 0]
-        return (
-            len(steps) >= _FEWEST_STEPS
-            and ((steps > 0) & (steps < _SMALL_STEP)).mean() > _RISING_SHARE
-        )
+PROTOCOLS = (RTP, IPERF)
+_MOST_TAGS = 64  # of one flow's largest, so many are tried as streams
 
 
 @dataclass
-class Capture:
-    """What one file holds: its streams under their descriptions, and what could not be read."""
+class Stream:
+    """One sender's datagrams to one address. Without a protocol they are known by their content."""
 
-    streams: dict[str, Packets] = field(default_factory=dict)
-    clipped: int = 0
-    unknown_links: set[int] = field(default_factory=set)
+    protocol: Protocol | None
+    tag: int = 0
+    flows: set[Flow] = field(default_factory=set)
 
-
-def scan(source: Source) -> Capture:
-    """Read a capture, and keep the packets that could belong to a stream."""
-    capture = Capture()
-    pieces: dict[str, list[Packets]] = defaultdict(list)
-    for batch in frames(source):
-        capture.unknown_links |= set(np.unique(batch.link).tolist()) - LINK_TYPES.keys()
-        found = datagrams(batch)
-        capture.clipped += found.clipped
-        for name, packets in _grouped(found):
-            pieces[name].append(packets)
-    for name, parts in pieces.items():
-        packets = Packets(*map(np.concatenate, zip(*parts, strict=True)))
-        if len(parts) > 1 and (packets.time[1:] < packets.time[:-1]).any():
-            order = np.argsort(packets.time, kind="stable")
-            packets = Packets(*(part[order] for part in packets))
-        capture.streams[name] = packets
-    return capture
+    def packets(self, capture: Capture, interface: int) -> Packets | None:
+        """Return the stream's datagrams on one interface of a capture, if there are any."""
+        parts = [part for flow in self.flows if (part := capture.flows.get((interface, flow)))]
+        if self.protocol is not None:
+            masks = (self.protocol.tags(part.words) == self.tag for part in parts)
+            parts = [
+                part if mask.all() else part.at(mask)
+                for part, mask in zip(parts, masks, strict=True)
+            ]
+        return in_turn([part for part in parts if len(part.time)])
 
 
-def _grouped(found: Datagrams) -> list[tuple[str, Packets]]:
-    first, second, third = found.words
-    payload_type = first >> 16 & 0x7F
-    is_rtp = (first >> 30 == 2) & ((payload_type < 64) | (payload_type > 95))  # those are RTCP
-    is_iperf = (first >> 31 == 0) & (third < 10**6)  # its last packet has a negative number
-    keys = np.vstack([found.flow, np.where(is_rtp, third, 0)])
-    keys[0, is_rtp] += 8
-    # RTP is known by its SSRC, wherever it comes from.
-    keys[1:5, is_rtp] = 0
-    keys[9, is_rtp] &= 0xFFFF
-    wanted = np.flatnonzero(is_rtp | is_iperf)
-    hashes = sum(row[wanted] * mixer for row, mixer in zip(keys, _MIXERS, strict=True))
-    order = np.argsort(hashes, kind="stable")
-    groups = np.split(wanted[order], np.flatnonzero(np.diff(np.take(hashes, order))) + 1)
-    result = []
-    for group in groups if len(wanted) else ():
-        name = _description(keys[:, group[0]].tolist())
-        if is_rtp[group[0]]:
-            packets = Packets(first[group] & 0xFFFF, second[group], found.time[group])
-        else:
-            sent = second[group].astype(np.int64) * 10**9 + third[group].astype(np.int64) * 1000
-            packets = Packets(first[group], sent, found.time[group])
-        result.append((name, packets))
-    return result
+def in_turn(parts: list[Packets]) -> Packets | None:
+    """Return the parts as one, by time."""
+    if len(parts) < 2:
+        return next(iter(parts), None)
+    joined = Packets(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
+    return joined.at(np.argsort(joined.time, kind="stable"))
 
 
-def _description(key: list[int]) -> str:
-    kind, ports, ssrc = key[0], key[9], key[10]
-    sender, group = (
-        IPv4Address(words[3]) if kind & 7 == 4 else IPv6Address(np.array(words, ">u4").tobytes())
-        for words in (key[1:5], key[5:9])
-    )
+def find_streams(captures: Iterable[Capture]) -> dict[str, Stream]:
+    """Return each stream under its description. One capture that shows its protocol is enough."""
+    streams: dict[str, Stream] = {}
+    counted: dict[Flow, int] = defaultdict(int)
+    sizes: dict[Flow, int] = defaultdict(int)
+    for capture in captures:
+        for (_, flow), packets in capture.flows.items():
+            if len(packets.time) >= FEWEST_PACKETS:
+                sizes[flow] += len(packets.time)
+                for protocol, tag, count in _counted_streams(packets):
+                    stream = streams.setdefault(protocol.name(flow, tag), Stream(protocol, tag))
+                    stream.flows.add(flow)
+                    counted[flow] += count
+    for flow, size in sizes.items():
+        if 2 * counted[flow] < size:
+            streams[f"UDP from {flow.sender()} to {flow.group()}"] = Stream(None, flows={flow})
+    return streams
 
-    def endpoint(address: IPv4Address | IPv6Address, port: int) -> str:
-        return f"[{address}]:{port}" if address.version == 6 else f"{address}:{port}"
 
-    if kind < 8:
-        return f"iperf to {endpoint(group, ports & 0xFFFF)} from {endpoint(sender, ports >> 16)}"
-    return f"RTP to {endpoint(group, ports)} ssrc 0x{ssrc:08x}"
+def _counted_streams(packets: Packets) -> Iterator[tuple[Protocol, int, int]]:
+    for protocol in PROTOCOLS:
+        tags = protocol.tags(packets.words)
+        values, counts = np.unique(tags[tags != FOREIGN], return_counts=True)
+        for place in np.argsort(-counts)[:_MOST_TAGS].tolist():
+            if counts[place] >= FEWEST_PACKETS and protocol.is_stream(
+                packets.at(tags == values[place])
+            ):
+                yield protocol, int(values[place]), int(counts[place])

@@ -14,6 +14,7 @@ from tomophylo.adapters.convert import as_tree
 from tomophylo.model.tree import RoutingTree
 from tomophylo.report.plots import figures
 from tomophylo.report.plots.figures import ALERT, AS_TEXT, FAINT, INK, SMALLEST_FONT, shortened
+from tomophylo.report.story import own_drops
 from tomophylo.report.wording import Quantity, behind, link_name, quantity_of
 
 _WEAK_SUPPORT = 0.7  # the customary bar for a bootstrap in phylogenetics
@@ -117,7 +118,8 @@ def title_of(tree: RoutingTree) -> str:
     if (worst := quantity.worst()) is not None:
         name = shortened(link_name(tree, worst))
         title = f"Worst link: {name}, {quantity.label(worst)} {quantity.name}"
-        title += f"\naffects {shortened(behind(tree, worst, 4))}"
+        drops = own_drops(tree, tree.names[worst])
+        title += f"\nbut {drops}" if drops else f"\naffects {shortened(behind(tree, worst, 4))}"
     if tree.direction == "reverse":
         title += "\nPackets flow from right to left"
     return title

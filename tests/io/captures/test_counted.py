@@ -7,23 +7,7 @@ import pytest
 
 import tomophylo as tp
 from tests.helpers import SAMPLE, assert_same_probes, loss_errors, outcomes
-from tests.packets import capture, frame, iperf, rtp
-
-PROBES = outcomes(200)
-
-
-@pytest.fixture
-def folder(file):
-    """Write a capture for each receiver, from a function that gives a probe's frames."""
-
-    def write(frames_of, probes=PROBES, **options):
-        for name, heard in zip(probes.receivers, probes.received.T, strict=True):
-            arrivals = ((1000 + k / 50 + k % 3 / 1000, k) for k in np.flatnonzero(heard).tolist())
-            packets = [(time, one) for time, k in arrivals for one in frames_of(k)]
-            path = file(capture(packets, **options), f"captures/{name}.pcap")
-        return path.parent
-
-    return write
+from tests.packets import PROBES, block, capture, frame, iperf, rtp
 
 
 @pytest.mark.parametrize("link", ["ethernet", "vlan", "qinq", "sll", "sll2", "raw", "null"])
@@ -81,7 +65,8 @@ def test_a_file_cut_off_mid_packet(folder, container):
 def test_several_streams_are_listed_and_chosen(folder):
     path = folder(lambda k: [frame(rtp(k))] + [frame(rtp(k, 0x77), port=6000, group=2)] * (k < 100))
     with pytest.raises(
-        tp.TomophyloError, match=r"(?s)--stream.*1: RTP to 239.1.1.1:5004.*2: .*0x00000077"
+        tp.TomophyloError,
+        match=r"(?s)--stream.*1: RTP from 10.0.0.1 to 239.1.1.1:5004.*2: .*0x00000077",
     ):
         tp.read(path)
     for choice in (1, "5004", "239.1.1.1", "239.1.1.1:5004", "0xabcd"):
@@ -138,14 +123,6 @@ def test_receivers_that_join_wraps_apart_are_aligned(file, stamps):
 
 @pytest.mark.parametrize(("resolution", "rate"), [(9, 10**9), (0x80 | 10, 2**10)])
 def test_pcapng_sections_interfaces_and_block_kinds(file, resolution, rate):
-    def block(order, kind, body):
-        body += bytes(-len(body) % 4)
-        return (
-            struct.pack(f"{order}II", kind, len(body) + 12)
-            + body
-            + struct.pack(f"{order}I", len(body) + 12)
-        )
-
     content = b""
     for order, numbers in ((">", range(10)), ("<", range(10, 20))):
         content += block(order, 0x0A0D0D0A, struct.pack(f"{order}IHHq", 0x1A2B3C4D, 1, 0, -1))
@@ -160,9 +137,14 @@ def test_pcapng_sections_interfaces_and_block_kinds(file, resolution, rate):
                 order, 6, struct.pack(f"{order}5I", k % 2, 0, ticks, len(data), len(data)) + data
             )
     data = frame(iperf(20))
-    probes = tp.read(file(content + block("<", 3, struct.pack("<I", len(data)) + data), "a.pcapng"))
-    assert probes.received.sum() == len(probes) == 21
-    np.testing.assert_allclose(probes.delays[:, 0], [0] * 20 + [np.nan], atol=1 / rate)
+    content += block("<", 3, struct.pack("<I", len(data)) + data)
+    probes = tp.read(file(content, "a.pcapng"))
+    assert probes.receivers == ("interface-0", "interface-1")
+    assert [np.flatnonzero(column).tolist() for column in probes.received.T] == [
+        list(range(first, 21, 2)) for first in (0, 1)
+    ]
+    assert np.nanmax(probes.delays) <= 1 / rate
+    assert np.isnan(probes.delays[20, 0])
 
 
 def test_the_sample_gives_its_truth():

@@ -1,0 +1,52 @@
+"""Names datagrams by their bytes, for streams whose counter we cannot read."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tomophylo.alignment.matching import Sightings
+from tomophylo.io.captures.datagrams import datagrams
+from tomophylo.io.captures.flows import Flow
+from tomophylo.io.captures.frames import MARGIN, Notes
+from tomophylo.io.captures.pcap import frames
+from tomophylo.io.captures.taps import Tap
+from tomophylo.model import bits
+from tomophylo.model.base import Bits, Ints
+
+# A sum of 32-bit words, each times a random 64-bit number, seldom collides (Carter and Wegman).
+_MULTIPLIERS = np.random.default_rng(0).integers(2**64, size=MARGIN // 4 + 1, dtype=np.uint64)
+_BYTES_AT_ONCE = 2**20
+
+
+def sightings(taps: Sequence[Tap], flow: Flow) -> list[Sightings]:
+    """Read the captures again, and hash as much of each payload as all of them hold."""
+    common = min(
+        piece.least_captured.get((interface, flow), MARGIN)
+        for tap in taps
+        for piece, interface in tap.places()
+    )
+    return [_of_tap(tap, flow, common) for tap in taps]
+
+
+def _of_tap(tap: Tap, flow: Flow, common: int) -> Sightings:
+    parts = [Sightings(np.empty(0, np.uint64), np.empty((2, 0), np.uint16), np.empty(0, np.int64))]
+    for piece, interface in tap.places():
+        for batch in frames(piece.source, Notes()) if (interface, flow) in piece.flows else ():
+            found = datagrams(batch)
+            ours = (np.array(flow) == found.flow.T).all(axis=1)
+            ours &= batch.interface[found.frame] == interface
+            content = _hashes(batch.buffer, found.at[ours], found.length[ours], common)
+            parts.append(Sightings(content, found.marks[:, ours], batch.time[found.frame[ours]]))
+    return Sightings(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
+
+
+def _hashes(buffer: Ints, at: Ints, length: Ints, common: int) -> Bits:
+    used = np.minimum(length, common)
+    words = -(-int(used.max(initial=1) or 1) // 4)
+    hashes = length.astype(np.uint64) * _MULTIPLIERS[-1]
+    for band in bits.bands(len(at), _BYTES_AT_ONCE // (4 * words)):
+        payloads = sliding_window_view(buffer, 4 * words)[at[band]]
+        payloads *= np.arange(4 * words) < used[band, None]
+        hashes[band] += payloads.view("<u4") @ _MULTIPLIERS[:words]
+    return hashes

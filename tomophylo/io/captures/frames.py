@@ -1,0 +1,44 @@
+"""Captured frames as arrays of positions in a buffer.
+
+A library that builds an object for each packet is too slow for millions of them, so Python only
+hops from record to record and NumPy reads the fields.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tomophylo.model.base import Ints
+
+LARGEST_RECORD = 16 * 2**20  # far past any frame, so a longer one is damage
+MARGIN = 2048  # spare bytes after a buffer: the most that can be read from one position
+
+
+class Frames(NamedTuple):
+    """Packets within a buffer: where each starts and stops, its link type, time and interface."""
+
+    buffer: Ints
+    start: Ints
+    stop: Ints
+    link: Ints
+    time: Ints
+    interface: Ints
+
+
+@dataclass
+class Notes:
+    """What a file says beside its packets. Interfaces are numbered by their place in ``names``."""
+
+    names: list[str] = field(default_factory=list)
+    dropped: Counter[int] = field(default_factory=Counter)  # by the capture, not by the network
+    fault: str = ""  # why the file could not be read to its end
+
+
+def fields(buffer: Ints, at: Ints, kind: str, count: int = 1) -> Any:
+    """Return ``count`` numbers of the given dtype from each position, a row for each number."""
+    width = np.dtype(kind).itemsize * count
+    windows = sliding_window_view(buffer, width)
+    return windows[np.minimum(at, len(windows) - 1)].view(kind).astype(np.int64).T
