@@ -13,6 +13,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
@@ -157,13 +158,14 @@ def tables() -> None:
 
 
 def captures() -> None:
-    with tempfile.TemporaryDirectory() as parent:
-        folder = Path(parent, "captures")
-        packets = workloads.write_captures(folder, 600_000)
-        (cost,) = costs(lambda: tp.read(folder), runs=3)
-    rate = packets / cost.seconds / 1e6
-    work = f"Captures, {packets / 1e6:.1f} million packets"
-    row(work, cost, "", f"{rate:.1f} million a second")
+    for name, rtp in (("RTP", True), ("UDP matched by content", False)):
+        with tempfile.TemporaryDirectory() as parent:
+            folder = Path(parent, "captures")
+            packets = workloads.write_captures(folder, 600_000, rtp=rtp)
+            (cost,) = costs(partial(tp.read, folder), runs=3)
+        rate = packets / cost.seconds / 1e6
+        work = f"Captures of {name}, {packets / 1e6:.1f} million packets"
+        row(work, cost, "", f"{rate:.1f} million a second")
 
 
 def start() -> None:

@@ -34,12 +34,13 @@ def write_long_table(path: Path, rows: int, *, timed: bool) -> None:
     csv.write_csv(pa.table(table), path, csv.WriteOptions(quoting_style="none"))
 
 
-def write_captures(folder: Path, sent: int) -> int:
-    """Write RTP over Ethernet, cut to 96 bytes, for 8 receivers. Return the number of packets."""
+def write_captures(folder: Path, sent: int, *, rtp: bool) -> int:
+    """Write RTP or bare UDP, cut to 96 bytes, for 8 receivers. Return the number of packets."""
     probes = tp.simulate(8, sent).data
     headers = bytes(12) + bytes.fromhex(
-        "0800 45000540 00000000 40110000 0a000001 ef010101 138c138c 052c0000 8021"
+        "0800 45000540 00000000 40110000 0a000001 ef010101 138c138c 052c0000"
     )
+    headers += b"\x80\x21" if rtp else b"\x47\x01"
     record = np.dtype([("head", "<u4", 4), ("frame", "S44"), ("seq", ">u2"), ("rtp", ">u4", 2)])
     record = np.dtype([*record.descr, ("payload", "S42")])
     folder.mkdir()
