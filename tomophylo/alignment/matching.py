@@ -14,7 +14,7 @@ from tomophylo.model.base import Bits, Bools, Floats, Ints
 
 _MARK_MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F], np.uint64)  # any odd numbers
 _COMPARED = 20_000  # about so many datagrams show whether a header's field survives the way
-_AGREEING = 0.9
+_AGREEING = 0.998  # each that differs would count as two, both of them lost somewhere
 # A capture on several devices sees one datagram again within so many places, or so soon.
 _COPY_PLACES, _COPY_NS = 8, 10**6
 # Matches are judged in blocks of so many. One that is so far from its neighbours' offset is of two

@@ -13,6 +13,7 @@ from tomophylo.builders.joining import joined
 from tomophylo.builders.loss_tree import link_statistics, or_rows
 from tomophylo.model import bits
 from tomophylo.model.base import Floats, Ints
+from tomophylo.model.coverage import most_sent
 from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import without_nodes
 from tomophylo.model.tree import RoutingTree
@@ -39,7 +40,7 @@ def supported_part(binary: RoutingTree, probes: Probes) -> RoutingTree:
     scale = bursts.of_coincidences(bursts.links[first], bursts.links[second])
 
     def evidence(parents: Ints, links: Ints) -> Floats:
-        statistics = link_statistics(parents, seen, links, count) / scale[links]
+        statistics = link_statistics(parents, seen, links, most_sent(probes)) / scale[links]
         bursty = np.maximum(scale, bursts.links)[links] > BURSTY
         if len(heads := links[bursty]):
             members = np.flatnonzero(np.isin(parents, heads))

@@ -71,11 +71,11 @@ def binomial_fit(trials: Floats, events: Floats) -> Floats:
     )
 
 
-def reach_counts(tree: RoutingTree, seen: Ints) -> Floats:
+def reach_counts(tree: RoutingTree, seen: Ints, most_sent: int) -> Floats:
     """Return the likeliest number of probes that reached each node, the source's count first."""
-    reached = fit_families(seen, seen[1:], tree.parents[1:], int(seen[0])).reached
+    reached = fit_families(seen, seen[1:], tree.parents[1:], most_sent).reached
     reached[tree.is_leaf] = seen[tree.is_leaf]
-    reached[0] = seen[0]
+    reached[0] = max(seen[0], reached[1])
     return reached
 
 

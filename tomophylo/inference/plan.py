@@ -105,7 +105,8 @@ def check_method(method: Method, delta: float | None) -> None:
 
 def suits_likelihood(probes: Probes) -> bool:
     """Say whether these are multicast probes, and enough of them went to every receiver."""
-    enough = common_count(probes) >= _LEAST_COMMON_SHARE * len(probes)
+    # Where unheard probes are missing, only those that went to all give fair counts.
+    enough = common_count(probes) >= (1 if probes.only_heard else _LEAST_COMMON_SHARE * len(probes))
     return probes.probing == "multicast" and enough
 
 

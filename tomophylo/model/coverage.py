@@ -43,3 +43,8 @@ def silent_receivers(probes: Probes) -> tuple[str, ...]:
     last_part = bits.window(probes.meant_bits(), count - 1 - int(_LAST_PART * count), count)
     silent = (bits.ones(probes.heard_bits) == 0) | (bits.ones(last_part) == 0)
     return tuple(compress(probes.receivers, silent))
+
+
+def most_sent(probes: Probes) -> int:
+    """Return the most probes that can have been sent. Unheard ones may be as many again."""
+    return len(probes) * (1 + probes.only_heard)

@@ -83,6 +83,8 @@ class Probes(Frozen):
     """The UTC seconds at which ``times`` would be 0, if known."""
     nominal_times: bool = False
     """Whether the delays count from when a probe was due, and not from when it left."""
+    only_heard: bool = False
+    """Whether the probes that no receiver heard are missing, as they are without a counter."""
 
     def __init__(
         self,

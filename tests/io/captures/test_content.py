@@ -137,3 +137,16 @@ def test_a_counter_is_preferred_and_the_other_stream_can_be_chosen(folder):
         tp.read(path)
     with pytest.warns(tp.TomophyloWarning, match="matched by content"):
         assert_outcomes(tp.read(path, stream="1234"), PROBES.received)
+
+
+@pytest.mark.parametrize("stop", [3000, 800])
+def test_rates_allow_for_what_nobody_heard(read, stop):
+    truth = tp.RoutingTree(
+        [-1, 0, 1, 2, 2, 1], ["s", None, None, *"abc"], [None, 0, 0.2, 0.05, 0.05, 0.3]
+    )
+    received = tp.simulate(tree=truth, probes=3000, seed=1).data.received.copy()
+    received[stop:, 2] = False
+    tree = tp.infer(read(probes=tp.Probes(received, list("abc")))[0])
+    known = tp.infer(tp.Probes(received[:stop], list("abc")))
+    assert (tp.robinson_foulds(tree, truth), tree.summary.fits, tree.incidents) == (0, True, ())
+    np.testing.assert_allclose(tree.lengths[2:], known.lengths[2:], atol=0.02)

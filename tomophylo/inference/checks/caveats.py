@@ -21,7 +21,8 @@ def check_star(tree: RoutingTree, plan: Plan) -> None:
         return
     if tree.metric == "loss" and "loss_low" in tree.values:
         shared = tree.values["loss_low"][~tree.is_leaf][1:]
-        if not (shared > 0).any() and plan.delta is None:
+        unseen = any(probes.only_heard for probes in plan.loss_probes)
+        if not (shared > 0).any() and plan.delta is None and not unseen:
             doubt(
                 f"the receivers show no shared loss at all ({listing(tree.receivers)}), so the "
                 f"tree's shape is no finding: {limit}. Or the logs are of separate flows. "

@@ -69,7 +69,7 @@ def _check_loss_fit(fit: LossFit) -> bool | None:
         nodes, others, heads = nodes[apart], others[apart], heads[apart]
         found.append(failures(nodes, others, seen[heads], common[heads, others].astype(float)))
 
-        nodes, others = np.nonzero(above[:, None] == parents[band.start :])
+        nodes, others = np.nonzero(tree.parents[band, None] == tree.parents[band.start :])
         nodes, others = nodes[nodes < others] + band.start, others[nodes < others] + band.start
         found.append(failures(nodes, others, fit.reached[parents[nodes]], seen[others]))
     scores, nodes_found, others_found = np.concatenate(found, axis=1)

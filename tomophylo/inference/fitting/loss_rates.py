@@ -11,7 +11,7 @@ from tomophylo.metrics.intervals import TAIL, score_interval
 from tomophylo.metrics.quantiles import critical
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Bools, Floats, Ints
-from tomophylo.model.coverage import common_probes
+from tomophylo.model.coverage import common_probes, most_sent
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 
@@ -40,7 +40,7 @@ def fit_loss(tree: RoutingTree, probes: Probes, eventful: Bools) -> LossFit:
     common = common_probes(probes).select(tree.receivers)
     rows = or_rows(tree, common.heard_bits, len(common))
     seen = bits.ones(rows)
-    free = np.maximum(reach_counts(tree, seen).round(7), 1e-9)
+    free = np.maximum(reach_counts(tree, seen, most_sent(common)).round(7), 1e-9)
     reached = free.copy()
     for node, parent in enumerate(tree.parents[1:].tolist(), 1):
         reached[node] = min(reached[node], reached[parent])
@@ -49,7 +49,8 @@ def fit_loss(tree: RoutingTree, probes: Probes, eventful: Bools) -> LossFit:
     variance = success**2 * _log_success_variance(tree, seen, reached)
     bursts = dispersion(tree.parents, rows, len(common), eventful)
     worth = 1 / bursts.links  # of a probe, in independent probes
-    if len(common) < len(probes):
+    # While some receivers are away, more of the others' shared loss goes unheard.
+    if len(common) < len(probes) and not probes.only_heard:
         success, informed = fit_with_gaps(tree, probes.select(tree.receivers), success)
         unconstrained = success
         worth = worth * informed / len(common)
