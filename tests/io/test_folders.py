@@ -146,3 +146,12 @@ def test_inspect_explains_what_infer_refuses(file, cli):
     ]
     assert "  error     in/g.log, line 7: 'x' is not a sequence number" in shown
     assert "in/load.txt: left out: a system's statistics" in shown
+
+
+def test_listings_with_a_number_on_each_line_are_no_logs(file):
+    for name in ("du", "wc"):
+        path = file("".join(f"{k} /{name}/file{k}\n" for k in range(40)), f"junk/{name}.txt")
+    inventory = file("id,host\n" + "".join(f"{k},sw{k}\n" for k in range(20)))
+    for junk in (path.parent, inventory):
+        with pytest.raises(tp.TomophyloError):
+            tp.read(junk)

@@ -70,7 +70,7 @@ def place_runs(
     """Place each receiver's runs in turn; the first in ``order`` should have heard the most."""
     epochs: list[_Epoch] = []
     places: dict[int, list[Place]] = {}
-    guessed = []
+    guessed, off_clock = [], []
     for receiver in order:
         track, chosen = track_of(receiver), places.setdefault(receiver, [])
         for run in track.runs:
@@ -86,7 +86,13 @@ def place_runs(
                     for earlier, place in zip(track.runs, chosen, strict=False)
                 )
             ]
+            meeting = [one for one in options if _meets(epochs[one.epoch], numbers, one.offset)]
             options = _by_clocks(options, epochs, knots)
+            # Logs are taken at the same time more often than their clocks are right.
+            by_own_clock = modulus and not chosen and "sent" not in knots
+            if by_own_clock and meeting and not set(meeting) & set(options):
+                options = meeting
+                off_clock.append(names[receiver])
             heard = numbers if track.log.ok is None else numbers[track.log.ok[run]]
             if len(options) > 1:
                 options, sure = _by_pattern(options, epochs, numbers, heard)
@@ -97,6 +103,11 @@ def place_runs(
                 epochs.append(_Epoch(*_extent(numbers), np.unique(heard)))
             chosen.append(options[0])
             _extend(epochs[options[0].epoch], numbers, knots, options[0].offset)
+    if off_clock:
+        doubt(
+            f"by their clocks {listing(off_clock)} heard none of the others' probes, but their "
+            "numbers overlap: the clocks were taken to be wrong"
+        )
     if guessed:
         doubt(
             "the sequence numbers repeat, and without timestamps it is a guess which round these "
@@ -111,6 +122,11 @@ def _extent(numbers: Ints) -> tuple[int, int]:
         int(np.sort(end)[len(end) // 2]) for end in (numbers[:_END_ROWS], numbers[-_END_ROWS:])
     )
     return ends[0] - _END_ROWS // 2, ends[1] + _END_ROWS // 2
+
+
+def _meets(epoch: _Epoch, numbers: Ints, offset: int) -> bool:
+    low, high = _extent(numbers)
+    return low + offset <= epoch.high and high + offset >= epoch.low
 
 
 def _repeats(old: Ints, new: Ints) -> bool:
@@ -143,11 +159,11 @@ def _pace(knots: Floats) -> float:
     """Return the clock's advance for each probe, or 0 if it stands still."""
     coarse = knots[:, :: max(1, knots.shape[1] // _PACE_SPANS)]
     numbers, readings = np.diff(coarse)
-    return (
-        float(max(np.median(readings[numbers > 0] / numbers[numbers > 0]), 0))
-        if numbers.any()
-        else 0.0
-    )
+    if not (rising := numbers > 0).any():
+        return 0.0
+    # A video frame's packets share a timestamp, so most spans may show no advance.
+    pace = np.median(readings[rising] / numbers[rising]) or readings.sum() / numbers.sum()
+    return float(max(pace, 0))
 
 
 def _options(

@@ -122,7 +122,9 @@ def _in_folder(folder: _Folder, options: Options, depth: int) -> Survey:
     files = [file for file in judged if not file.left_out]
     aside = {f: Skipped(f.source.name, f.left_out, f.is_notable) for f in judged if f.left_out}
     skipped += unreadable
-    if files or not depth:
+    # The sender's own file may lie beside the sites' folders.
+    only_source = bool(inner) and {file.source.stem for file in files} == {options.root}
+    if (files and not only_source) or not depth:
         why = "a subfolder, beside files that are read" if files else "too many folders deep"
         return Survey(files, [*skipped, *aside.values(), *(Skipped(i.name, why) for i in inner)])
     surveys = [_in_folder(one, options, depth - 1) for one in inner]
@@ -136,7 +138,7 @@ def _in_folder(folder: _Folder, options: Options, depth: int) -> Survey:
             del aside[file]
             surveys.append(_in_folder(inner[-1], options, depth - 1))
     sites = _as_sites(inner, surveys)
-    return Survey(sites.files, [*skipped, *aside.values(), *sites.skipped])
+    return Survey([*files, *sites.files], [*skipped, *aside.values(), *sites.skipped])
 
 
 def _entries(folder: _Folder, options: Options) -> tuple[list[File], list[_Folder], list[Skipped]]:

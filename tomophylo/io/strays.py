@@ -44,6 +44,7 @@ _NOT_DATA = (
     ".db",
     ".ipynb",
 )
+_MOST_LOG_WORDS = 5  # such as a host's name, a unit and a status
 
 
 class File(NamedTuple):
@@ -177,8 +178,15 @@ def _shape(file: File) -> tuple[str | bool, ...]:
     table = Specimen(file.source, Options()).table
     assert table is not None
     if is_value(table.header[0]):
-        return tuple(is_value(cell) or cell[:1].isdigit() for cell in table.header)
+        # Listings have a number and a word on each line too. A log's words are few, and repeat.
+        words = {cell for row in table.sample for cell in row if not _is_numeric(cell)}
+        is_listing = len(words) > _MOST_LOG_WORDS
+        return (file.source.name,) if is_listing else tuple(map(_is_numeric, table.header))
     return tuple(table.header)
+
+
+def _is_numeric(cell: str) -> bool:
+    return is_value(cell) or cell[:1].isdigit()
 
 
 def _pattern(file: File) -> str:

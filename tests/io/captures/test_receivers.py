@@ -63,7 +63,7 @@ def test_hosts_with_numbered_names_stay_apart(file):
 def test_a_missing_piece_of_a_ring_is_named(file):
     path = write_pieces(file, lambda name, n: f"{name}_{n + 1:05}_202601021403{n:02}.pcapng")
     next(path.glob("b_00004_*")).unlink()
-    with pytest.warns(tp.TomophyloWarning, match="b's capture lacks the piece 4"):
+    with pytest.warns(tp.TomophyloWarning, match="between .*b_00003.* and .*b_00005.*missing"):
         tp.read(path)
 
 
@@ -114,3 +114,27 @@ def test_clean_captures_that_stop_a_moment_apart_show_no_loss(file):
         path = file(capture((1000 + k / 50, frame(rtp(k))) for k in numbers), f"c/{name}.pcap")
     tree = tp.infer(tp.read(path.parent))
     assert (tree.column("loss_rate")[1:].max(), tree.incidents, tree.summary.silent) == (0, (), ())
+
+
+def test_the_sources_capture_beside_the_sites_folders(file):
+    path = write_pieces(file, lambda name, n: f"{name}/part{n}.pcap")
+    file(capture((999 + k / 50, frame(rtp(k))) for k in range(200)), "captures/source.pcap")
+    assert_same_probes(tp.read(path), PROBES)
+
+
+def test_an_empty_file_and_fragments_are_mentioned(folder, file):
+    path = folder(lambda k: [frame(rtp(k))[:20] + b"\x20" + frame(rtp(k))[21:]])
+    file(b"", "captures/z.pcap")
+    with pytest.warns(tp.TomophyloWarning) as caught:
+        tp.read(path)
+    assert "z.pcap is empty" in str(caught[0].message)
+    assert "only first fragments are counted" in str(caught[1].message)
+
+
+@pytest.mark.parametrize("stamp", [lambda k: k // 150 * 1500, lambda k: 0])
+def test_a_wrong_clock_where_timestamps_hardly_advance(file, stamp):
+    for name in PROBES.receivers:
+        payloads = ((k, rtp(k)[:4] + struct.pack(">I", stamp(k)) + rtp(k)[8:]) for k in heard(name))
+        packets = ((1000 + k / 50 + 3600 * (name == "b"), frame(data)) for k, data in payloads)
+        path = file(capture(packets), f"captures/{name}.pcap")
+    assert_same_probes(tp.read(path.parent), PROBES)

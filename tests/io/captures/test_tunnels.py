@@ -91,7 +91,7 @@ def test_a_stream_on_a_tunnels_port_is_a_stream(folder):
         (lambda inner: outer(50, inner), "IPsec"),
         (lambda inner: ethernet(0x88E5, inner), "MACsec"),
         (lambda inner: ethernet(0x8999, inner), "EtherType 0x8999"),
-        (lambda inner: udp(51_820, inner[::-1]), "UDP to 10.7.0.2:51820"),
+        (lambda inner: udp(51_820, inner[::-1]), "UDP from .* to 10.7.0.2:51820"),
     ],
 )
 def test_a_site_that_cannot_be_opened_is_left_out_and_not_silent(folder, file, wrap, named):

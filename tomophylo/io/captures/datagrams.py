@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomophylo.io.captures.frames import Frames, fields
-from tomophylo.model.base import Ints
+from tomophylo.model.base import Bools, Ints
 
 _IPV4, _IPV6, _ETHERNET, _PPP, _PPPOE = 0x0800, 0x86DD, 0x6558, 0x880B, 0x8864
 _MPLS, _MPLS_MULTICAST, _ERSPAN_2, _ERSPAN_3 = 0x8847, 0x8848, 0x88BE, 0x22EB
@@ -50,6 +50,7 @@ class Datagrams(NamedTuple):
         length: The payload's length.
         captured: How much of that the frame holds.
         marks: Two rows, which may tell equal payloads apart: IPv4's identification, UDP's checksum.
+        fragmented: Whether more fragments follow.
         unopened: The number of frames that might hold a datagram out of sight, by the reason.
     """
 
@@ -59,6 +60,7 @@ class Datagrams(NamedTuple):
     length: Ints
     captured: Ints
     marks: Ints
+    fragmented: Bools
     unopened: Counter[str]
 
 
@@ -90,8 +92,8 @@ def datagrams(frames: Frames) -> Datagrams:
     clipped = captured < np.minimum(length, HEAD_BYTES)
     unopened[SHORT_SNAP] += int(clipped.sum())
     found, length, captured = found[~clipped], length[~clipped], captured[~clipped]
-    flow, marks = headers.flow[:, found], headers.marks[:, found]
-    return Datagrams(found, flow, headers.at[found], length, captured, marks, +unopened)
+    flow, marks, more = headers.flow[:, found], headers.marks[:, found], headers.more[found]
+    return Datagrams(found, flow, headers.at[found], length, captured, marks, more, +unopened)
 
 
 def _counts(values: Ints) -> dict[int, int]:
@@ -116,6 +118,7 @@ class _Headers:
         self._frames, count = frames, len(frames.start)
         self.at, self.length = frames.start.copy(), np.zeros(count, dtype=int)
         self.flow, self.marks = np.zeros((10, count), np.uint32), np.zeros((2, count), np.uint16)
+        self.more = np.zeros(count, dtype=bool)
         # For each kind, the bytes that must have been captured, and the step over it.
         self.steps: dict[int, tuple[int, Callable[[Ints], Ints]]] = {
             _ETHERNET: (14, lambda rows: self._typed(rows, 14, 12)),
@@ -188,6 +191,7 @@ class _Headers:
         self.flow[1:9, rows] = 0
         self.flow[0, rows], self.flow[4, rows], self.flow[8, rows] = 4, sender, group
         self.marks[0, rows] = fragment >> 16
+        self.more[rows] |= fragment & 0x2000 > 0
         kind = np.where(fragment & 0x1FFF, _OTHER, _PROTOCOL + (middle >> 16 & 0xFF))
         return self._skip(rows, 4 * (first >> 24 & 0xF), kind)
 
@@ -202,6 +206,7 @@ class _Headers:
 
     def _ipv6_fragment(self, rows: Ints) -> Ints:
         word = self._words(rows)[0]
+        self.more[rows] |= word & 1 > 0
         return self._skip(rows, 8, np.where(word & 0xFFF8, _OTHER, _PROTOCOL + (word >> 24)))
 
     def _gre(self, rows: Ints) -> Ints:

@@ -58,6 +58,7 @@ class Capture:
     Attributes:
         flows: The datagrams of each interface's number and flow.
         least_captured: For those flows, the fewest bytes kept of any payload that was cut.
+        fragmented: The flows whose datagrams come in fragments.
         unopened: The number of frames that could not be opened, by the reason.
         span: The times of the first and the last frame, if there are any.
     """
@@ -66,6 +67,7 @@ class Capture:
     notes: Notes = field(default_factory=Notes)
     flows: dict[tuple[int, Flow], Packets] = field(default_factory=dict)
     least_captured: dict[tuple[int, Flow], int] = field(default_factory=dict)
+    fragmented: set[Flow] = field(default_factory=set)
     unopened: Counter[str] = field(default_factory=Counter)
     span: tuple[int, int] | None = None
 
@@ -83,6 +85,8 @@ def scan(source: Source) -> Capture:
         keys = np.vstack([batch.interface[found.frame].astype(np.uint32), found.flow])
         _, firsts, which = np.unique(_MIXERS @ keys, return_index=True, return_inverse=True)
         known = [numbers.setdefault(tuple(key), len(numbers)) for key in keys[:, firsts].T.tolist()]
+        split = firsts[np.unique(which[found.fragmented])]
+        capture.fragmented.update(map(Flow, found.flow[:, split].T.tolist()))
         words = fields(batch.buffer, found.at, ">u4", 3) * (found.length >= HEAD_BYTES)
         kept = np.where(found.captured < found.length, np.minimum(found.captured, MARGIN), MARGIN)
         flow = np.array(known, dtype=np.uint32)[which]

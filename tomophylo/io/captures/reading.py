@@ -12,7 +12,7 @@ from tomophylo.io.captures.content import sightings
 from tomophylo.io.captures.datagrams import HEAD_BYTES, SHORT_SNAP
 from tomophylo.io.captures.flows import scan
 from tomophylo.io.captures.streams import Stream, find_streams
-from tomophylo.io.captures.taps import Host, Tap, check_ring, hosts_of, taps_of, whole
+from tomophylo.io.captures.taps import Host, Tap, check_pieces, hosts_of, taps_of, whole
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
 from tomophylo.io.streams import Holding, choose_stream
@@ -31,12 +31,14 @@ def read_captures(sources: Sequence[Source], options: Options) -> Probes:
     """Read the stream that the captures share. One named after the source says what was sent."""
     hosts = hosts_of([scan(source) for source in sources])
     for host in hosts:
-        check_ring(host)
-        for piece in host.pieces:
-            if piece.notes.fault:
-                doubt(f"{piece.source.name} {piece.notes.fault}, and was read up to there")
+        check_pieces(host)
     name, stream, size = _chosen(hosts, options.stream)
     taps = _taps(hosts, name, stream, size, options.root)
+    if any(stream.flows & piece.fragmented for host in hosts for piece in host.pieces):
+        doubt(
+            "the stream's datagrams are fragmented, and only first fragments are counted: "
+            "more whole datagrams are lost than the rates say"
+        )
     has_source = taps[-1].name == options.root
     if stream.protocol is None:
         taps, load = _by_content(taps, stream, has_source)
@@ -63,7 +65,8 @@ def read_captures(sources: Sequence[Source], options: Options) -> Probes:
     pieces = f" in {len(files):,} files" * (len(files) > len(hosts))
     reading = Reading(files, "pcap", f"{counted(len(hosts), 'capture')}{pieces}, {name}", dropped)
     nominal = bool(stream.protocol and stream.protocol.nominal_times) and not has_source
-    return revised(probes, nominal_times=nominal, read=(reading,))
+    only_heard = stream.protocol is None and not has_source
+    return revised(probes, nominal_times=nominal, only_heard=only_heard, read=(reading,))
 
 
 def _chosen(hosts: Sequence[Host], wanted: str | None) -> tuple[str, Stream, int]:
@@ -103,7 +106,7 @@ def _taps(hosts: Sequence[Host], name: str, stream: Stream, size: int, root: str
             )
         others = _unopened([host]) + Counter(
             {
-                f"UDP to {flow.group()}": len(packets.time)
+                f"UDP from {flow.sender()} to {flow.group()}": len(packets.time)
                 for piece in host.pieces
                 for (_, flow), packets in piece.flows.items()
             }
@@ -112,7 +115,8 @@ def _taps(hosts: Sequence[Host], name: str, stream: Stream, size: int, root: str
             if count >= _TELLING_SHARE * size:
                 doubt(
                     f"left out {host.name}: the stream is not to be seen there, but "
-                    f"{counted(count, 'packet')} of {what} are, and it may be inside them"
+                    f"{counted(count, 'packet')} of {what} are. It may be inside them, or be "
+                    "them after NAT"
                 )
                 break
         else:

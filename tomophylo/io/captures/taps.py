@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import PurePath
+from statistics import median
 from typing import NamedTuple
 
 from tomophylo.io.captures.flows import Capture, Packets
@@ -17,7 +18,6 @@ _NUMBER_AFTER = re.compile(r"(?i)\.(pcap|pcapng|cap|dump)\d+$")
 _STAMP = re.compile(
     r"(^|[-_. ])(\d{5}_)?(\d{6,}|\d{4}-\d\d-\d\d|\d\d[-:]\d\d[-:]\d\d)([-_.:TZ ]?\d+)*Z?$"
 )
-_RING_NUMBER = re.compile(r"_(\d{5})_\d{14}$|_\d{14}_(\d{5})$")
 _OVERLAP_NS = 10**9  # pieces may overlap by so much, as packets are stamped out of order
 
 
@@ -91,14 +91,21 @@ def whole(host: Host) -> Tap:
     return Tap(host.name, host, list(names))
 
 
-def check_ring(host: Host) -> None:
-    """Warn of a piece that is missing between two others, whose packets would count as lost."""
-    matches = (_RING_NUMBER.search(piece.source.stem) for piece in host.pieces)
-    numbers = [int(match[1] or match[2]) for match in matches if match]
-    if missing := [before + 1 for before, after in pairwise(numbers) if after > before + 1]:
-        doubt(
-            f"{host.name}'s capture lacks the piece {listing(missing)}, whose packets count as lost"
-        )
+def check_pieces(host: Host) -> None:
+    """Warn of pieces that are empty, damaged or missing, whose packets would count as lost."""
+    for piece in host.pieces:
+        if piece.notes.fault:
+            doubt(f"{piece.source.name} {piece.notes.fault}, and was read up to there")
+        elif not piece.notes.names:
+            doubt(f"{piece.source.name} is empty: the capture or its copy may have failed")
+    spans = [(piece.source.name, *piece.span) for piece in host.pieces if piece.span]
+    usual = median([stop - start for _, start, stop in spans] or [0])
+    for (before, _, stop), (after, start, _) in pairwise(spans):
+        if start - stop > usual / 2 > 0:
+            doubt(
+                f"{(start - stop) / 1e9:,.1f} s lie between {before} and {after}: "
+                "if a piece is missing there, its packets count as lost"
+            )
 
 
 def _unrotated(capture: Capture, stems: set[str]) -> str:

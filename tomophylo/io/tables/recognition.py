@@ -55,6 +55,12 @@ def is_receiver_log(specimen: Specimen) -> bool:
     roles = [role_of(name) for name in table.header if name]
     if "seq" not in roles and not ("counter" in roles and all(roles) and _counts(table)):
         return False
+    if (
+        "seq" not in roles
+        and "receiver" in roles
+        and not _one_name_leads(table, [roles.index("receiver")])
+    ):
+        return False  # an inventory
     values = _value_columns(table)
     if all(roles) or (not values and "=" not in table.header):
         return True
