@@ -6,7 +6,7 @@ from .constructors.dendropy import rnj_tree as rnj_tree
 from .inference.fitting.power import probes_needed as probes_needed
 from .inference.infer import infer as infer
 from .io.read import read as read
-from .io.trees.files import read_tree as read_tree
+from .io.trees.files import read_tree as read_tree, read_trees as read_trees
 from .io.write import write as write, write_links as write_links
 from .metrics.estimate import estimate_distances as estimate_distances
 from .metrics.fusion import fuse as fuse

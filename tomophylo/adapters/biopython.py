@@ -1,5 +1,6 @@
 """Trees and matrices to and from Biopython, and phyloXML through it."""
 
+from collections.abc import Sequence
 from io import StringIO
 from typing import Any
 
@@ -7,7 +8,7 @@ from Bio import Phylo
 from Bio.Phylo import BaseTree, PhyloXML
 
 from tomophylo.adapters.deep import deeply
-from tomophylo.adapters.dendropy_text import first_tree, library_call
+from tomophylo.adapters.dendropy_text import each_tree, library_call
 from tomophylo.adapters.nodes import NAME_KEY, NOTE_KEYS, NodeView, assemble, views
 from tomophylo.model.distances import Distances
 from tomophylo.model.tree import RoutingTree
@@ -65,8 +66,15 @@ def distances_from_biopython(matrix: Any) -> Distances:
     return Distances(square, matrix.names)
 
 
-def tree_to_phyloxml(tree: RoutingTree) -> str:
+def trees_to_phyloxml(trees: Sequence[RoutingTree]) -> str:
     """Return a phyloXML document, with link values as properties."""
+    document, text = list(map(_phylogeny, trees)), StringIO()
+    nodes = max(len(tree.names) for tree in trees)
+    deeply(lambda: Phylo.write(document, text, "phyloxml", indent=nodes < _MOST_INDENTED), nodes)
+    return text.getvalue() + "\n"
+
+
+def _phylogeny(tree: RoutingTree) -> Any:
     clades: list[Any] = []
     for parent, view in views(tree):
         clade = PhyloXML.Clade(view.length, name=view.name)
@@ -81,16 +89,15 @@ def tree_to_phyloxml(tree: RoutingTree) -> str:
         if clades:
             clades[parent].clades.append(clade)
         clades.append(clade)
-    document = PhyloXML.Phylogeny(clades[0], rooted=tree.rooted)
-    text = StringIO()
-    indent = len(clades) < _MOST_INDENTED
-    deeply(lambda: Phylo.write(document, text, "phyloxml", indent=indent), len(clades))
-    return text.getvalue() + "\n"
+    return PhyloXML.Phylogeny(clades[0], rooted=tree.rooted)
 
 
-def tree_from_phyloxml(text: str) -> RoutingTree:
-    """Read the first tree of a phyloXML document."""
+def trees_from_phyloxml(text: str, *, only_first: bool = False) -> list[RoutingTree]:
+    """Read the trees of a phyloXML document."""
     depth = text.count("clade") // 2
     trees = library_call(lambda: list(Phylo.parse(StringIO(text), "phyloxml")), depth, "phyloxml")
-    tree = first_tree([tree for tree in trees if tree.root is not None])
-    return library_call(lambda: tree_from_biopython(tree), 0, "phyloxml")
+    return each_tree(
+        [tree for tree in trees if tree.root is not None],
+        lambda tree: library_call(lambda: tree_from_biopython(tree), 0, "phyloxml"),
+        only_first=only_first,
+    )

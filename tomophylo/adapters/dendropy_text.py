@@ -1,14 +1,17 @@
 """Newick, NEXUS and NeXML text, through DendroPy."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from html import escape
 from io import StringIO
+from math import isnan
 from typing import Any
 
 import dendropy
 import numpy as np
 from dendropy.dataio import get_reader
+from dendropy.dataio.newickwriter import NewickWriter
 from dendropy.dataio.nexusprocessing import NexusTokenizer, escape_nexus_token
 from dendropy.dataio.nexusreader import NexusReader
 
@@ -22,6 +25,7 @@ from tomophylo.model.vocabulary import MAX_TREE_DEPTH
 
 _MOST_READS_AT_END = 100  # a sound parse asks a few times; a block left open asks for ever
 _LONGEST_CAUSE = 200  # a library's message may quote the whole input
+_MOST_REMEMBERED = 4096  # names, which recur in every tree of a file
 _STAND_IN = re.compile(r"TOMOPHYLO(\d+)X")
 
 
@@ -43,34 +47,51 @@ class _FiniteNexusReader(NexusReader):
         return self._nexus_tokenizer
 
 
+class _VerbatimWriter(NewickWriter):
+    """Writes labels as they are, since DendroPy's own quoting leaves ``a=b`` unreadable."""
+
+    def text(self, root: Any) -> str:
+        self._write_tree(stream := StringIO(), dendropy.Tree(seed_node=root))
+        return stream.getvalue()
+
+    def _render_node_tag(self, node: Any) -> str:
+        return node.label
+
+
 def tree_to_newick(tree: RoutingTree, *, inner_labels: bool = True) -> str:
     """Return Newick with no comment and no rooting mark, which some readers refuse."""
-    support = tree.column("support").tolist()
-    supported = not np.isnan(support).all()
-    labels = []
-    for node, name in enumerate(tree.names):
-        if tree.is_leaf[node] or (not node and tree.source):
-            labels.append(newick_token(name))
-        elif not inner_labels or (supported and np.isnan(support[node])):
-            labels.append("")
-        else:
-            labels.append(number_text(support[node]) if supported else newick_token(name))
-    bare = revised(tree, values={})
-    options = {"suppress_rooting": True, "suppress_annotations": True}
-    return _written(bare, "newick", labels, edge_label_compose_fn=_length_text, **options).strip()
+    labels = list(map(newick_token, tree.names))
+    support = tree.column("support")
+    if not inner_labels or not np.isnan(support).all():
+        first = 0 if tree.source is None else 1
+        for node, value in enumerate(support.tolist()):
+            if node >= first and not tree.is_leaf[node]:
+                labels[node] = number_text(value) if inner_labels and not isnan(value) else ""
+    nodes = [
+        dendropy.Node(label=label, edge_length=None if isnan(length) else length)
+        for label, length in zip(labels, tree.lengths.tolist(), strict=True)
+    ]
+    for node, parent in zip(nodes[1:], tree.parents[1:].tolist(), strict=True):
+        nodes[parent].add_child(node)
+    writer = _VerbatimWriter(
+        suppress_rooting=True, suppress_annotations=True, edge_label_compose_fn=_length_text
+    )
+    return writer.text(nodes[0])
 
 
-def tree_to_nexus(tree: RoutingTree) -> str:
+def trees_to_nexus(trees: Sequence[RoutingTree]) -> str:
     """Return a NEXUS document, with link values as ``[&key=value]`` comments."""
-    return _written(tree, "nexus", list(map(nexus_token, tree.names)))
+    return _written(trees, "nexus", nexus_token)
 
 
-def tree_to_nexml(tree: RoutingTree) -> str:
+def trees_to_nexml(trees: Sequence[RoutingTree]) -> str:
     """Return a NeXML document, with link values as metadata."""
-    labels = [escape(name).encode("ascii", "xmlcharrefreplace").decode() for name in tree.names]
-    return _written(tree, "nexml", labels)
+    return _written(
+        trees, "nexml", lambda name: escape(name).encode("ascii", "xmlcharrefreplace").decode()
+    )
 
 
+@lru_cache(_MOST_REMEMBERED)
 def newick_token(name: str) -> str:
     """Quote a name unless every reader takes it bare."""
     return escape_nexus_token(name, preserve_spaces=True, protect_regex=r"[^\w.\-]")
@@ -83,6 +104,15 @@ def nexus_token(name: str) -> str:
 
 def tree_from_text(text: str, schema: str) -> RoutingTree:
     """Read the first tree of a ``newick``, ``nexus`` or ``nexml`` document."""
+    return trees_from_text(text, schema, only_first=True)[0]
+
+
+def trees_from_text(text: str, schema: str, *, only_first: bool = False) -> list[RoutingTree]:
+    """Read the trees of such a document."""
+    return each_tree(_parsed(text, schema), tree_from_dendropy, only_first=only_first)
+
+
+def _parsed(text: str, schema: str) -> list[Any]:
     codes = np.frombuffer(text.encode("utf-8", "replace"), dtype=np.uint8)
     brackets = codes[(codes == ord("(")) | (codes == ord(")"))]
     depth = int(np.where(brackets == ord("("), 1, -1).cumsum().max(initial=0))
@@ -102,17 +132,27 @@ def tree_from_text(text: str, schema: str) -> RoutingTree:
         depth,
         schema,
     )
-    trees = [tree for block in blocks for tree in block]
-    return tree_from_dendropy(first_tree(trees))
+    return [tree for block in blocks for tree in block]
 
 
-def first_tree(trees: Any) -> Any:
-    """Return the first of a document's trees, and say so if there are more."""
-    if not len(trees):
+def each_tree(
+    trees: Sequence[Any], convert: Callable[[Any], RoutingTree], *, only_first: bool = False
+) -> list[RoutingTree]:
+    """Convert a document's trees, and say which one an error is about."""
+    if not trees:
         raise TomophyloError("there is no tree in it")
-    if len(trees) > 1:
+    if only_first and len(trees) > 1:
         doubt(f"the file holds {counted(len(trees), 'tree')}: only the first is used")
-    return trees[0]
+        trees = trees[:1]
+    converted = []
+    for number, tree in enumerate(trees, 1):
+        try:
+            converted.append(convert(tree))
+        except TomophyloError as error:
+            if len(trees) == 1:
+                raise
+            raise TomophyloError(f"tree {number:,}: {error}") from None
+    return converted
 
 
 def library_call(parse: Callable[[], Any], depth: int, schema: str) -> Any:
@@ -131,13 +171,20 @@ def library_call(parse: Callable[[], Any], depth: int, schema: str) -> Any:
         ) from None
 
 
-def _written(tree: RoutingTree, schema: str, labels: list[str], **options: Any) -> str:
+def _written(trees: Sequence[RoutingTree], schema: str, token: Callable[[str], str]) -> str:
     """Write with stand-ins for the names, since DendroPy leaves ``a=b`` and others unreadable."""
-    stand_ins = tuple(f"TOMOPHYLO{node}X" for node in range(len(labels)))
-    receivers = tuple(name for name, leaf in zip(stand_ins, tree.is_leaf, strict=True) if leaf)
-    masked = revised(tree, names=stand_ins, receivers=receivers)
-    text = tree_to_dendropy(masked, support_as_label=False).as_string(schema=schema, **options)
-    return _STAND_IN.sub(lambda match: labels[int(match[1])], text)
+    names = dict.fromkeys(name for tree in trees for name in tree.names)
+    stand_in = {name: f"TOMOPHYLO{number}X" for number, name in enumerate(names)}.__getitem__
+    theirs = dendropy.TreeList(taxon_namespace=dendropy.TaxonNamespace(is_case_sensitive=True))
+    for tree in trees:
+        masked = revised(
+            tree,
+            names=tuple(map(stand_in, tree.names)),
+            receivers=tuple(map(stand_in, tree.receivers)),
+        )
+        tree_to_dendropy(masked, theirs.taxon_namespace, theirs.new_tree, support_as_label=False)
+    tokens = list(map(token, names))
+    return _STAND_IN.sub(lambda match: tokens[int(match[1])], theirs.as_string(schema=schema))
 
 
 def _length_text(edge: Any) -> str:

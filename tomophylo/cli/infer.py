@@ -159,7 +159,7 @@ def _tree_path(options: Namespace) -> str | None:
 def _write(tree: "RoutingTree", probes: "Probes | None", options: Namespace) -> None:
     import tomophylo as tp
     from tomophylo.io.output import write_text
-    from tomophylo.io.trees.files import tree_text
+    from tomophylo.io.trees.files import trees_text
     from tomophylo.io.write import write_incidents
     from tomophylo.report.as_json import result_json
 
@@ -186,6 +186,6 @@ def _write(tree: "RoutingTree", probes: "Probes | None", options: Namespace) -> 
     view = tree.with_source_as_tip() if options.source_as_tip else tree
     labels = not options.no_inner_labels
     if path := _tree_path(options):
-        write_text(path, [tree_text(view, path, inner_labels=labels)])
+        write_text(path, [trees_text([view], path, inner_labels=labels)])
     if options.json:
         write_text("-", [result_json(tree, view.to_newick(inner_labels=labels)), "\n"])

@@ -1,11 +1,12 @@
 """Writes trees, matrices, measurements and link tables."""
 
 import shlex
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
 from typing import Any
 
 from tomophylo.adapters.convert import as_tree
+from tomophylo.adapters.dendropy_text import each_tree
 from tomophylo.io.matrices.csv_matrix import csv_matrix_lines
 from tomophylo.io.matrices.nexus import nexus_matrix_lines
 from tomophylo.io.matrices.phylip import phylip_lines
@@ -13,7 +14,7 @@ from tomophylo.io.output import csv_lines, write_text
 from tomophylo.io.source import NEXUS_SUFFIXES, PHYLIP_SUFFIXES, PathLike, suffix_of
 from tomophylo.io.tables.writing import path_lines, probe_lines
 from tomophylo.io.text.table import guard
-from tomophylo.io.trees.files import tree_text
+from tomophylo.io.trees.files import trees_text
 from tomophylo.model.base import revised
 from tomophylo.model.distances import Distances, shared_from_distances
 from tomophylo.model.errors import TomophyloError
@@ -41,11 +42,12 @@ _MATRIX_WRITERS = {
 
 
 def write(thing: object, path: PathLike) -> None:
-    """Write a tree, a matrix or measurements, whole or not at all. ``-`` is standard output.
+    """Write trees, a matrix or measurements, whole or not at all. ``-`` is standard output.
 
     The extension picks the format, and a further ``.gz`` packs the file.
 
-    - A tree of any supported kind: ``.nex``, ``.nexml``, ``.xml`` (phyloXML), or else Newick.
+    - A tree of any supported kind, or a list of them: ``.nex``, ``.nexml``, ``.xml`` (phyloXML),
+      or else Newick, a tree a line.
     - Distances: ``.csv``, ``.phy`` or ``.nex``.
     - Probes: a CSV table.
     - Paths: scamper JSON lines.
@@ -61,7 +63,17 @@ def write(thing: object, path: PathLike) -> None:
     elif isinstance(thing, Paths):
         write_text(path, path_lines(thing))
     else:
-        write_text(path, [tree_text(as_tree(thing), path)])
+        write_text(path, [trees_text(_as_trees(thing), path)])
+
+
+def _as_trees(thing: object) -> list[RoutingTree]:
+    # Trees can be iterated too, over their nodes, so only plain collections count as several.
+    several = isinstance(thing, list | tuple | Iterator) or type(thing).__name__ == "TreeList"
+    if not (several and isinstance(thing, Iterable)):
+        return [as_tree(thing)]
+    if not (trees := list(thing)):
+        raise TomophyloError("there are no trees to write")
+    return each_tree(trees, as_tree)
 
 
 def write_links(tree: object, path: PathLike) -> None:

@@ -1,9 +1,10 @@
 """Tree files: Newick, NEXUS, NeXML and phyloXML."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
-from tomophylo.adapters.dendropy_text import tree_from_text, tree_to_nexml, tree_to_nexus
+from tomophylo.adapters.dendropy_text import trees_from_text, trees_to_nexml, trees_to_nexus
 from tomophylo.io.source import NEXUS_SUFFIXES, PathLike, Source, suffix_of
 from tomophylo.io.text import decoding
 from tomophylo.model.errors import TomophyloError, doubt
@@ -29,7 +30,19 @@ def read_tree(path: PathLike, *, encoding: str | None = None) -> RoutingTree:
         TomophyloError: If the file cannot be read, or holds no valid tree. The message names the
             file.
     """
-    source = Source(path, encoding)
+    return _read(Source(path, encoding), only_first=True)[0]
+
+
+def read_trees(path: PathLike, *, encoding: str | None = None) -> list[RoutingTree]:
+    """Read every tree of a file, in order. The formats and arguments are those of ``read_tree``.
+
+    Raises:
+        TomophyloError: If the file cannot be read, holds no tree, or holds one that is not valid.
+    """
+    return _read(Source(path, encoding), only_first=False)
+
+
+def _read(source: Source, *, only_first: bool) -> list[RoutingTree]:
     content = decoding.document(source)
     start = content.lstrip()
     with source.blamed():
@@ -37,42 +50,42 @@ def read_tree(path: PathLike, *, encoding: str | None = None) -> RoutingTree:
             raise source.error("the file is empty")
         if not start.startswith("<"):
             if start[:6].upper() == "#NEXUS":
-                return tree_from_text(content, "nexus")
-            return _newick(_without_title(content), source)
+                return trees_from_text(content, "nexus", only_first=only_first)
+            return _newick(_without_title(content), source, only_first=only_first)
         if "<!ENTITY" in content:  # a few can expand to gigabytes, and no tree needs them
             raise source.error("XML with entity declarations is not read")
         start = re.sub(r"^<\?xml[^>]*>", "", start)  # it names an encoding that no longer holds
         if re.search(r"<(\w+:)?nexml\b", start[:_XML_OPENING]):
-            return tree_from_text(start, "nexml")
-        from tomophylo.adapters.biopython import tree_from_phyloxml
+            return trees_from_text(start, "nexml", only_first=only_first)
+        from tomophylo.adapters.biopython import trees_from_phyloxml
 
-        return tree_from_phyloxml(start)
+        return trees_from_phyloxml(start, only_first=only_first)
 
 
-def tree_text(tree: RoutingTree, path: PathLike, *, inner_labels: bool = True) -> str:
-    """Return the tree in the format that the extension names, or else as Newick."""
+def trees_text(trees: Sequence[RoutingTree], path: PathLike, *, inner_labels: bool = True) -> str:
+    """Return the trees in the format that the extension names, or else as Newick."""
     schema = "nexml" if ".nexml" in Path(path).name.lower() else _SCHEMAS.get(suffix_of(path))
     if schema == "phyloxml":
-        from tomophylo.adapters.biopython import tree_to_phyloxml
+        from tomophylo.adapters.biopython import trees_to_phyloxml
 
-        return tree_to_phyloxml(tree)
+        return trees_to_phyloxml(trees)
     if schema is None:
-        return tree.to_newick(inner_labels=inner_labels) + "\n"
-    return tree_to_nexus(tree) if schema == "nexus" else tree_to_nexml(tree)
+        return "".join(tree.to_newick(inner_labels=inner_labels) + "\n" for tree in trees)
+    return trees_to_nexus(trees) if schema == "nexus" else trees_to_nexml(trees)
 
 
-def _newick(content: str, source: Source) -> RoutingTree:
+def _newick(content: str, source: Source, *, only_first: bool) -> list[RoutingTree]:
     try:
-        return tree_from_text(content, "newick")
+        return trees_from_text(content, "newick", only_first=only_first)
     except TomophyloError as error:
         if "\n" not in content.strip():
             raise
         try:  # some programs wrap lines at a fixed width, even inside a name
-            tree = tree_from_text(content.replace("\n", ""), "newick")
+            trees = trees_from_text(content.replace("\n", ""), "newick", only_first=only_first)
         except TomophyloError:
             raise error from None
     doubt(f"{source.name} has line breaks inside names or numbers: its lines were joined")
-    return tree
+    return trees
 
 
 def _without_title(content: str) -> str:
