@@ -46,9 +46,19 @@ def test_a_delta_with_no_effect_is_pointed_out(settings):
         assert tp.infer(tp.as_distances(KNOWN), delta=1, **settings).summary.delta is None
 
 
-def test_rnj_needs_a_source():
-    with pytest.raises(tp.TomophyloError, match="--source"):
-        tp.infer(tp.Distances(1 - np.eye(3), list("abc")), "rnj")
+@pytest.mark.parametrize("method", ["rnj", "rnj-binary", "nj-classical"])
+def test_with_no_source_the_tree_is_unrooted(method):
+    truth = tp.simulate(9, 1, shape="binary").tree.with_source_as_tip()
+    tree = tp.infer(tp.as_distances(truth), method)
+    assert (tree.rooted, tp.robinson_foulds(tree, truth, rooted=False)) == (False, 0)
+
+
+def test_the_summary_says_when_algorithm_1_differs_from_classical_nj():
+    truth = "((a:1,(b:1,((c:1,d:1):1,(e:1,f:1):1):5):1):1)source;"
+    first, classical = (tp.infer(tp.as_distances(truth), name) for name in ("nj", "nj-classical"))
+    assert (tp.robinson_foulds(first, truth), tp.robinson_foulds(classical, truth)) == (2, 0)
+    assert "nj-classical gives another tree" in first.summary.rule
+    assert tp.infer(tp.as_distances("(((a:1,b:1):1,c:1):1)s;"), "nj").summary.rule == "Algorithm 1"
 
 
 def test_the_threshold_from_a_matrix_follows_its_noise_and_can_be_reused():

@@ -26,8 +26,13 @@ def general_nj(distances: Distances, delta: float) -> RoutingTree:
     classical NJ's, rooted afterwards, because Algorithm 1 can err even on exact distances: when
     the best pair holds the source, the best of the others need not be siblings.
     """
+    return collapsed(classical_nj(distances), delta / 2)
+
+
+def classical_nj(distances: Distances) -> RoutingTree:
+    """Build Saitou and Nei's unrooted tree, and root it at the source if there is one."""
     tree = nj(distances, None)
-    return collapsed(under_source(tree, distances.source) if distances.source else tree, delta / 2)
+    return under_source(tree, distances.source) if distances.source else tree
 
 
 def nj(distances: Distances, source: str | None) -> RoutingTree:

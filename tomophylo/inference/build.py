@@ -1,7 +1,7 @@
 """Builds the tree's shape as the plan says."""
 
 from tomophylo.builders.likelihood import likelihood_tree
-from tomophylo.builders.nj import general_nj, nj
+from tomophylo.builders.nj import classical_nj, general_nj, nj
 from tomophylo.builders.rnj import rnj
 from tomophylo.inference.fitting.heights import link_lengths, partings, shared_matrix
 from tomophylo.inference.plan import Plan, anchor
@@ -15,6 +15,7 @@ from tomophylo.model.errors import SEPARATE_FLOWS, TooLittleData
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Summary
 from tomophylo.model.tree import RoutingTree
+from tomophylo.model.vocabulary import Method
 
 _Built = tuple[RoutingTree, Summary]
 _NO_COMMON_PROBE = (
@@ -29,8 +30,8 @@ def build(plan: Plan) -> RoutingTree:
         tree, summary = _given(plan.topology, data)
     elif isinstance(data, Probes):
         tree, summary = _by_likelihood(data)
-    elif plan.method == "nj":
-        tree, summary = _by_nj(data, plan.delta)
+    elif plan.method in ("nj", "nj-classical"):
+        tree, summary = _by_nj(data, plan.method, plan.delta)
     elif plan.method == "rnj-binary":
         tree, summary = rnj(data, anchor(data)), Summary("rnj-binary", "Algorithm 2")
     else:
@@ -58,12 +59,19 @@ def _by_likelihood(probes: Probes) -> _Built:
     return likelihood_tree(common_probes(probes)), summary
 
 
-def _by_nj(distances: Distances, delta: float | None) -> _Built:
+def _by_nj(distances: Distances, method: Method, delta: float | None) -> _Built:
     if delta is not None:
         rule = "links up to the threshold contracted"
-        return general_nj(distances, delta), Summary("nj", rule, delta)
-    rule = "Algorithm 1" if distances.source else "classical and unrooted, for lack of a source"
-    return nj(distances, distances.source), Summary("nj", rule)
+        return general_nj(distances, delta), Summary(method, rule, delta)
+    classical = classical_nj(distances)
+    if distances.source is None:
+        return classical, Summary(method, "classical and unrooted, for lack of a source")
+    if method == "nj-classical":
+        return classical, Summary(method, "Saitou and Nei's, rooted at the source afterwards")
+    tree, rule = nj(distances, distances.source), "Algorithm 1"
+    if tree.receivers != classical.receivers or (tree.parents != classical.parents).any():
+        rule += "; --method nj-classical gives another tree here, and is the safer of the two"
+    return tree, Summary(method, rule)
 
 
 def _by_rnj(distances: Distances, delta: float | None) -> _Built:

@@ -35,9 +35,10 @@ def infer(
 
     Args:
         data: Probes, paths or distances.
-        method: ``likelihood``, ``rnj`` (Algorithm 3), ``rnj-binary`` (Algorithm 2), ``nj``, or
-            ``auto``: likelihood for multicast loss with no ``delta``, classical NJ for a bare
-            matrix with no source, and RNJ otherwise.
+        method: ``likelihood``, ``rnj`` (Algorithm 3), ``rnj-binary`` (Algorithm 2), ``nj``
+            (Algorithm 1), ``nj-classical``, or ``auto``: likelihood for multicast loss with no
+            ``delta``, classical NJ for a bare matrix with no source, and RNJ otherwise. With no
+            source, every method gives an unrooted tree.
         delta: The smallest link length, for ``rnj`` and ``nj``. RNJ can do without it.
         metric: As for ``estimate_distances``.
         topology: A known tree, of any supported kind, on which to fit the links.

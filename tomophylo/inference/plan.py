@@ -11,7 +11,7 @@ from tomophylo.metrics.estimate import estimate_distances, metric_for
 from tomophylo.metrics.screening import screened
 from tomophylo.model.coverage import common_count
 from tomophylo.model.distances import Data, Distances, Origin
-from tomophylo.model.errors import TomophyloError, TooLittleData, check_choice, doubt, listing
+from tomophylo.model.errors import TomophyloError, TooLittleData, check_choice, doubt
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import METHODS, Measure, Method, Metric
@@ -111,16 +111,11 @@ def suits_likelihood(probes: Probes) -> bool:
 
 
 def anchor(distances: Distances) -> str:
-    """Return the source or, for log-det on receivers alone, the most central of them."""
+    """Return the source or, with none, the most central taxon, whose distances are least noisy."""
     if distances.source is not None:
         return distances.source
-    if _is_bare(distances):
-        raise TomophyloError(
-            "a rooted tree needs a source: name it with --source, one of "
-            f"{listing(distances.labels)}. For an unrooted tree use --method nj"
-        )
     if len(distances.labels) < 2:
-        raise TooLittleData("a metric that leaves out the source needs two receivers or more")
+        raise TooLittleData("with no source, a tree needs two receivers or more")
     totals = distances.matrix.sum(axis=1).round(9).tolist()
     return min(zip(totals, distances.labels, strict=True))[1]
 

@@ -10,7 +10,7 @@ Progress = Callable[[int, int], object]
 
 DEFAULT_SOURCE = "source"
 
-Method = Literal["auto", "likelihood", "rnj", "rnj-binary", "nj"]
+Method = Literal["auto", "likelihood", "rnj", "rnj-binary", "nj", "nj-classical"]
 StudyMethod = Literal[Method, "rnj-told", "nj-told", "paper-rnj", "paper-nj"]
 Metric = Literal["loss", "delay", "utilization", "logdet", "hops"]
 Measure = Literal[Metric, "fused"]  # what lengths measure
