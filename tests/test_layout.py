@@ -15,7 +15,7 @@ LAYERS = [
     *("constructors", "simulation", "studies", "report", "cli"),
 ]
 # The model's methods that hand a tree or a matrix on, and so import a later layer when called.
-HANDOVERS = {"to_newick", "to_dendropy", "to_biopython", "to_ete3", "_repr_png_"}
+HANDOVERS = {"to_newick", "to_dendropy", "to_biopython", "to_ete3", "to_networkx", "_repr_png_"}
 
 
 def imported(folder, skipped=()):

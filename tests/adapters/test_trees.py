@@ -9,7 +9,7 @@ from Bio import Phylo
 import tomophylo as tp
 from tests.helpers import HOSTS, KNOWN, by_cluster, outcomes
 
-LIBRARIES = ("to_dendropy", "to_biopython", "to_ete3")
+LIBRARIES = ("to_dendropy", "to_biopython", "to_ete3", "to_networkx")
 FILES = ("t.nwk", "t.nex", "t.nexml", "t.xml", "t.nwk.gz")
 
 

@@ -1,19 +1,34 @@
 """Takes in any library's trees and matrices, without importing a library that is not in use."""
 
+from collections.abc import Iterable
+from os import PathLike
+
 import numpy as np
 
+from tomophylo.adapters.arrays import distances_from_array, distances_from_frame
 from tomophylo.model.base import revised
-from tomophylo.model.distances import Distances, distances_from_shared
+from tomophylo.model.distances import Data, Distances, distances_from_shared
 from tomophylo.model.errors import TomophyloError
 from tomophylo.model.reshape import shared_lengths
 from tomophylo.model.tree import RoutingTree
 
+_TREES = "a tomophylo, DendroPy, Biopython, ete3, ete4, scikit-bio or networkx tree, or Newick text"
+_MATRICES = (
+    "a tomophylo, DendroPy, Biopython or scikit-bio matrix, a pandas frame, a square array or a "
+    "condensed vector"
+)
+
+
+class _NoTree(TomophyloError):
+    """An object of no kind that holds a tree."""
+
 
 def as_tree(tree: object) -> RoutingTree:
-    """Return a RoutingTree from a DendroPy, Biopython or ete3 tree, or from Newick text.
+    """Return a RoutingTree from another library's tree, or from Newick text.
 
-    Names, lengths, the root and link values are kept, and the argument is not changed. Text is
-    never taken for a path: files go through ``read_tree``.
+    It takes the trees of DendroPy, Biopython, ete3, ete4, scikit-bio and networkx. Names, lengths,
+    the root and link values are kept, and the argument is not changed. Text is never taken for a
+    path: files go through ``read_tree``.
 
     Raises:
         TomophyloError: If the argument is of another kind, the Newick is not valid, or a leaf's
@@ -42,40 +57,99 @@ def as_tree(tree: object) -> RoutingTree:
         from tomophylo.adapters.ete import tree_from_ete3
 
         return tree_from_ete3(tree)
-    raise TomophyloError(
-        f"expected a tomophylo, DendroPy, Biopython or ete3 tree, not {type(tree).__name__}"
+    if _is_a(tree, "ete4", "Tree"):
+        from tomophylo.adapters.ete import tree_from_ete4
+
+        return tree_from_ete4(tree)
+    if _is_a(tree, "skbio", "TreeNode"):
+        from tomophylo.adapters.skbio import tree_from_skbio
+
+        return tree_from_skbio(tree)
+    if _is_a(tree, "networkx", "Graph"):
+        from tomophylo.adapters.networkx import tree_from_networkx
+
+        return tree_from_networkx(tree)
+    raise _NoTree(
+        f"expected {_TREES}, not {type(tree).__name__}. Files go through read_tree(), "
+        "infer() builds a tree from a matrix, and as_distances() converts one"
     )
 
 
-def as_distances(matrix: object, source: str | None = None) -> Distances:
-    """Return Distances from a DendroPy or Biopython matrix, or the path lengths of any tree.
+def as_distances(
+    matrix: object, source: str | None = None, *, labels: Iterable[str] | None = None
+) -> Distances:
+    """Return Distances from another library's matrix, or the path lengths of any tree.
 
     Args:
-        matrix: The matrix or the tree. A tree's source gets a row, although it is no leaf.
+        matrix: A DendroPy, Biopython or scikit-bio matrix, a pandas frame, a square array, a
+            condensed vector as from SciPy's ``pdist``, or a tree. A tree's source gets a row,
+            although it is no leaf.
         source: The label of the root, if it is not known already.
+        labels: The names of an array's rows, which are otherwise ``0``, ``1``, ...
 
     Raises:
-        TomophyloError: If the argument is no valid matrix or tree, a link has no length, or
-            ``source`` is not among the labels.
+        TomophyloError: If the argument is no valid matrix or tree, a link has no length, the
+            labels do not fit, or ``source`` is not among them.
 
     >>> as_distances("((a:1,b:1):2)s;")["s", "a"]
     3.0
+    >>> as_distances([3, 4, 5], labels=["a", "b", "c"])["a", "c"]
+    4.0
     """
-    if isinstance(matrix, Distances):
-        distances = matrix
-    elif _is_a(matrix, "dendropy", "PhylogeneticDistanceMatrix"):
-        from tomophylo.adapters.dendropy import distances_from_dendropy
-
-        distances = distances_from_dendropy(matrix)
-    elif _is_a(matrix, "Bio", "DistanceMatrix"):
-        from tomophylo.adapters.biopython import distances_from_biopython
-
-        distances = distances_from_biopython(matrix)
+    if isinstance(matrix, np.ndarray | list | tuple):
+        distances = distances_from_array(matrix, labels)
     else:
-        distances = _path_lengths(as_tree(matrix))
+        distances = _labelled_distances(matrix)
+        if labels is not None:
+            raise TomophyloError(f"labels are for arrays: a {type(matrix).__name__} has its own")
     if source is None or source == distances.source:
         return distances
     return distances.with_source(source)
+
+
+def as_data(data: object) -> Data:
+    """Return measurements as they are, and anything else as distances."""
+    if isinstance(data, Data):
+        return data
+    if isinstance(data, str | PathLike):
+        raise TomophyloError(
+            f"expected Probes, Paths or a matrix, not {type(data).__name__}: "
+            "files go through read(), and Newick text through as_distances()"
+        )
+    return as_distances(data)
+
+
+def is_dendropy_matrix(matrix: object) -> bool:
+    """Say whether this is a ``PhylogeneticDistanceMatrix``."""
+    return _is_a(matrix, "dendropy", "PhylogeneticDistanceMatrix")
+
+
+def _labelled_distances(matrix: object) -> Distances:
+    if isinstance(matrix, Distances):
+        return matrix
+    if is_dendropy_matrix(matrix):
+        from tomophylo.adapters.dendropy import distances_from_dendropy
+
+        return distances_from_dendropy(matrix)
+    if _is_a(matrix, "Bio", "DistanceMatrix"):
+        from tomophylo.adapters.biopython import distances_from_biopython
+
+        return distances_from_biopython(matrix)
+    # The base class of scikit-bio's matrices has had both names.
+    if _is_a(matrix, "skbio", "PairwiseMatrix") or _is_a(matrix, "skbio", "DissimilarityMatrix"):
+        from tomophylo.adapters.skbio import distances_from_skbio
+
+        return distances_from_skbio(matrix)
+    if _is_a(matrix, "pandas", "DataFrame"):
+        return distances_from_frame(matrix)
+    try:
+        return _path_lengths(as_tree(matrix))
+    except _NoTree:
+        raise TomophyloError(
+            f"expected a matrix or a tree, not {type(matrix).__name__}. Any of these will do: "
+            f"{_MATRICES}; {_TREES}. Files go through read(), and probes through "
+            "estimate_distances()"
+        ) from None
 
 
 def _path_lengths(tree: RoutingTree) -> Distances:

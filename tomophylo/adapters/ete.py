@@ -1,9 +1,10 @@
-"""Trees to and from ete3, node by node: its Newick writer would alter names and lengths."""
+"""Trees to ete3 and from ete3 and ete4, node by node: ete's Newick alters names and lengths."""
 
 import warnings
 from typing import Any
 
 from tomophylo.adapters.nodes import NOTE_KEYS, NodeView, assemble, views
+from tomophylo.model.errors import counted, doubt
 from tomophylo.model.tree import RoutingTree
 
 
@@ -29,15 +30,43 @@ def tree_to_ete3(tree: RoutingTree) -> Any:
 
 def tree_from_ete3(tree: Any) -> RoutingTree:
     """Return our tree, from an ete3 node and all below it."""
-    ours = any(hasattr(node, "has_support") for node in tree.traverse())
-    supported = not ours and any(node.support != 1 for node in tree.traverse())
+    supported = _supported(tree)
 
     def view(node: Any) -> NodeView:
         notes = {key: getattr(node, key) for key in node.features if key in NOTE_KEYS}
-        inner = node.children and node is not tree
-        if not getattr(node, "has_support", supported and inner):
+        if node not in supported:
             del notes["support"]
         unset = node.dist == 0 and (node is tree or not getattr(node, "has_length", True))
         return NodeView(node.name, None if unset else node.dist, notes)
 
     return assemble(tree, lambda node: node.children, view, rooted=getattr(tree, "is_rooted", None))
+
+
+def tree_from_ete4(tree: Any) -> RoutingTree:
+    """Return our tree, from an ete4 node and all below it. ete4 holds only what it was given."""
+
+    def view(node: Any) -> NodeView:
+        notes = {key: value for key, value in node.props.items() if key in NOTE_KEYS}
+        return NodeView(node.name, node.dist, notes)
+
+    return assemble(tree, lambda node: node.children, view, rooted=None)
+
+
+def _supported(tree: Any) -> set[Any]:
+    """Return the nodes of an ete3 tree whose support is not the 1.0 that it gives by default."""
+    marked = {node for node in tree.traverse() if getattr(node, "has_support", False)}
+    inner = [node for node in tree.iter_descendants() if node.children]
+    stated = marked | {node for node in inner if node.support != 1}
+    ones = [node for node in inner if node not in stated]
+    # ete3 writes its default as a plain 1, which among percentages is no real value.
+    if marked or not stated or not ones or any(node.support > 1 for node in stated):
+        return stated
+    # Every default is one and the same float object, as the leaves show, until a tree is pickled.
+    default = type(tree)().support
+    if next(tree.iter_leaves()).support is default:
+        return stated | {node for node in ones if node.support is not default}
+    doubt(
+        f"left out the support of 1.0 on {counted(len(ones), 'node')}: in a copied ete3 tree it "
+        "cannot be told from ete3's default. Pass the original, or read its file with read_tree"
+    )
+    return stated

@@ -2,13 +2,13 @@
 
 from concurrent.futures import Executor
 
+from tomophylo.adapters.convert import as_data
 from tomophylo.inference.build import build
 from tomophylo.inference.check import check
 from tomophylo.inference.fit import fit
 from tomophylo.inference.plan import check_method, make_plan
 from tomophylo.inference.support import with_support
 from tomophylo.model.coverage import silent_receivers
-from tomophylo.model.distances import Data
 from tomophylo.model.errors import TomophyloError, doubt, gathered
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
@@ -16,7 +16,7 @@ from tomophylo.model.vocabulary import Method, Metric, Progress
 
 
 def infer(
-    data: Data,
+    data: object,
     method: Method = "auto",
     delta: float | None = None,
     *,
@@ -34,7 +34,7 @@ def infer(
     that, or about the amount of data, are warnings and are kept in the tree's ``summary``.
 
     Args:
-        data: Probes, paths or distances.
+        data: Probes, paths, or any matrix that ``as_distances`` takes.
         method: ``likelihood``, ``rnj`` (Algorithm 3), ``rnj-binary`` (Algorithm 2), ``nj``
             (Algorithm 1), ``nj-classical``, or ``auto``: likelihood for multicast loss with no
             ``delta``, classical NJ for a bare matrix with no source, and RNJ otherwise. With no
@@ -67,6 +67,7 @@ def infer(
     if bootstrap < 0 or seed < 0:
         raise TomophyloError("the number of bootstrap trees and the seed must not be negative")
     with gathered() as doubts:
+        data = as_data(data)
         if topology is not None and not bootstrap:
             check_method(method, delta)
             if method not in ("auto", "likelihood") or delta is not None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tomophylo.adapters.convert import as_data
 from tomophylo.metrics.caveats import check_guesses, check_probes
 from tomophylo.metrics.delay import DelayEstimator
 from tomophylo.metrics.estimator import Estimator
@@ -25,14 +26,14 @@ from tomophylo.model.vocabulary import METRICS, Measure, Metric
 
 
 def estimate_distances(
-    data: Data, metric: Metric | None = None, *, tolerance: float | None = None
+    data: object, metric: Metric | None = None, *, tolerance: float | None = None
 ) -> Distances:
     """Turn measurements into distances between the source and the receivers.
 
     The metrics are the additive ones of Ni and Tatikonda (2011), section 3.
 
     Args:
-        data: Probes or paths. Distances pass through, labelled with the metric if one is given.
+        data: Probes or paths. Any matrix passes through, labelled with the metric if given.
         metric: ``loss`` (the default for probes), ``delay``, ``utilization``, ``logdet`` or
             ``hops`` (for paths).
         tolerance: For ``utilization``, the seconds above a receiver's least delay within which a
@@ -47,6 +48,7 @@ def estimate_distances(
     >>> estimate_distances(Probes([[1, 1], [1, 0]], ["a", "b"]))["source", "b"]  # -log(1/2)
     0.693...
     """
+    data = as_data(data)
     measure = metric_for(data, metric)
     if tolerance is not None and measure != "utilization":
         raise TomophyloError("a tolerance applies only to the utilization metric")
@@ -84,7 +86,7 @@ def probe_distances(
     return revised(alone, origins=(Origin(probes, alone, estimator, tolerance),)), guessed
 
 
-def metric_for(data: object, metric: Metric | None) -> Measure | None:
+def metric_for(data: Data, metric: Metric | None) -> Measure | None:
     """Return the metric to use, refusing one that the data cannot give."""
     if metric not in (None, getattr(data, "metric", None)):
         check_choice("metric", metric, METRICS)
@@ -96,11 +98,6 @@ def metric_for(data: object, metric: Metric | None) -> Measure | None:
         if metric not in (None, "hops"):
             raise TomophyloError(f"traceroutes give only the hops metric, not {metric}")
         return "hops"
-    if not isinstance(data, Probes):
-        raise TomophyloError(
-            f"expected Probes, Paths or Distances, not {type(data).__name__}: "
-            "files go through read(), and other libraries' matrices through as_distances()"
-        )
     if metric == "hops":
         raise TomophyloError("the hops metric needs traceroutes, but the input holds probes")
     return metric or ("loss" if data.states is None or data.delays is not None else "logdet")

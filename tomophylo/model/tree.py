@@ -186,6 +186,16 @@ class RoutingTree(Frozen):
 
         return tree_to_ete3(self)
 
+    def to_networkx(self) -> Any:
+        """Return a ``networkx.DiGraph`` of the node names, with the link values on its edges.
+
+        Raises:
+            TomophyloError: If networkx is not installed.
+        """
+        from tomophylo.adapters.networkx import tree_to_networkx
+
+        return tree_to_networkx(self)
+
     def with_source_as_tip(self) -> "RoutingTree":
         """Return the unrooted view, in which the source is a leaf beside the receivers.
 
