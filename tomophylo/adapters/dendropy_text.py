@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from html import escape
 from io import StringIO
 from math import isnan
@@ -12,39 +12,24 @@ import dendropy
 import numpy as np
 from dendropy.dataio import get_reader
 from dendropy.dataio.newickwriter import NewickWriter
-from dendropy.dataio.nexusprocessing import NexusTokenizer, escape_nexus_token
-from dendropy.dataio.nexusreader import NexusReader
+from dendropy.dataio.nexusprocessing import escape_nexus_token
 
 from tomophylo.adapters.deep import deeply
 from tomophylo.adapters.dendropy import tree_from_dendropy, tree_to_dendropy
-from tomophylo.adapters.nodes import number_text
+from tomophylo.adapters.dendropy_parsing import parse
+from tomophylo.adapters.nodes import NOTE_KEYS, NodeView, assemble, number_text
+from tomophylo.adapters.support import BRACKETED_KEY, ETE_KEY, NUMBER
 from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, counted, doubt
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import MAX_TREE_DEPTH
 
-_MOST_READS_AT_END = 100  # a sound parse asks a few times; a block left open asks for ever
 _LONGEST_CAUSE = 200  # a library's message may quote the whole input
 _MOST_REMEMBERED = 4096  # names, which recur in every tree of a file
+_NOTE = rf"\s*({'|'.join([*NOTE_KEYS, ETE_KEY])})\s*=\s*"
+_BEAST_NOTE = re.compile(rf'(?:^&|,){_NOTE}("[^"]*"|[^,]*)')
+_NHX_NOTE = re.compile(rf"(?:^&&|:){_NOTE}([^:]*)")
 _STAND_IN = re.compile(r"TOMOPHYLO(\d+)X")
-
-
-class _FiniteTokenizer(NexusTokenizer):
-    _asked_at_end = 0
-
-    def __next__(self) -> str:
-        self._asked_at_end += self.is_eof()
-        if self._asked_at_end > _MOST_READS_AT_END:
-            raise TomophyloError("not valid nexus: it ends inside a block")
-        return super().__next__()
-
-
-class _FiniteNexusReader(NexusReader):
-    """DendroPy's own reader asks for tokens forever when a block is never closed."""
-
-    def create_tokenizer(self, stream: Any, **options: Any) -> Any:
-        self._nexus_tokenizer = _FiniteTokenizer(stream, **options)
-        return self._nexus_tokenizer
 
 
 class _VerbatimWriter(NewickWriter):
@@ -58,9 +43,11 @@ class _VerbatimWriter(NewickWriter):
         return node.label
 
 
-def tree_to_newick(tree: RoutingTree, *, inner_labels: bool = True) -> str:
+def tree_to_newick(
+    tree: RoutingTree, *, inner_labels: bool = True, bare_underscores: bool = False
+) -> str:
     """Return Newick with no comment and no rooting mark, which some readers refuse."""
-    labels = list(map(newick_token, tree.names))
+    labels = [newick_token(name, bare_underscores=bare_underscores) for name in tree.names]
     support = tree.column("support")
     if not inner_labels or not np.isnan(support).all():
         first = 0 if tree.source is None else 1
@@ -79,9 +66,9 @@ def tree_to_newick(tree: RoutingTree, *, inner_labels: bool = True) -> str:
     return writer.text(nodes[0])
 
 
-def trees_to_nexus(trees: Sequence[RoutingTree]) -> str:
+def trees_to_nexus(trees: Sequence[RoutingTree], *, bare_underscores: bool = False) -> str:
     """Return a NEXUS document, with link values as ``[&key=value]`` comments."""
-    return _written(trees, "nexus", nexus_token)
+    return _written(trees, "nexus", partial(nexus_token, bare_underscores=bare_underscores))
 
 
 def trees_to_nexml(trees: Sequence[RoutingTree]) -> str:
@@ -92,14 +79,24 @@ def trees_to_nexml(trees: Sequence[RoutingTree]) -> str:
 
 
 @lru_cache(_MOST_REMEMBERED)
-def newick_token(name: str) -> str:
+def newick_token(name: str, *, bare_underscores: bool = False) -> str:
     """Quote a name unless every reader takes it bare."""
-    return escape_nexus_token(name, preserve_spaces=True, protect_regex=r"[^\w.\-]")
+    return escape_nexus_token(
+        name,
+        preserve_spaces=True,
+        quote_underscores=not bare_underscores,
+        protect_regex=r"[^\w.\-]",
+    )
 
 
-def nexus_token(name: str) -> str:
+def nexus_token(name: str, *, bare_underscores: bool = False) -> str:
     """Quote a name unless NEXUS takes it bare. There a bare number means a taxon's position."""
-    return escape_nexus_token(name, preserve_spaces=True, protect_regex=r"(?i)[^\w.]|^\d+$|^end$")
+    return escape_nexus_token(
+        name,
+        preserve_spaces=True,
+        quote_underscores=not bare_underscores,
+        protect_regex=r"(?i)[^\w.]|^\d+$|^end$",
+    )
 
 
 def tree_from_text(text: str, schema: str) -> RoutingTree:
@@ -109,30 +106,49 @@ def tree_from_text(text: str, schema: str) -> RoutingTree:
 
 def trees_from_text(text: str, schema: str, *, only_first: bool = False) -> list[RoutingTree]:
     """Read the trees of such a document."""
-    return each_tree(_parsed(text, schema), tree_from_dendropy, only_first=only_first)
+    if schema == "nexml":
+        return each_tree(_nexml_trees(text), tree_from_dendropy, only_first=only_first)
+    parsed, doubts = library_call(lambda: parse(text, schema), _depth(text), schema)
+    trees = each_tree(parsed, _commented_tree, only_first=only_first)
+    for message in doubts:
+        doubt(message)
+    return trees
 
 
-def _parsed(text: str, schema: str) -> list[Any]:
+def _depth(text: str) -> int:
     codes = np.frombuffer(text.encode("utf-8", "replace"), dtype=np.uint8)
     brackets = codes[(codes == ord("(")) | (codes == ord(")"))]
     depth = int(np.where(brackets == ord("("), 1, -1).cumsum().max(initial=0))
     if depth > MAX_TREE_DEPTH:
         raise TomophyloError(f"the tree is past the limit of {MAX_TREE_DEPTH:,} levels")
-    options: dict[str, Any] = {"case_sensitive_taxon_labels": True}
-    if schema != "nexml":
-        options["preserve_underscores"] = True
-    if schema == "newick":  # with taxa, DendroPy's look-ups make reading quadratic
-        options["suppress_leaf_node_taxa"] = True
+    return depth
+
+
+def _nexml_trees(text: str) -> list[Any]:
     namespace = dendropy.TaxonNamespace(is_case_sensitive=True)
-    reader = _FiniteNexusReader(**options) if schema == "nexus" else get_reader(schema, **options)
+    reader = get_reader("nexml", case_sensitive_taxon_labels=True)
     blocks = library_call(
         lambda: reader.read_tree_lists(
             StringIO(text), lambda label=None: namespace, dendropy.TreeList
         ),
-        depth,
-        schema,
+        0,
+        "nexml",
     )
     return [tree for block in blocks for tree in block]
+
+
+def _commented_tree(tree: Any) -> RoutingTree:
+    def view(node: Any) -> NodeView:
+        notes = {}
+        for comment in node.comments:
+            if re.fullmatch(NUMBER, comment.strip()):
+                notes[BRACKETED_KEY] = comment
+            elif comment.startswith("&"):
+                pattern = _NHX_NOTE if comment.startswith("&&") else _BEAST_NOTE
+                notes |= {key: text.strip().strip('"') for key, text in pattern.findall(comment)}
+        return NodeView(node.taxon.label if node.taxon else node.label, node.edge.length, notes)
+
+    return assemble(tree.seed_node, dendropy.Node.child_nodes, view, rooted=tree.is_rooted)
 
 
 def each_tree(

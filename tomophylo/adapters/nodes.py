@@ -5,13 +5,14 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from tomophylo.adapters.support import SUPPORT_KEYS, as_number, find_support
 from tomophylo.model.errors import TomophyloError
 from tomophylo.model.records import LINK_VALUES
 from tomophylo.model.tree import RoutingTree
 
 # Holds a branching node's name where its label is taken by the support value.
 NAME_KEY = "node_name"
-NOTE_KEYS = (*LINK_VALUES, NAME_KEY, "metric", "direction")
+NOTE_KEYS = tuple(dict.fromkeys([*LINK_VALUES, *SUPPORT_KEYS, NAME_KEY, "metric", "direction"]))
 
 
 class NodeView(NamedTuple):
@@ -56,28 +57,20 @@ def assemble(
             parents.append(number)
     seen = [view(node) for node in nodes]
     names = [node.notes.get(NAME_KEY, node.name) for node in seen]
+    noted = {key for node in seen for key in node.notes}
     values = {
-        key: [_number(node.notes.get(key)) for node in seen]
+        key: [as_number(node.notes.get(key)) for node in seen]
         for key in LINK_VALUES
-        if any(key in node.notes for node in seen)
+        if key in noted and key != "support"
     }
-    labelled = [node for node in set(parents[1:]) - {0} if names[node]]
-    if (
-        "support" not in values
-        and labelled
-        and all(0 <= _number(names[k]) <= 100 for k in labelled)
-    ):
-        values["support"] = [math.nan] * len(nodes)
-        for node in labelled:
-            values["support"][node], names[node] = _number(names[node]), None
-    if any(support > 1 for support in values.get("support", ())):
-        values["support"] = [support / 100 for support in values["support"]]
+    if (support := find_support(parents, names, [node.notes for node in seen])) is not None:
+        values["support"] = support
     if any(node.length is not None and not math.isfinite(node.length) for node in seen):
         raise TomophyloError("the tree has a length that is not a finite number")
     return RoutingTree(
         parents,
         [name and re.sub(r" ?[\t\r\n]+ ?", " ", str(name)) for name in names],
-        [_number(node.length) for node in seen],
+        [as_number(node.length) for node in seen],
         values=values,
         rooted=rooted is not False,
         metric=seen[0].notes.get("metric"),
@@ -88,10 +81,3 @@ def assemble(
 def number_text(value: float) -> str:
     """Return the shortest text that reads back as the same number."""
     return repr(float(value)).removesuffix(".0")
-
-
-def _number(value: Any) -> float:
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        return math.nan

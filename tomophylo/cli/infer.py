@@ -15,7 +15,7 @@ from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
 from tomophylo.cli.inputs import add_input_arguments, load
-from tomophylo.cli.outputs import check_outputs, check_plot
+from tomophylo.cli.outputs import add_underscore_argument, check_outputs, check_plot
 from tomophylo.cli.running import add_worker_arguments, progress_bar, workers
 from tomophylo.model.errors import TomophyloError
 from tomophylo.model.vocabulary import METHODS
@@ -91,6 +91,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_true",
         help="leave the branching nodes of Newick unlabelled",
     )
+    add_underscore_argument(add)
     add_worker_arguments(parser, "the bootstrap")
 
 
@@ -184,8 +185,11 @@ def _write(tree: "RoutingTree", probes: "Probes | None", options: Namespace) -> 
     if options.incidents:
         write_incidents(tree, options.incidents)
     view = tree.with_source_as_tip() if options.source_as_tip else tree
-    labels = not options.no_inner_labels
+    style = {
+        "inner_labels": not options.no_inner_labels,
+        "bare_underscores": options.bare_underscores,
+    }
     if path := _tree_path(options):
-        write_text(path, [trees_text([view], path, inner_labels=labels)])
+        write_text(path, [trees_text([view], path, **style)])
     if options.json:
-        write_text("-", [result_json(tree, view.to_newick(inner_labels=labels)), "\n"])
+        write_text("-", [result_json(tree, view.to_newick(**style)), "\n"])

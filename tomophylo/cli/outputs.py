@@ -4,7 +4,7 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
@@ -36,6 +36,15 @@ _MATRIX = re.compile(
 )
 # Under another name an empty file may be data: the log of a receiver that heard nothing.
 _RESULT_SUFFIXES = (".nwk", ".newick", ".html", ".png", ".svg", ".pdf")
+
+
+def add_underscore_argument(add: Callable[..., object]) -> None:
+    """Add the flag that every command which writes trees has."""
+    add(
+        "--bare-underscores",
+        action="store_true",
+        help="write Genus_species without quotes in Newick and NEXUS trees, for R's ape",
+    )
 
 
 def check_outputs(

@@ -9,7 +9,7 @@ examples:
 
 from argparse import ArgumentParser, Namespace
 
-from tomophylo.cli.outputs import check_outputs
+from tomophylo.cli.outputs import add_underscore_argument, check_outputs
 from tomophylo.cli.running import progress_bar
 from tomophylo.model.vocabulary import DIRECTIONS, INCIDENT_KINDS, METRICS, PROBINGS, SHAPES
 
@@ -98,6 +98,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="the measurements (default: standard output)",
     )
     add("--truth", metavar="TREE", help="write the true tree")
+    add_underscore_argument(add)
     add("--links", metavar="CSV", help="write the true table of links")
     add("--incidents", metavar="CSV", help="write the true table of incidents")
 
@@ -134,7 +135,7 @@ def run(options: Namespace) -> None:
     else:
         tp.write(simulation.data, options.output)
     if options.truth:
-        tp.write(simulation.tree, options.truth)
+        tp.write(simulation.tree, options.truth, bare_underscores=options.bare_underscores)
     if options.links:
         tp.write_links(simulation.tree, options.links)
     if options.incidents:

@@ -41,7 +41,7 @@ _MATRIX_WRITERS = {
 }
 
 
-def write(thing: object, path: PathLike) -> None:
+def write(thing: object, path: PathLike, *, bare_underscores: bool = False) -> None:
     """Write trees, a matrix or measurements, whole or not at all. ``-`` is standard output.
 
     The extension picks the format, and a further ``.gz`` packs the file.
@@ -51,6 +51,9 @@ def write(thing: object, path: PathLike) -> None:
     - Distances: ``.csv``, ``.phy`` or ``.nex``.
     - Probes: a CSV table.
     - Paths: scamper JSON lines.
+
+    With ``bare_underscores``, Newick and NEXUS trees have ``Genus_species`` without quotes, as R's
+    ape needs.
 
     Raises:
         TomophyloError: If ``thing`` is of another kind or does not suit the format, or the file
@@ -63,7 +66,7 @@ def write(thing: object, path: PathLike) -> None:
     elif isinstance(thing, Paths):
         write_text(path, path_lines(thing))
     else:
-        write_text(path, [trees_text(_as_trees(thing), path)])
+        write_text(path, [trees_text(_as_trees(thing), path, bare_underscores=bare_underscores)])
 
 
 def _as_trees(thing: object) -> list[RoutingTree]:

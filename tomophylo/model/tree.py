@@ -152,17 +152,25 @@ class RoutingTree(Frozen):
             raise TomophyloError(f"the tree has no node called {quoted(name)}")
         return self.receivers_at(self.names.index(name))
 
-    def to_newick(self, *, source_as_tip: bool = False, inner_labels: bool = True) -> str:
+    def to_newick(
+        self,
+        *,
+        source_as_tip: bool = False,
+        inner_labels: bool = True,
+        bare_underscores: bool = False,
+    ) -> str:
         """Return one line of Newick.
 
         Args:
             source_as_tip: Write the unrooted view, in which the source is one more leaf.
             inner_labels: Label branching nodes with their support or, lacking that, their names.
+            bare_underscores: Write ``Genus_species`` without quotes, which R's ape would keep.
+                DendroPy then reads the underscore as a space.
         """
         from tomophylo.adapters.dendropy_text import tree_to_newick
 
         tree = self.with_source_as_tip() if source_as_tip else self
-        return tree_to_newick(tree, inner_labels=inner_labels)
+        return tree_to_newick(tree, inner_labels=inner_labels, bare_underscores=bare_underscores)
 
     def to_dendropy(self, taxon_namespace: Any = None) -> Any:
         """Return a ``dendropy.Tree``, reusing the namespace's taxa where labels match.

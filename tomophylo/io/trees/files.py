@@ -62,16 +62,27 @@ def _read(source: Source, *, only_first: bool) -> list[RoutingTree]:
         return trees_from_phyloxml(start, only_first=only_first)
 
 
-def trees_text(trees: Sequence[RoutingTree], path: PathLike, *, inner_labels: bool = True) -> str:
+def trees_text(
+    trees: Sequence[RoutingTree],
+    path: PathLike,
+    *,
+    inner_labels: bool = True,
+    bare_underscores: bool = False,
+) -> str:
     """Return the trees in the format that the extension names, or else as Newick."""
     schema = "nexml" if ".nexml" in Path(path).name.lower() else _SCHEMAS.get(suffix_of(path))
     if schema == "phyloxml":
         from tomophylo.adapters.biopython import trees_to_phyloxml
 
         return trees_to_phyloxml(trees)
-    if schema is None:
-        return "".join(tree.to_newick(inner_labels=inner_labels) + "\n" for tree in trees)
-    return trees_to_nexus(trees) if schema == "nexus" else trees_to_nexml(trees)
+    if schema == "nexml":
+        return trees_to_nexml(trees)
+    if schema == "nexus":
+        return trees_to_nexus(trees, bare_underscores=bare_underscores)
+    return "".join(
+        tree.to_newick(inner_labels=inner_labels, bare_underscores=bare_underscores) + "\n"
+        for tree in trees
+    )
 
 
 def _newick(content: str, source: Source, *, only_first: bool) -> list[RoutingTree]:
@@ -93,4 +104,6 @@ def _without_title(content: str) -> str:
     tree = re.search(r"(?m)^[ \t\d]*(?=[(\[])", content)
     if tree is None or re.search(r"(?m)\([^)]*$|;\s*$", content[: tree.start()]):
         return content
+    if content.count("(", 0, tree.start()) > content.count(")", 0, tree.start()):
+        return content  # the tree has begun already
     return "\n" * content.count("\n", 0, tree.end()) + content[tree.end() :]

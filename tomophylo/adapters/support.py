@@ -1,0 +1,114 @@
+"""Finds the support of a tree's links, in whichever place the program that made it chose."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from tomophylo.model.errors import doubt
+
+# Ours and DendroPy's, then BEAST's, MrBayes' and NHX's. The first that a tree has is taken.
+SUPPORT_KEYS = ("support", "posterior", "prob", "B")
+BRACKETED_KEY = "[]"  # holds a comment that is just a number, as RAxML labels a branch
+ETE_KEY = "dist"  # among NHX tags, the sign that ete wrote out all its attributes
+
+NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_FIELD = rf"(?:{NUMBER}|NA|-|)"
+# IQ-TREE joins the values of its tests with slashes, after the node's name if it gave one.
+_LABEL = re.compile(rf"(?:(?P<name>Node\d+)/)?(?P<values>{_FIELD}(?:/{_FIELD})*)")
+_PERCENT = 100
+
+_Values = dict[int, float]  # by node
+
+
+def find_support(
+    parents: Sequence[int], names: list[Any], notes: Sequence[Mapping[str, Any]]
+) -> list[float] | None:
+    """Return each node's support from 0 to 1, or NaN. Labels that held it leave ``names``.
+
+    The root is node 0. A tree with no support gives None.
+    """
+    inner = set(parents[1:])
+    labels = _from_labels(inner, names)
+    found = _from_notes(inner, notes)
+    if found is None:
+        found = {node: value for node, (_, value) in labels.items()}
+    for node, (name, value) in labels.items():
+        if math.isnan(value) or value == found.get(node, value):
+            names[node] = name
+    scale = _PERCENT if any(value > 1 for value in found.values()) else 1
+    return [found.get(node, math.nan) / scale for node in range(len(names))] if found else None
+
+
+def as_number(value: Any) -> float:
+    """Return the value as a number, or NaN."""
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _from_notes(inner: set[int], notes: Sequence[Mapping[str, Any]]) -> _Values | None:
+    noted = [(node, note) for node, note in enumerate(notes) if note]
+    leaves = set(range(len(notes))) - inner
+    for key in (*SUPPORT_KEYS, BRACKETED_KEY):
+        numbers = ((node, as_number(note[key])) for node, note in noted if key in note)
+        values = {node: value for node, value in numbers if not math.isnan(value)}
+        if not values or (key == BRACKETED_KEY and _are_branch_numbers(values, inner, len(notes))):
+            continue
+        # Every tree has the leaves' links, and many programs say so with a 1.
+        padded = all(values.get(leaf) == 1 for leaf in leaves)
+        if padded and set(values.values()) == {1} and ETE_KEY in notes[-1]:
+            return {}  # ete's default
+        if padded or key != "support":
+            values = {node: value for node, value in values.items() if node and node in inner}
+        if not all(0 <= value <= _PERCENT for value in values.values()):
+            doubt("the tree's support values are not between 0 and 100, and were left out")
+        elif values:
+            return values
+    return None
+
+
+def _are_branch_numbers(values: _Values, inner: set[int], nodes: int) -> bool:
+    return not values.keys() <= inner or _are_node_numbers(values, inner, nodes)
+
+
+def _from_labels(inner: set[int], names: Sequence[Any]) -> dict[int, tuple[str | None, float]]:
+    """Return the name and the support in each label, if all the inner labels could be support."""
+    parts = {}
+    for node in inner:
+        if node and names[node]:
+            if not (match := _LABEL.fullmatch(str(names[node]).strip())):
+                return {}
+            parts[node] = match["name"], list(map(as_number, match["values"].split("/")))
+    width = max((len(row) for _, row in parts.values()), default=0)
+    columns = (
+        {node: row[k] for node, (_, row) in parts.items() if k < len(row) and row[k] >= 0}
+        for k in range(width)
+    )
+    tests = [column for column in columns if column]
+    if not tests or any(value > _PERCENT for test in tests for value in test.values()):
+        return {}
+    # Of several tests take the bootstrap, which is in whole percent and follows the others.
+    whole = [test for test in tests if all(map(float.is_integer, test.values()))]
+    values = (whole or tests)[-1]
+    root = {} if math.isnan(label := as_number(names[0])) else {0: label}
+    if width == 1 and any(
+        _are_node_numbers(given, inner, len(names)) for given in (values, values | root)
+    ):
+        return {}
+    return {node: (name, values.get(node, math.nan)) for node, (name, _) in parts.items()}
+
+
+def _are_node_numbers(values: _Values, inner: set[int], nodes: int) -> bool:
+    """Say whether the values count the branching nodes, alone or together with the leaves."""
+    numbers = set(values.values())
+    if len(numbers) < max(len(values), 2) or not inner - {0} <= values.keys():
+        return False
+    if max(numbers) <= 1 or max(numbers) > nodes or not all(map(float.is_integer, numbers)):
+        return False
+    leaves = nodes - len(inner)
+    if len(inner) >= leaves / 2:  # then real support would hardly be so low and never repeat
+        return True
+    in_a_row = max(numbers) - min(numbers) == len(numbers) - 1
+    return in_a_row and min(numbers) in (0, 1, 2, leaves, leaves + 1, leaves + 2)
