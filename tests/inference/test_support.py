@@ -1,7 +1,8 @@
 import numpy as np
+import pytest
 
 import tomophylo as tp
-from tests.helpers import by_cluster
+from tests.helpers import by_cluster, outcomes
 
 
 def test_bursts_do_not_pass_for_many_independent_probes():
@@ -20,3 +21,23 @@ def test_support_in_an_unrooted_tree_does_not_depend_on_where_it_is_drawn_from()
     unrooted = tp.Probes(probes.received, probes.receivers, states=probes.states)
     support = by_cluster(tp.infer(unrooted, bootstrap=10), "support")
     assert [value for value in support.values() if value is not None] == [1, 1, 1]
+
+
+@pytest.mark.parametrize("method", ["likelihood", "rnj", "nj-classical"])
+def test_replicates_are_the_trees_behind_the_support_and_have_lengths(method):
+    probes = outcomes(1500)
+    tree = tp.infer(probes, method, bootstrap=12, keep_replicates=True)
+    plain = tp.infer(probes, method, bootstrap=12)
+    assert (plain.replicates, plain.links()) == ((), tree.links())
+    found = [by_cluster(one) for one in tree.replicates]
+    for cluster, support in by_cluster(tree, "support").items():
+        assert support in (None, sum(cluster in one for one in found) / 12)
+    assert min(min(one.values()) for one in found) >= 0
+    lengths = [one[frozenset("a")] for one in found]
+    assert np.mean(lengths) == pytest.approx(0.05, abs=0.015)
+    assert np.std(lengths) > 0
+
+
+def test_replicates_need_a_bootstrap():
+    with pytest.raises(tp.TomophyloError, match="add --bootstrap"):
+        tp.infer(outcomes(), keep_replicates=True)

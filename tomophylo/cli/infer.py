@@ -69,6 +69,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="TREE",
         help="write the tree here: .nex, .nexml, .xml (phyloXML) or Newick",
     )
+    add("--replicates", metavar="TREES", help="write the bootstrap's trees: .nex or Newick")
     add("--links", metavar="CSV", help="write the table of links")
     add(
         "--incidents",
@@ -105,7 +106,7 @@ def run(options: Namespace) -> None:
     check_outputs(
         [
             *(_tree_path(options), "-" if options.json else None, options.links, options.incidents),
-            *(options.plot, options.timeline, options.report),
+            *(options.plot, options.timeline, options.report, options.replicates),
         ],
         [*options.inputs, options.topology],
     )
@@ -126,6 +127,7 @@ def run(options: Namespace) -> None:
             metric=metric,
             topology=topology,
             bootstrap=options.bootstrap,
+            keep_replicates=bool(options.replicates),
             seed=options.seed,
             keep_negative=options.keep_negative,
             executor=executor,
@@ -153,7 +155,12 @@ def _probes_behind(data: "Data") -> "Probes | None":
 
 def _tree_path(options: Namespace) -> str | None:
     """The tree goes to standard output, unless another result has taken it."""
-    taken = options.json or "-" in (options.links, options.incidents, options.report)
+    taken = options.json or "-" in (
+        options.links,
+        options.incidents,
+        options.report,
+        options.replicates,
+    )
     return options.output or (None if taken else "-")
 
 
@@ -184,6 +191,11 @@ def _write(tree: "RoutingTree", probes: "Probes | None", options: Namespace) -> 
         tp.write_links(tree, options.links)
     if options.incidents:
         write_incidents(tree, options.incidents)
+    if options.replicates:
+        views = [
+            one.with_source_as_tip() if options.source_as_tip else one for one in tree.replicates
+        ]
+        tp.write(views, options.replicates)
     view = tree.with_source_as_tip() if options.source_as_tip else tree
     style = {
         "inner_labels": not options.no_inner_labels,

@@ -23,6 +23,7 @@ def infer(
     metric: Metric | None = None,
     topology: object = None,
     bootstrap: int = 0,
+    keep_replicates: bool = False,
     seed: int = 0,
     keep_negative: bool = False,
     executor: Executor | None = None,
@@ -43,6 +44,7 @@ def infer(
         metric: As for ``estimate_distances``.
         topology: A known tree, of any supported kind, on which to fit the links.
         bootstrap: The number of resampled trees from which to find each link's support.
+        keep_replicates: Keep those trees, with their lengths, as the result's ``replicates``.
         seed: The seed of the bootstrap. The result does not depend on the executor.
         keep_negative: Keep negative lengths, which otherwise become 0.
         executor: Where to run the bootstrap.
@@ -66,6 +68,8 @@ def infer(
     """
     if bootstrap < 0 or seed < 0:
         raise TomophyloError("the number of bootstrap trees and the seed must not be negative")
+    if keep_replicates and not bootstrap:
+        raise TomophyloError("replicates are the bootstrap's trees: add --bootstrap, or bootstrap=")
     with gathered() as doubts:
         data = as_data(data)
         if topology is not None and not bootstrap:
@@ -78,7 +82,8 @@ def infer(
             raise TomophyloError("the bootstrap resamples probes, and this input holds none")
         tree = check(fit(build(plan), plan, keep_negative=keep_negative), plan)
         if bootstrap:
-            tree = with_support(tree, plan, bootstrap, seed, executor, progress)
+            keep = {"keep_replicates": keep_replicates, "keep_negative": keep_negative}
+            tree = with_support(tree, plan, bootstrap, seed, executor, progress, **keep)
     return tree.with_summary(
         warnings=tuple(dict.fromkeys((*data.warnings, *doubts))),
         silent=silent_receivers(data) if isinstance(data, Probes) else (),

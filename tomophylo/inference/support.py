@@ -7,12 +7,14 @@ import numpy as np
 
 from tomophylo.builders.bursts import block_size
 from tomophylo.inference.build import build
+from tomophylo.inference.fitting.link_values import with_likeliest_loss
+from tomophylo.inference.fitting.loss_rates import fit_loss
 from tomophylo.inference.parallel import run_all
 from tomophylo.inference.plan import Plan
 from tomophylo.metrics.estimate import probe_distances
 from tomophylo.metrics.fusion import fused
 from tomophylo.metrics.screening import screened
-from tomophylo.model.base import Bits, Bools
+from tomophylo.model.base import Bits, Bools, revised
 from tomophylo.model.distances import Distances, Origin
 from tomophylo.model.errors import TooLittleData, doubt
 from tomophylo.model.probes import Probes
@@ -29,15 +31,26 @@ def with_support(
     seed: int,
     executor: Executor | None,
     progress: Progress | None,
+    *,
+    keep_replicates: bool,
+    keep_negative: bool,
 ) -> RoutingTree:
     """Add each inner link's support, from ``count`` resamplings that follow the same plan."""
-    results = run_all(_Bootstrap(tree, plan, seed).links_found, range(count), executor, progress)
-    found = [links for links in results if links is not None]
+    bootstrap = _Bootstrap(tree, plan, seed, keep_replicates, keep_negative)
+    results = list(filter(None, run_all(bootstrap.run, range(count), executor, progress)))
+    found = [links for links, _ in results]
+    replicates = tuple(other for _, other in results if other is not None)
     if len(found) < count:
         doubt(
             f"{count - len(found):,} of {count:,} resamplings drew too few shared probes to build "
             "a tree, and count against every link's support"
         )
+    if short := sum(len(other.receivers) < len(tree.receivers) for other in replicates):
+        doubt(
+            f"{short:,} of the replicates lack a receiver that heard none of the probes drawn: "
+            "their consensus needs --common, or common=True"
+        )
+    tree = revised(tree, replicates=replicates)
     support = np.where(tree.inner_links(), np.sum(found, axis=0) / count, np.nan)
     return tree.with_values(support=support).with_summary(bootstrap=count, seed=seed)
 
@@ -49,17 +62,33 @@ class _Bootstrap:
     tree: RoutingTree
     plan: Plan
     seed: int
+    keep_replicates: bool
+    keep_negative: bool
 
-    def links_found(self, number: int) -> Bools | None:
-        """Mark the tree's links that one resampling's tree has too; None if it gives no tree."""
+    def run(self, number: int) -> tuple[Bools, RoutingTree | None] | None:
+        """Mark the links that one resampling's tree has too, and give that tree if it is wanted.
+
+        Returns None if the resampling gives no tree.
+        """
         try:
-            other = build(Plan(self._resampled(number), self.plan.method, self.plan.delta))
+            data = self._resampled(number)
+            other = build(Plan(data, self.plan.method, self.plan.delta))
         except TooLittleData:
             return None
         # A cluster is known by the sum of its receivers' random keys.
         drawn = np.random.default_rng(0).integers(2**64, size=len(other.receivers), dtype=np.uint64)
         keys = dict(zip(other.receivers, drawn.tolist(), strict=True))
-        return np.isin(_clusters(self.tree, keys), _clusters(other, keys)[other.inner_links()])
+        found = np.isin(_clusters(self.tree, keys), _clusters(other, keys)[other.inner_links()])
+        return found, self._with_lengths(other, data) if self.keep_replicates else None
+
+    def _with_lengths(self, tree: RoutingTree, data: Probes | Distances) -> RoutingTree:
+        lengths = tree.lengths
+        if isinstance(data, Probes):
+            fit = fit_loss(tree, data, np.zeros(len(lengths), dtype=bool))
+            lengths = with_likeliest_loss(tree, fit, keep_negative=self.keep_negative).lengths
+        if not self.keep_negative:
+            lengths = np.maximum(lengths, 0) + 0.0
+        return revised(tree, lengths=lengths, summary=None)
 
     def _resampled(self, number: int) -> Probes | Distances:
         if isinstance(self.plan.data, Probes):

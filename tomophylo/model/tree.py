@@ -65,6 +65,10 @@ class RoutingTree(Frozen):
     summary: Summary | None
     incidents: tuple[Incident, ...] = ()
     """What went wrong on the links while the probes were sent, in time order."""
+    replicates: "tuple[RoutingTree, ...]" = ()
+    """The bootstrap's trees, if ``infer`` was asked to keep them."""
+    root_is_stated: bool = False
+    """Whether the tree came marked as rooted, and was not just taken as it was drawn."""
     values: Mapping[str, Floats]
     """The link values that the tree has, each with a number or NaN for every node."""
     is_leaf: Bools
