@@ -14,6 +14,7 @@ import tempfile
 import warnings
 from collections.abc import Callable
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
@@ -124,6 +125,39 @@ def nj() -> None:
         versus(f"NJ, {taxa:,} taxa", ours, name, peer)
 
 
+def many_trees() -> None:
+    import dendropy
+    from dendropy.calculate.treecompare import symmetric_difference
+
+    def every_pair() -> None:
+        for tree in theirs:
+            tree.encode_bipartitions()
+        for one, other in combinations(theirs, 2):
+            symmetric_difference(one, other, is_bipartitions_updated=True)
+
+    data = tp.simulate(50, 2000).data
+    trees = tp.infer(data, "rnj-binary", bootstrap=200, keep_replicates=True).replicates
+    newick = "".join(tree.to_newick() for tree in trees)
+    theirs = dendropy.TreeList.get(data=newick, schema="newick", rooting="force-rooted")
+    for work, ours, peers in (
+        ("Consensus", tp.consensus, theirs.consensus),
+        ("RF matrix", tp.rf_matrix, every_pair),
+    ):
+        own, converted, peer = costs(partial(ours, trees), partial(ours, theirs), peers, runs=3)
+        versus(f"{work}, 200 trees of 50 leaves", own, "DendroPy", peer)
+        versus("the same, from DendroPy's trees", converted, "DendroPy", peer)
+
+    chains = [tp.simulate(10_000, 1, shape="chain", seed=seed).tree for seed in (0, 1)]
+    namespace = dendropy.TaxonNamespace()
+    copies = [chain.to_dendropy(namespace) for chain in chains]
+    own, peer = costs(
+        lambda: [next(iter(some)) for some in tp.compare_trees(*chains).disputed().values()],
+        partial(symmetric_difference, *copies),
+        runs=3,
+    )
+    versus("Comparing two chains of 10,000 leaves", own, "DendroPy", peer)
+
+
 def probes() -> None:
     from threadpoolctl import threadpool_info
 
@@ -179,6 +213,6 @@ def start() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tp.TomophyloWarning)
     print("| Work | tomophylo | Beside | Result |\n|---|---|---|---|")
-    for part in (rnj, scaling, nj, probes, largest, tables, captures, start):
+    for part in (rnj, scaling, nj, many_trees, probes, largest, tables, captures, start):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

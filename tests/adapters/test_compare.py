@@ -1,9 +1,13 @@
+import pickle
+import tracemalloc
+from dataclasses import asdict
 from io import StringIO
 from itertools import product
 
 import dendropy
 import pytest
 from Bio import Phylo
+from dendropy.calculate import treecompare
 
 import tomophylo as tp
 from tests.helpers import KNOWN, by_cluster
@@ -72,3 +76,68 @@ def test_different_leaves_are_named_and_the_common_ones_offered():
     result = tp.compare_trees(a, b, common=True)
     assert (result.rf, result.weighted_rf, result.leaves) == (0, 0, 3)
     assert tp.compare_trees("(a,b);", "(a:1,b:1);").weighted_rf is None
+
+
+ONE_TREE_TWICE = "(a,b,(c,(d,e)));", "(d,e,(c,(a,b)));"
+
+
+def test_a_tree_that_looks_unrooted_gets_a_warning_and_the_unrooted_figure():
+    with pytest.warns(tp.TomophyloWarning, match="unrooted distance, which is 0"):
+        result = tp.compare_trees(*ONE_TREE_TWICE)
+    assert (result.rf, result.unrooted_rf) == (4, 0)
+    assert tp.compare_trees(ONE_TREE_TWICE[0], "(a,c,(b,(d,e)));").unrooted_rf == 2
+    with pytest.warns(tp.TomophyloWarning, match="looks unrooted"):
+        tp.rf_matrix(ONE_TREE_TWICE)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("tree", ["[&R](a,b,c);", "(a,b,c)top;", "((a,b,c));", "((a,b),c);"])
+def test_a_rooted_tree_raises_no_doubt(tree):
+    assert tp.compare_trees(tree, tree).unrooted_rf is None
+
+
+def test_trees_under_different_sources_compare_unrooted():
+    trees = ["((a:1,(b:1,t:3):2):4)s;", "((b:1,(a:1,s:4):2):3)t;", "((a,(b,s)))t;"]
+    result = tp.compare_trees(*trees[:2])
+    assert (result.rf, result.weighted_rf, result.rooted, result.leaves) == (0, 0, False, 4)
+    assert tp.rf_matrix(trees).tolist() == [[0, 0, 2], [0, 0, 2], [2, 2, 0]]
+
+
+@pytest.mark.parametrize("rooted", [True, False])
+@pytest.mark.parametrize("shape", ["chain", "general"])
+def test_the_matrix_and_the_clusters_agree_with_dendropy_and_the_definition(shape, rooted):
+    trees = [tp.simulate(10, 1, shape=shape, seed=seed).tree for seed in range(6)]
+    theirs = dendropy.TreeList.get(
+        data="".join(tree.to_newick()[1:].rpartition(":")[0] + ";" for tree in trees),
+        schema="newick",
+        rooting="force-rooted" if rooted else "force-unrooted",
+    )
+    expected = [[treecompare.symmetric_difference(a, b) for a in theirs] for b in theirs]
+    assert tp.rf_matrix(trees, rooted).tolist() == tp.rf_matrix(theirs, rooted).tolist() == expected
+
+    def clusters(tree):
+        sides = ((below, set(tree.receivers) - below) for below in by_cluster(tree))
+        named = ([tuple(sorted(side)) for side in pair] for pair in sides)
+        return {pair[0] if rooted else min(pair, key=lambda s: (len(s), s)) for pair in named}
+
+    for tree, copy in zip(trees, theirs, strict=True):
+        result = tp.compare_trees(trees[0], tree, rooted)
+        assert result.missing == tuple(sorted(clusters(trees[0]) - clusters(tree)))
+        if not rooted:
+            weighted = treecompare.weighted_robinson_foulds_distance(theirs[0], copy)
+            assert result.weighted_rf == pytest.approx(weighted)
+
+
+def test_deep_trees_are_compared_without_spelling_out_their_clusters():
+    a, b = (tp.simulate(2000, 1, shape="chain", seed=seed).tree for seed in (0, 1))
+    tracemalloc.start()
+    result = tp.compare_trees(a, b)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * sum(map(len, result.missing + result.extra)) / 3
+
+
+def test_a_comparison_is_a_plain_record():
+    result = tp.compare_trees("((a,b),c);", "(a,(b,c));")
+    assert pickle.loads(pickle.dumps(result)) == result
+    assert asdict(result)["extra"] == (("b", "c"),)

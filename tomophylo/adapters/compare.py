@@ -1,20 +1,37 @@
-"""Robinson-Foulds distances, by DendroPy, on fresh copies that avoid its pitfalls."""
+"""Robinson-Foulds distances, by DendroPy."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from random import Random
+from functools import cache
+from itertools import combinations
+from math import fsum
 from typing import Any
 
+import dendropy
 import numpy as np
 from dendropy.calculate import treecompare
 
 from tomophylo.adapters.convert import as_tree
-from tomophylo.adapters.dendropy import taxa_for, tree_to_dendropy
-from tomophylo.model.base import revised
-from tomophylo.model.errors import TomophyloError, doubt, listing
-from tomophylo.model.reshape import logical, under_source
-from tomophylo.model.tree import RoutingTree
+from tomophylo.adapters.matching import Matched, as_trees, matched
+from tomophylo.adapters.splits import Cluster, Clusters, Taxa
+from tomophylo.model.base import Ints
+from tomophylo.model.errors import doubt
 
-Cluster = tuple[str, ...]
+
+class _SpelledOnDemand:
+    """A field that holds ``Clusters``, and turns them into a tuple when it is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, record: object, clusters: Iterable[Cluster]) -> None:
+        vars(record)[self._name] = clusters
+
+    def __get__(self, record: object, owner: type) -> tuple[Cluster, ...]:
+        if record is None:
+            raise AttributeError(self._name)  # tells dataclass that there is no default
+        clusters = vars(record)[self._name] = tuple(vars(record)[self._name])
+        return clusters
 
 
 @dataclass(frozen=True)
@@ -29,15 +46,22 @@ class Comparison:
         extra: The second tree's clusters that the first lacks.
         rooted: Whether clusters were compared, not splits.
         leaves: The number of leaves compared.
+        unrooted_rf: The number of such splits, if clusters were compared though a tree is or looks
+            unrooted. Otherwise None.
     """
 
     rf: int
     normalized_rf: float
     weighted_rf: float | None
-    missing: tuple[Cluster, ...]
-    extra: tuple[Cluster, ...]
-    rooted: bool
-    leaves: int
+    missing: _SpelledOnDemand = _SpelledOnDemand()
+    extra: _SpelledOnDemand = _SpelledOnDemand()
+    rooted: bool = True
+    leaves: int = 0
+    unrooted_rf: int | None = None
+
+    def disputed(self) -> dict[str, Clusters]:
+        """Return ``missing`` and ``extra`` to be walked, without holding all their names."""
+        return {kind: vars(self)[kind] for kind in ("missing", "extra")}
 
 
 def robinson_foulds(a: object, b: object, rooted: bool = True, *, common: bool = False) -> int:
@@ -49,7 +73,7 @@ def robinson_foulds(a: object, b: object, rooted: bool = True, *, common: bool =
     Args:
         a: A tree of ours or of DendroPy, Biopython or ete3, or Newick text. It is not changed.
         b: The same. Where one tree's source is a leaf of the other, that is allowed for.
-        rooted: False ignores the roots and counts splits.
+        rooted: False ignores the roots and counts splits, as under different sources.
         common: Compare on the leaves that both have. Otherwise different leaves are an error.
 
     Returns:
@@ -62,7 +86,7 @@ def robinson_foulds(a: object, b: object, rooted: bool = True, *, common: bool =
     >>> robinson_foulds("(a,(b,(c,d)));", "((a,b),(c,d));")
     2
     """
-    return _distance(*_encoded(matched(a, b, rooted, common), rooted))
+    return compare_trees(a, b, rooted, common=common).rf
 
 
 def compare_trees(a: object, b: object, rooted: bool = True, *, common: bool = False) -> Comparison:
@@ -74,93 +98,101 @@ def compare_trees(a: object, b: object, rooted: bool = True, *, common: bool = F
     Mathematical Biosciences 53.
 
     Returns:
-        A record with ``rf``, ``normalized_rf``, ``weighted_rf``, ``missing``, ``extra``, ``rooted``
-        and ``leaves``.
+        A record with ``rf``, ``normalized_rf``, ``weighted_rf``, ``missing``, ``extra``,
+        ``rooted``, ``leaves`` and ``unrooted_rf``.
 
     Raises:
         TomophyloError: If an argument is no tree, or the leaves differ without ``common``, or none
             is common.
 
-    >>> compare_trees("((a,b),c);", "(a,b,c);").missing
+    >>> compare_trees("((a,b),c);", "((a,b,c))s;").missing
     (('a', 'b'),)
     """
-    return compared(matched(a, b, rooted, common), rooted)
+    result = compared(matched([as_tree(a), as_tree(b)], rooted, common))
+    if result.unrooted_rf is not None:
+        doubt_the_root(result.unrooted_rf)
+    return result
 
 
-def compared(trees: list[RoutingTree], rooted: bool) -> Comparison:
-    """Compare two trees that ``matched`` has put on the same leaves."""
-    one, other = _encoded(trees, rooted)
-    weighted = None
-    if not any(np.isnan(tree.lengths[2 if tree.source else 1 :]).any() for tree in trees):
-        weighted = treecompare.weighted_robinson_foulds_distance(
+def rf_matrix(trees: Iterable[object], rooted: bool = True, *, common: bool = False) -> Ints:
+    """Return the Robinson-Foulds distance between each two of the trees, as a square array.
+
+    Args:
+        trees: Trees of any kind that ``as_tree`` takes. They are not changed.
+        rooted: False ignores the roots and counts splits, as under different sources.
+        common: Compare on the leaves that all have. Otherwise different leaves are an error.
+
+    Raises:
+        TomophyloError: If there are no trees, one is no tree, or the leaves differ without
+            ``common``.
+
+    >>> rf_matrix(["((a,b),c);", "(a,(b,c));", "(c,(b,a));"])[0].tolist()
+    [0, 2, 0]
+    """
+    same = matched(as_trees(trees), rooted, common)
+    if same.rooted and same.rootless:
+        doubt_the_root()
+    taxa = Taxa(same.trees[0].receivers, same.rooted)
+    holders = _holders((taxa.inner(taxa.links(tree)) for tree in same.trees), taxa)
+    matrix = np.zeros((len(holders),) * 2, dtype=int)
+    for (row, one), (column, other) in combinations(enumerate(holders), 2):
+        matrix[row, column] = treecompare.symmetric_difference(
             one, other, is_bipartitions_updated=True
         )
-    rf = _distance(one, other)
-    ours, theirs = ({split.split_bitmask for split in t.bipartition_encoding} for t in (one, other))
-    labels = np.array([taxon.label for taxon in one.taxon_namespace], dtype=object)
-    missing, extra = (
-        tuple(sorted(_cluster(mask, labels, rooted) for mask in masks))
-        for masks in (ours - theirs, theirs - ours)
+    return matrix + matrix.T
+
+
+def compared(pair: Matched) -> Comparison:
+    """Compare two trees. If a root is in doubt, the caller says so with ``doubt_the_root``."""
+    trees, rooted, rootless = pair
+    taxa = Taxa(trees[0].receivers, rooted)
+    one, other = map(taxa.links, trees)
+    ours, theirs = taxa.inner(one), taxa.inner(other)
+    rf = _distance(ours, theirs, taxa)
+    unrooted_rf = None
+    if rooted and rootless:
+        free = Taxa(taxa.labels, rooted=False)
+        first, second = (free.inner(map(free.unrooted, masks)) for masks in (ours, theirs))
+        unrooted_rf = _distance(first, second, free)
+    for lengths in (one, other):  # trees from elsewhere give the link from a source no length
+        if np.isnan(lengths.get(taxa.everyone, 0)):
+            del lengths[taxa.everyone]
+    weighted = fsum(abs(one.get(mask, 0) - other.get(mask, 0)) for mask in one | other)
+    return Comparison(
+        rf,
+        rf / max(len(ours) + len(theirs), 1),
+        None if np.isnan(weighted) else weighted,
+        Clusters(ours - theirs, taxa),
+        Clusters(theirs - ours, taxa),
+        rooted,
+        len(taxa.labels),
+        unrooted_rf,
     )
-    normalized = rf / max(len(ours) + len(theirs), 1)
-    return Comparison(rf, normalized, weighted, missing, extra, rooted, len(labels))
 
 
-def matched(a: object, b: object, rooted: bool, common: bool) -> list[RoutingTree]:
-    """Return both trees on the same leaves, without single-child nodes below the root."""
-    trees = [as_tree(a), as_tree(b)]
-    for this, that in ((0, 1), (1, 0)):
-        source = trees[this].source
-        if source in trees[that].receivers and source not in trees[this].receivers:
-            if rooted:
-                trees[that] = under_source(trees[that], str(source))
-            else:
-                trees[this] = trees[this].with_source_as_tip()
-    if rooted and not all(tree.rooted for tree in trees):
-        doubt("an unrooted tree was compared as it is drawn: consider the unrooted distance")
-    ours, theirs = (set(tree.receivers) for tree in trees)
-    if ours != theirs and not (common and ours & theirs):
-        odd = [
-            f"only the {which} has {listing(sorted(names))}"
-            for which, names in (("first", ours - theirs), ("second", theirs - ours))
-            if names
-        ]
-        offer = f"To compare on the {len(ours & theirs)} common ones use --common, or common=True"
-        raise TomophyloError(
-            f"the trees have different leaves: {'; '.join(odd)}. "
-            + (offer if ours & theirs else "They have none in common")
-        )
-    return [logical(tree, ours & theirs) for tree in trees]
+def doubt_the_root(unrooted_rf: int | None = None) -> None:
+    """Warn that a rooted distance depends on how a tree happens to be drawn."""
+    figure = "" if unrooted_rf is None else f", which is {unrooted_rf:,}"
+    doubt(
+        "a tree that is or looks unrooted was compared as it is drawn: consider the unrooted "
+        f"distance{figure} (--unrooted, or rooted=False)"
+    )
 
 
-def _encoded(trees: list[RoutingTree], rooted: bool) -> list[Any]:
-    labels = sorted(trees[0].receivers)
-    Random(0).shuffle(labels)  # runs of set bits hash alike, which makes sets of splits slow
-    namespace, _ = taxa_for(labels, None)
-    copies = [tree_to_dendropy(revised(t, values={}, rooted=rooted), namespace) for t in trees]
-    for tree, copy in zip(trees, copies, strict=True):
-        if len(copy.seed_node.child_nodes()) == 1:
-            copy.seed_node = copy.seed_node.remove_child(copy.seed_node.child_nodes()[0])
-        if not (rooted and tree.source):
-            copy.seed_node.edge.length = None
-        copy.encode_bipartitions()
-    return copies
-
-
-def _distance(one: Any, other: Any) -> int:
-    """Return the distance, leaving in each encoding only the splits that could differ."""
-    size = len(one.taxon_namespace)
-    most = size - 1 if one.is_rooted else size - 2
-    for tree in (one, other):
-        splits = tree.bipartition_encoding
-        tree.bipartition_encoding = [
-            s for s in splits if 2 <= s.leafset_bitmask.bit_count() <= most
-        ]
+def _distance(ours: set[int], theirs: set[int], taxa: Taxa) -> int:
+    one, other = _holders((ours, theirs), taxa)
     return int(treecompare.symmetric_difference(one, other, is_bipartitions_updated=True))
 
 
-def _cluster(mask: int, labels: Any, rooted: bool) -> Cluster:
-    octets = np.frombuffer(mask.to_bytes(len(labels) // 8 + 1, "little"), dtype=np.uint8)
-    inside = np.unpackbits(octets, count=len(labels), bitorder="little").astype(bool)
-    sides = [tuple(sorted(labels[side])) for side in ([inside] if rooted else [inside, ~inside])]
-    return min(sides, key=lambda side: (len(side), side))
+def _holders(trees: Iterable[set[int]], taxa: Taxa) -> list[Any]:
+    """Return DendroPy trees of which there is no more than ``treecompare`` reads: their splits."""
+
+    @cache  # equal splits as one object compare at once, and take no room
+    def split(mask: int) -> Any:
+        return dendropy.Bipartition(bitmask=mask, compile_bipartition=False, is_mutable=False)
+
+    holders = []
+    for masks in trees:
+        holders.append(dendropy.Tree(taxon_namespace=taxa.namespace))
+        holders[-1].bipartition_encoding = list(map(split, masks))
+    return holders

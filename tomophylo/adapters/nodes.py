@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from tomophylo.adapters.support import SUPPORT_KEYS, as_number, find_support
+from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError
 from tomophylo.model.records import LINK_VALUES
 from tomophylo.model.tree import RoutingTree
@@ -67,7 +68,7 @@ def assemble(
         values["support"] = support
     if any(node.length is not None and not math.isfinite(node.length) for node in seen):
         raise TomophyloError("the tree has a length that is not a finite number")
-    return RoutingTree(
+    tree = RoutingTree(
         parents,
         [name and re.sub(r" ?[\t\r\n]+ ?", " ", str(name)) for name in names],
         [as_number(node.length) for node in seen],
@@ -76,6 +77,7 @@ def assemble(
         metric=seen[0].notes.get("metric"),
         direction=seen[0].notes.get("direction", "forward"),
     )
+    return revised(tree, root_is_stated=bool(rooted))
 
 
 def number_text(value: float) -> str:

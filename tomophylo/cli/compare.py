@@ -1,6 +1,7 @@
 """Give the Robinson-Foulds distance between two trees.
 
 Trees may be Newick, NEXUS, NeXML or phyloXML. "Missing" clusters are in A only, "extra" in B only.
+If B holds several trees, each is scored against A, and the first is shown in full.
 
 examples:
   tomophylo compare truth.nwk found.nwk --plot both.png
@@ -8,18 +9,34 @@ examples:
 """
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from itertools import islice
+from typing import TYPE_CHECKING
 
 from tomophylo.cli.outputs import check_outputs, check_plot, show
-from tomophylo.model.errors import listing
+from tomophylo.model.errors import TomophyloError, doubt, listing, set_aside
+
+if TYPE_CHECKING:
+    from tomophylo.adapters.compare import Comparison
+    from tomophylo.model.tree import RoutingTree
 
 _SHOWN, _NAMES_SHOWN = 20, 12  # about a screen of clusters, and a line of names
+_HEADINGS = {
+    "rf": "RF",
+    "normalized_rf": "normalized",
+    "weighted_rf": "weighted",
+    "unrooted_rf": "unrooted RF",
+    "rooted": "rooted",
+    "leaves": "leaves",
+}
+_Score = dict[str, float | None]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Add this command's flags."""
     add = parser.add_argument
     add("a", metavar="A", help="the reference tree, or - for standard input")
-    add("b", metavar="B", help="the other tree")
+    add("b", metavar="B", help="the other tree, or a file of trees")
     add("--unrooted", action="store_true", help="ignore the roots and compare splits")
     add("--common", action="store_true", help="compare on the leaves that both trees have")
     add("--json", action="store_true", help="print JSON, with every cluster")
@@ -29,15 +46,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     """Print the distances and the clusters that differ."""
-    import json
-
     import tomophylo as tp
 
     check_outputs(["-", options.plot], [options.a, options.b])
     check_plot(options.plot)
-    a, b = (tp.read_tree(path, encoding=options.encoding) for path in (options.a, options.b))
+    a = tp.read_tree(options.a, encoding=options.encoding)
+    b, *others = tp.read_trees(options.b, encoding=options.encoding)
     how = {"rooted": not options.unrooted, "common": options.common}
     result = tp.compare_trees(a, b, **how)
+    scores = [_score(result), *_further_scores(a, others, how)]
+    if result.unrooted_rf is None and any(score["unrooted_rf"] is not None for score in scores):
+        from tomophylo.adapters.compare import doubt_the_root
+
+        doubt_the_root()
     if options.plot:
         from tomophylo.report.plots import figures
 
@@ -45,14 +66,70 @@ def run(options: Namespace) -> None:
         tp.plot_comparison(a, b, axes, titles=(options.a, options.b), **how)
         figures.save(axes.figure, options.plot)
     if options.json:
-        show(json.dumps(vars(result)))
+        from tomophylo.io.output import write_text
+
+        write_text("-", _json_pieces(result, scores))
         return
+    _show_in_full(result)
+    if others:
+        show(f"\n{_table(scores)}")
+
+
+def _score(result: "Comparison") -> _Score:
+    return {key: getattr(result, key) for key in _HEADINGS}
+
+
+def _further_scores(
+    reference: "RoutingTree", trees: "list[RoutingTree]", how: dict[str, bool]
+) -> Iterator[_Score]:
+    from tomophylo.adapters.compare import compare_trees
+
+    for number, tree in enumerate(trees, 2):
+        try:
+            with set_aside():  # a doubt about the root is raised once for all
+                score = _score(compare_trees(reference, tree, **how))
+        except TomophyloError as error:
+            doubt(f"tree {number:,} has no score, as {error}")
+            score = dict.fromkeys(_HEADINGS)
+        yield score
+
+
+def _show_in_full(result: "Comparison") -> None:
     show(f"RF {result.rf} ({'rooted' if result.rooted else 'unrooted'}, {result.leaves:,} leaves)")
     show(f"normalized RF {result.normalized_rf:.4g}")
     if result.weighted_rf is not None:
         show(f"weighted RF {result.weighted_rf:.6g}")
-    for kind, clusters in (("missing", result.missing), ("extra", result.extra)):
-        for cluster in clusters[:_SHOWN]:
+    for kind, clusters in result.disputed().items():
+        for cluster in islice(clusters, _SHOWN):
             show(f"{kind}: {listing(cluster, _NAMES_SHOWN)}")
         if len(clusters) > _SHOWN:
             show(f"{kind}: {len(clusters) - _SHOWN:,} more clusters (see --json)")
+    if result.unrooted_rf is not None:
+        show(f"unrooted RF {result.unrooted_rf}")
+
+
+def _table(scores: list[_Score]) -> str:
+    from tomophylo.studies.text_table import text_table
+
+    def cell(value: float | None) -> str:
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+
+    keys = [key for key in _HEADINGS if any(score[key] is not None for score in scores)]
+    rows = [[str(k), *(cell(score[key]) for key in keys)] for k, score in enumerate(scores, 1)]
+    same = sum(score["rf"] == 0 for score in scores)
+    table = text_table([["tree", *map(_HEADINGS.__getitem__, keys)], *rows])
+    return f"{table}\nTrees with the shape of the reference: {same:,} of {len(scores):,}"
+
+
+def _json_pieces(result: "Comparison", scores: list[_Score]) -> Iterator[str]:
+    """Yield one object, a cluster at a time."""
+    import json
+
+    yield json.dumps({**scores[0], "trees": scores}).removesuffix("}")
+    for kind, clusters in result.disputed().items():
+        yield f', "{kind}": ['
+        yield from (", " * bool(k) + json.dumps(cluster) for k, cluster in enumerate(clusters))
+        yield "]"
+    yield "}\n"

@@ -6,7 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from tomophylo.adapters.compare import compared, matched
+from tomophylo.adapters.compare import compared, doubt_the_root
+from tomophylo.adapters.convert import as_tree
+from tomophylo.adapters.matching import matched
 from tomophylo.model.base import Floats
 from tomophylo.model.reshape import child_lists
 from tomophylo.model.tree import RoutingTree
@@ -31,8 +33,10 @@ def plot_comparison(
         TomophyloError: If an argument is no tree, or the leaves differ without ``common``, or none
             is common.
     """
-    left, right = matched(a, b, rooted, common)
-    comparison = compared([left, right], rooted)
+    pair = matched([as_tree(a), as_tree(b)], rooted, common)
+    (left, right), rooted, comparison = pair.trees, pair.rooted, compared(pair)
+    if comparison.unrooted_rf is not None:
+        doubt_the_root(comparison.unrooted_rf)
     ax = ax or figures.new_axes(figures.comparison_size(left))
     width, height = figures.points(ax)
     font = min(9, 0.9 * height / (len(left.receivers) + 1))

@@ -1,0 +1,90 @@
+from collections import defaultdict
+
+import dendropy
+import numpy as np
+import pytest
+
+import tomophylo as tp
+from tests.helpers import KNOWN, by_cluster
+
+AB, BC = "(((a,b),c))s;", "((a,(b,c)))s;"
+
+
+@pytest.fixture(scope="module")
+def trees():
+    probes = tp.simulate(9, 200, seed=3).data
+    return tp.infer(probes, "rnj-binary", bootstrap=25, keep_replicates=True).replicates
+
+
+@pytest.mark.parametrize("threshold", [0.5, 0.8, 1])
+def test_against_counting_by_hand(trees, threshold):
+    lengths = defaultdict(list)
+    for tree in trees:
+        for cluster, length in by_cluster(tree).items():
+            lengths[cluster].append(length)
+    kept = {key: found for key, found in lengths.items() if len(found) / 25 >= threshold}
+    result = tp.consensus(trees, threshold)
+    assert (result.source, result.metric) == ("source", "loss")
+    assert by_cluster(result) == pytest.approx({key: np.mean(kept[key]) for key in kept})
+    assert by_cluster(result, "support") == {
+        key: len(found) / 25 if 1 < len(key) < 9 else None for key, found in kept.items()
+    }
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("threshold", [0.5, 0.7])
+def test_unrooted_newick_gives_dendropys_own_consensus(trees, threshold):
+    texts = [tree.to_newick(source_as_tip=True) for tree in trees]
+    theirs = dendropy.TreeList.get(data="".join(texts), schema="newick", rooting="force-unrooted")
+    expected = theirs.consensus(threshold, set_edge_lengths="mean-length")
+    for given in (texts, theirs):
+        result = tp.consensus(given, threshold)
+        assert not result.rooted
+        assert tp.compare_trees(result, expected, rooted=False).weighted_rf == pytest.approx(0)
+        supports = [node.support for node in expected.internal_nodes(exclude_seed_node=True)]
+        assert sorted(filter(None, by_cluster(result, "support").values())) == sorted(supports)
+
+
+def test_half_is_no_majority_and_a_low_threshold_takes_the_commonest():
+    assert tp.consensus([AB, BC]).to_newick(inner_labels=False) == "((a,b,c))s;"
+    assert tp.consensus([AB, BC, BC, "((a,b,c))s;"], 0.1).to_newick() == "((a,(b,c)0.5))s;"
+
+
+@pytest.mark.parametrize("newick", [KNOWN, "(a:1)s;", "((a:1,b:2):3)s;", "(a:1,(b:2,c:3):4);"])
+def test_one_tree_in_every_form_is_its_own_consensus(newick):
+    tree = tp.as_tree(newick)
+    result = tp.consensus([newick, tree, tree.to_dendropy(), tree.to_biopython(), tree.to_ete3()])
+    assert by_cluster(result) == pytest.approx(by_cluster(tree))
+    assert result.source == tree.source
+
+
+def test_roots_count_unless_they_differ_or_are_in_doubt():
+    assert tp.consensus([AB, "(a,b,(c,s));"]).to_newick() == "(((a,b)1,c))s;"
+    apart = tp.consensus([AB, "(((a,b),s))c;"])
+    assert (apart.rooted, sorted(apart.receivers)) == (False, ["a", "b", "c", "s"])
+    mixed = ["((a,b),c,d);", "((a,b),(c,d));"]
+    with pytest.warns(tp.TomophyloWarning, match="1 of 2 trees look unrooted"):
+        assert not tp.consensus(mixed).rooted
+    assert tp.consensus(mixed, rooted=True).to_newick() == "((a,b)1,c,d);"
+    assert tp.as_distances(tp.consensus(["(a:1,b:2);"], rooted=False))["a", "b"] == 3
+
+
+@pytest.mark.parametrize("function", [tp.consensus, tp.rf_matrix])
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ([], "no trees"),
+        ("boot.nwk", "use read_trees"),
+        (tp.as_tree(AB).to_ete3(), "expected a list of trees"),
+        ([AB, 7], "tree 2: "),
+        ([AB, AB, "((a,b,x))s;"], "only tree 3 has x.*--common"),
+    ],
+)
+def test_bad_collections_are_refused(function, given, cause):
+    with pytest.raises(tp.TomophyloError, match=cause):
+        function(given)
+
+
+def test_a_percentage_is_no_threshold():
+    with pytest.raises(tp.TomophyloError, match="from 0 to 1, not 50"):
+        tp.consensus([AB], 50)

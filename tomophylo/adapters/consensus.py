@@ -1,0 +1,98 @@
+"""The consensus of many trees, by DendroPy."""
+
+from collections.abc import Iterable
+from math import isnan, nextafter
+from typing import Any
+
+import dendropy
+import numpy as np
+
+from tomophylo.adapters.matching import as_trees, matched
+from tomophylo.adapters.splits import Taxa
+from tomophylo.model.base import revised
+from tomophylo.model.errors import TomophyloError, doubt
+from tomophylo.model.tree import RoutingTree
+
+_MAJORITY = 0.5
+
+
+def consensus(
+    trees: Iterable[object],
+    threshold: float = _MAJORITY,
+    *,
+    rooted: bool | None = None,
+    common: bool = False,
+) -> RoutingTree:
+    """Return the tree of the links that enough of the trees have.
+
+    Args:
+        trees: Trees of any kind that ``as_tree`` takes. They are not changed.
+        threshold: The least share of the trees that must have a link. 0.5 is majority rule, which
+            leaves out a link of exactly half of them, and 1 is the strict consensus. Below 0.5,
+            links are added from the commonest down, where they fit.
+        rooted: Whether the roots count. By default they do, unless a tree is or looks unrooted.
+        common: Use the leaves that all the trees have. Otherwise different leaves are an error.
+
+    Returns:
+        A tree under the same source, if there is one. A link's ``support`` is the share of the
+        trees that have it, and its length is the mean of theirs.
+
+    Raises:
+        TomophyloError: If there are no trees, one is no tree, the threshold is no share, or the
+            leaves differ without ``common``.
+
+    >>> consensus(["(((a,b),c))s;", "(((a,b),c))s;", "(((a,b),c))s;", "((a,b,c))s;"]).to_newick()
+    '(((a,b)0.75,c))s;'
+    """
+    if not 0 <= threshold <= 1:
+        raise TomophyloError(f"the threshold is a share of the trees, from 0 to 1, not {threshold}")
+    given = as_trees(trees)
+    same, has_root, rootless = matched(given, rooted is not False, common)
+    if rooted is None and has_root and rootless:
+        has_root = False
+        if rootless < len(same):
+            doubt(
+                f"{rootless:,} of {len(same):,} trees look unrooted, so the consensus is unrooted: "
+                "to take the roots as drawn use --rooted, or rooted=True"
+            )
+    taxa = Taxa(same[0].receivers, has_root)
+    counts = dendropy.SplitDistribution(taxon_namespace=taxa.namespace)
+    counts.total_trees_counted = counts.sum_of_tree_weights = len(same)
+    for tree in same:
+        for mask, length in taxa.links(tree).items():
+            counts.split_counts[mask] += 1
+            counts.split_edge_lengths[mask].append(length)
+    # DendroPy would let chance pick between two rivals that each have half of the trees.
+    least = nextafter(threshold, 1) if threshold == _MAJORITY else threshold
+    agreed = counts.consensus_tree(least, is_rooted=has_root, summarize_splits=False)
+    source = next(filter(None, (tree.source for tree in same)), None) if has_root else None
+    metrics, directions = {t.metric for t in same}, {t.direction for t in same}
+    return revised(
+        _with_means(agreed, counts, taxa, source),
+        metric=metrics.pop() if len(metrics) == 1 else None,
+        direction=directions.pop() if len(directions) == 1 else "forward",
+        root_is_stated=has_root,
+    )
+
+
+def _with_means(agreed: Any, counts: Any, taxa: Taxa, source: str | None) -> RoutingTree:
+    """Return our tree, with each link's support and mean length."""
+    agreed.encode_bipartitions()
+    rows: list[Any] = [(-1, source, np.nan, np.nan)] if source else []
+    numbers = {None: len(rows) - 1}
+    for node in agreed.preorder_node_iter():
+        mask = node.edge.bipartition.split_bitmask
+        lengths = [one for one in counts.split_edge_lengths[mask] if not isnan(one)]
+        numbers[node] = len(rows)
+        rows.append(
+            (
+                numbers[node.parent_node],
+                node.taxon.label if node.taxon else None,
+                sum(lengths) / len(lengths) if lengths else np.nan,
+                counts[mask] if taxa.inner([mask]) else np.nan,
+            )
+        )
+    parents, names, means, support = zip(*rows, strict=True)
+    if not taxa.rooted and len(taxa.labels) == 2:  # both hang on the one link that there is
+        means = (np.nan, means[1], 0 * means[1])
+    return RoutingTree(parents, names, means, values={"support": support}, rooted=taxa.rooted)

@@ -1,0 +1,87 @@
+"""Puts trees of any kind on the same leaves, and settles whether their roots count."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from tomophylo.adapters.convert import as_tree
+from tomophylo.model.errors import TomophyloError, listing
+from tomophylo.model.reshape import logical, under_source
+from tomophylo.model.tree import RoutingTree
+
+
+class Matched(NamedTuple):
+    """Trees on the same leaves, without single-child nodes below the root.
+
+    Attributes:
+        rooted: Whether clusters are to be compared, not splits.
+        rootless: How many of the trees are unrooted, or look it.
+    """
+
+    trees: list[RoutingTree]
+    rooted: bool
+    rootless: int
+
+
+def as_trees(trees: Iterable[object]) -> list[RoutingTree]:
+    """Convert a collection of trees, and say which one is at fault."""
+    # Some libraries' trees iterate over their own nodes, which would pass for trees.
+    is_one = any(hasattr(trees, mark) for mark in ("seed_node", "children", "clades", "adj"))
+    if is_one or isinstance(trees, str) or not isinstance(trees, Iterable):
+        raise TomophyloError(
+            f"expected a list of trees, not one {type(trees).__name__}: for a file use read_trees"
+        )
+    converted = []
+    for number, tree in enumerate(trees, 1):
+        try:
+            converted.append(as_tree(tree))
+        except TomophyloError as error:
+            raise TomophyloError(f"tree {number:,}: {error}") from None
+    if not converted:
+        raise TomophyloError("there are no trees")
+    return converted
+
+
+def matched(trees: Sequence[RoutingTree], rooted: bool, common: bool) -> Matched:
+    """Allow for a source that is a leaf elsewhere. Under several such, no root can count."""
+    leaves = {name for tree in trees for name in tree.receivers}
+    sources = {tree.source for tree in trees if tree.source not in tree.receivers}
+    hosts = leaves.intersection(sources)
+    rooted = rooted and len(hosts) < 2
+    if rooted and hosts:
+        (host,) = hosts
+        trees = [under_source(tree, host) if host in tree.receivers else tree for tree in trees]
+    elif hosts:
+        trees = [tree.with_source_as_tip() if tree.source in hosts else tree for tree in trees]
+    kept = _shared_leaves(trees, common)
+    rootless = sum(map(_looks_unrooted, trees))
+    return Matched([logical(tree, kept) for tree in trees], rooted, rootless)
+
+
+def _looks_unrooted(tree: RoutingTree) -> bool:
+    """Newick draws an unrooted tree with three children or more at a root that has no name."""
+    if not tree.rooted or tree.root_is_stated:
+        return not tree.rooted
+    is_unnamed = re.fullmatch(r"n\d+|[\d./]+", tree.names[0])  # a filled-in name, or support
+    return bool(is_unnamed and (tree.parents == 0).sum() > 2)
+
+
+def _shared_leaves(trees: Sequence[RoutingTree], common: bool) -> set[str]:
+    ours = set(trees[0].receivers)
+    shared = ours.intersection(*(tree.receivers for tree in trees))
+    if common and shared:
+        return shared
+    for number, tree in enumerate(trees, 1):
+        if (theirs := set(tree.receivers)) != ours:
+            other = "the second" if number == 2 else f"tree {number:,}"
+            odd = [
+                f"only {which} has {listing(sorted(names))}"
+                for which, names in (("the first", ours - theirs), (other, theirs - ours))
+                if names
+            ]
+            offer = f"To compare on the {len(shared)} common ones use --common, or common=True"
+            raise TomophyloError(
+                f"the trees have different leaves: {'; '.join(odd)}. "
+                + (offer if shared else "They have none in common")
+            )
+    return shared
