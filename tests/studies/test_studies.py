@@ -65,3 +65,24 @@ def test_the_papers_findings_are_judged_from_the_trials():
     spoilt = tuple(t._replace(rf=2) if t.method == "NJ" else t for t in study.trials)
     verdicts = [line.split(".")[0].split(": ")[1] for line in findings(type(study)(spoilt))]
     assert verdicts == ["not confirmed", "not confirmed", "confirmed"]
+
+
+def test_crossval_runs_rnj_with_no_source_and_says_what_needs_one():
+    exact = tp.as_distances(KNOWN)
+    result = tp.crossval(tp.Distances(exact.matrix, exact.labels), truth=KNOWN)
+    assert result.entries["rnj"].rf_to_truth == 0
+    assert "Skipped nj: Algorithm 1 needs a source" in str(result)
+
+
+def test_a_study_takes_every_method_of_crossval_and_a_tree_file(file):
+    methods = list(tp.crossval(outcomes()).entries)
+    path = file("(((a:50,b:50):50,c:50):50,d:50);", "shape.nwk")
+    study = tp.study(methods, shapes=[path], receivers=[7, 8], probes=[20_000], trials=2)
+    cells = {cell.method: cell for cell in study.cells()}
+    assert (len(study.trials), cells["rnj"].setting.receivers) == (2 * len(methods), 4)
+    assert all(cell.exact == 1 for name, cell in cells.items() if "upgma" not in name)
+    assert cells["dendropy-nj"].error == pytest.approx(cells["biopython-nj"].error)
+    names, headings = str(study).splitlines()[3:5]
+    assert (names.split(), headings.split()) == (methods, ["probes", *["right", "error"] * 9])
+    with pytest.raises(tp.TomophyloError, match="unknown shape 'binry'.*binary.*tree file"):
+        tp.study(shapes=["binry"])

@@ -17,7 +17,7 @@ from tomophylo.cli.outputs import check_outputs, check_plot
 from tomophylo.cli.running import add_worker_arguments, progress_bar, workers
 from tomophylo.cli.simulate import SHAPE_HELP
 from tomophylo.model.errors import TomophyloError
-from tomophylo.model.vocabulary import STUDY_METHODS
+from tomophylo.model.vocabulary import SHAPES, STUDY_METHODS
 
 _SETTINGS = ("methods", "receivers", "shapes", "success", "bursts", "probes")
 
@@ -38,7 +38,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         "the true smallest link (default: auto rnj rnj-told)",
     )
     add("--receivers", type=int, nargs="+", metavar="N", help="default: 10")
-    add("--shapes", nargs="+", metavar="SHAPE", help=f"{SHAPE_HELP} (default: general)")
+    add(
+        "--shapes",
+        nargs="+",
+        metavar="SHAPE",
+        help=f"{SHAPE_HELP}, or a tree file (default: general)",
+    )
     add(
         "--success",
         type=float,
@@ -85,7 +90,8 @@ def run(options: Namespace) -> None:
         }
     # A method may have imported more of the user's files than the one that holds it.
     loaded = [getattr(module, "__dict__", {}).get("__file__") for module in [*sys.modules.values()]]
-    check_outputs([options.output, options.plot], loaded)
+    files = [shape for shape in options.shapes or () if shape not in SHAPES]
+    check_outputs([options.output, options.plot], [*loaded, *files])
     with workers(options) as executor, progress_bar("trials") as progress:
         result = tp.study(
             **settings,

@@ -11,7 +11,8 @@ Progress = Callable[[int, int], object]
 DEFAULT_SOURCE = "source"
 
 Method = Literal["auto", "likelihood", "rnj", "rnj-binary", "nj", "nj-classical"]
-StudyMethod = Literal[Method, "rnj-told", "nj-told", "paper-rnj", "paper-nj"]
+PeerMethod = Literal["dendropy-nj", "dendropy-upgma", "biopython-nj", "biopython-upgma"]
+StudyMethod = Literal[Method, "rnj-told", "nj-told", "paper-rnj", "paper-nj", PeerMethod]
 Metric = Literal["loss", "delay", "utilization", "logdet", "hops"]
 Measure = Literal[Metric, "fused"]  # what lengths measure
 Direction = Literal["forward", "reverse"]
@@ -42,6 +43,7 @@ FormatName = Literal[
 ]
 
 METHODS: tuple[Method, ...] = get_args(Method)
+PEER_METHODS: tuple[PeerMethod, ...] = get_args(PeerMethod)
 STUDY_METHODS: tuple[StudyMethod, ...] = get_args(StudyMethod)
 METRICS: tuple[Metric, ...] = get_args(Metric)
 DIRECTIONS: tuple[Direction, ...] = get_args(Direction)

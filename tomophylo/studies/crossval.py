@@ -3,15 +3,16 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from tomophylo.adapters.compare import Cluster, compare_trees, robinson_foulds
+from tomophylo.adapters.compare import compare_trees, robinson_foulds
 from tomophylo.adapters.convert import as_distances, as_tree
-from tomophylo.builders.nj import nj
+from tomophylo.adapters.splits import Cluster
 from tomophylo.inference.infer import infer
 from tomophylo.inference.plan import check_method, suits_likelihood
 from tomophylo.metrics.estimate import estimate_distances
@@ -21,10 +22,9 @@ from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import collapsed, under_source
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import Metric, Progress
+from tomophylo.studies.peers import peers
 from tomophylo.studies.text_table import text_table
 
-# The most taxa that each library's cubic builders get by default: a few seconds' work.
-_PEER_LIMITS = {"dendropy": 300, "biopython": 150}
 _SHOWN_CLUSTERS = 20  # about a screen
 
 
@@ -105,7 +105,7 @@ def crossval(
     """Build a tree with each of our methods, and with DendroPy's and Biopython's NJ and UPGMA.
 
     All get the same distances, source included, and the unrooted trees are then rooted at the
-    source. Without a source, only NJ and UPGMA run, and splits are compared.
+    source. Without a source, every tree is unrooted, and splits are compared.
 
     Args:
         data: Probes, paths or distances.
@@ -167,32 +167,27 @@ def _builders(
     data: Data, distances: Distances, delta: float | None, peer_limit: int | None
 ) -> tuple[dict[str, _Builder], dict[str, str]]:
     """Return each method with the untimed step that makes its input, and those skipped."""
-    from Bio.Phylo.TreeConstruction import DistanceTreeConstructor
-
     builders: dict[str, _Builder] = {}
-    if distances.source is not None:
-        measured = distances.origins[0].data if distances.origins else data
-        if (
-            isinstance(measured, Probes)
-            and distances.metric == "loss"
-            and suits_likelihood(measured)
-        ):
+    skipped: dict[str, str] = {}
+    measured = distances.origins[0].data if distances.origins else data
+    if isinstance(measured, Probes) and distances.metric == "loss":
+        if suits_likelihood(measured):
             builders["likelihood"] = (infer, lambda: measured)
-        builders["rnj"] = (lambda given: infer(given, "rnj", delta), lambda: distances)
-        builders["rnj-binary"] = (lambda given: infer(given, "rnj-binary"), lambda: distances)
-        builders["nj"] = (lambda given: infer(given, "nj", delta), lambda: distances)
-    builders["nj-classical"] = (lambda given: nj(given, None), lambda: distances)
-    peers: dict[str, _Builder] = {
-        "dendropy-nj": (lambda matrix: matrix.nj_tree(), distances.to_dendropy),
-        "dendropy-upgma": (lambda matrix: matrix.upgma_tree(), distances.to_dendropy),
-        "biopython-nj": (DistanceTreeConstructor().nj, distances.to_biopython),
-        "biopython-upgma": (DistanceTreeConstructor().upgma, distances.to_biopython),
-    }
-    skipped = {}
-    for name, builder in peers.items():
-        limit = _PEER_LIMITS[name.partition("-")[0]] if peer_limit is None else peer_limit
+        else:
+            skipped["likelihood"] = "it needs multicast probes that went to every receiver"
+    builders["rnj"] = (partial(infer, method="rnj", delta=delta), lambda: distances)
+    builders["rnj-binary"] = (partial(infer, method="rnj-binary"), lambda: distances)
+    if distances.source is None:
+        skipped["nj"] = "Algorithm 1 needs a source (--source). RNJ ran without one, unrooted"
+    else:
+        builders["nj"] = (partial(infer, method="nj", delta=delta), lambda: distances)
+    # The libraries keep negative lengths too.
+    classical = partial(infer, method="nj-classical", keep_negative=True)
+    builders["nj-classical"] = (classical, lambda: distances)
+    for name, peer in peers().items():
+        limit = peer.quick_taxa if peer_limit is None else peer_limit
         if len(distances.labels) <= limit:
-            builders[name] = builder
+            builders[name] = (peer.build, partial(peer.prepare, distances))
         else:
             skipped[name] = f"too slow for {len(distances.labels):,} taxa (--peer-limit is {limit})"
     return builders, skipped

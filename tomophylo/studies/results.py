@@ -93,7 +93,15 @@ class Study:
         """
         header = ["method", *Setting._fields, "probes", "trial", "exact", *Trial._fields[-3:]]
         rows = (
-            [guard(row.method), *row.setting, row.probes, row.trial, int(row.rf == 0), *row[-3:]]
+            [
+                guard(row.method),
+                guard(row.setting.shape),
+                *row.setting[1:],
+                row.probes,
+                row.trial,
+                int(row.rf == 0),
+                *row[-3:],
+            ]
             for row in self.trials
         )
         write_text(path, csv_lines([header, *rows]))
@@ -101,11 +109,12 @@ class Study:
     def __str__(self) -> str:
         tables: dict[Setting, dict[int, dict[str, str]]] = defaultdict(lambda: defaultdict(dict))
         for cell in self.cells():
-            error = "     -" if np.isnan(cell.error) else f"{cell.error:.4f}"
-            tables[cell.setting][cell.probes][cell.method] = f"{cell.exact:.0%} {error}"
+            error = "-" if np.isnan(cell.error) else f"{cell.error:.4f}"
+            tables[cell.setting][cell.probes][cell.method] = f"{cell.exact:5.0%} {error:>6}"
         parts = ["Share of exactly right trees, and their mean relative error of success rates"]
         for setting, table in tables.items():
-            header = ["probes", *next(iter(table.values()))]
+            methods = list(next(iter(table.values())))
+            header = [["", *methods], ["probes", *["right  error"] * len(methods)]]
             rows = [[str(probes), *row.values()] for probes, row in table.items()]
-            parts.append(f"{setting}\n{text_table([header, *rows])}")
+            parts.append(f"{setting}\n{text_table([*header, *rows])}")
         return "\n\n".join(parts)

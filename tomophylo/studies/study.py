@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from functools import partial
 from itertools import chain, product
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 from zlib import crc32
@@ -14,12 +15,26 @@ from tomophylo.adapters.compare import robinson_foulds
 from tomophylo.adapters.convert import as_tree
 from tomophylo.inference.infer import infer
 from tomophylo.inference.parallel import run_all
+from tomophylo.io.source import PathLike
+from tomophylo.io.trees.files import read_tree
+from tomophylo.metrics.estimate import estimate_distances
 from tomophylo.model.errors import TomophyloError, TooLittleData, check_choice, set_aside
 from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import logical, under_source
 from tomophylo.model.tree import RoutingTree
-from tomophylo.model.vocabulary import METHODS, STUDY_METHODS, Progress, Shape, StudyMethod
+from tomophylo.model.vocabulary import (
+    DEFAULT_SOURCE,
+    METHODS,
+    PEER_METHODS,
+    SHAPES,
+    STUDY_METHODS,
+    Progress,
+    Shape,
+    StudyMethod,
+)
 from tomophylo.simulation.simulate import simulate
+from tomophylo.simulation.trees import MAP_PREFIX
+from tomophylo.studies.peers import peers
 from tomophylo.studies.results import Setting, Study, Trial
 
 Method = StudyMethod | Callable[[Probes], object]
@@ -30,7 +45,7 @@ def study(
     methods: Iterable[Method] | Mapping[str, Method] = ("auto", "rnj", "rnj-told"),
     *,
     receivers: Iterable[int] = (10,),
-    shapes: Iterable[Shape | str] = ("general",),
+    shapes: Iterable[Shape | PathLike] = ("general",),
     success: Iterable[tuple[float, float]] = ((0.9, 0.99),),
     bursts: Iterable[float] = (1,),
     probes: Iterable[int] = (256, 1024, 4096),
@@ -48,11 +63,12 @@ def study(
 
     Args:
         methods: Names, or functions from ``Probes`` to a tree of any supported kind; a mapping
-            labels them. The names are those of ``infer``, and also ``rnj-told`` and ``nj-told``,
-            which get the true smallest link as ``delta``, and ``paper-rnj`` and ``paper-nj``,
-            which are those on general trees and Algorithms 2 and 1 on binary ones.
+            labels them. The names are those of ``infer`` and ``crossval``, and also ``rnj-told``
+            and ``nj-told``, which get the true smallest link as ``delta``, and ``paper-rnj`` and
+            ``paper-nj``, which are those on general trees and Algorithms 2 and 1 on binary ones.
         receivers: The sizes of the trees.
-        shapes: Their shapes, as for ``simulate``.
+        shapes: Their shapes, as for ``simulate``, or tree files. A file gives its own size, and
+            its lengths give way to the success rates drawn.
         success: The ranges of link success rates.
         bursts: The mean lengths of loss bursts.
         probes: The numbers of probes.
@@ -79,30 +95,58 @@ def study(
     for method in methods.values():
         if not callable(method):
             check_choice("method", method, STUDY_METHODS)
+    names, sizes = list(map(str, shapes)), list(receivers)
+    trees = {name: _shape_in(name) for name in names if _is_file(name)}
+    networks = [
+        (name, size)
+        for name in names
+        for size in ([len(trees[name].receivers)] if name in trees else sizes)
+    ]
     settings = [
-        Setting(shape, size, *rates, burst)
-        for shape, size, rates, burst in product(shapes, receivers, success, bursts)
+        Setting(*network, *rates, burst)
+        for network, rates, burst in product(networks, success, bursts)
     ]
     tasks = list(product(settings, probes, range(trials)))
     if not (tasks and methods) or seed < 0:
         raise TomophyloError(
             "a study needs a method, a trial, one of each setting, and a seed from 0"
         )
-    results = run_all(partial(_run, dict(methods), seed), tasks, executor, progress)
+    results = run_all(partial(_run, dict(methods), trees, seed), tasks, executor, progress)
     return Study(tuple(chain.from_iterable(results)))
 
 
-def _run(methods: Mapping[str, Method], seed: int, task: tuple[Setting, int, int]) -> list[Trial]:
+def _is_file(shape: str) -> bool:
+    return shape not in SHAPES and not shape.startswith(MAP_PREFIX)
+
+
+def _shape_in(path: str) -> RoutingTree:
+    if path != "-" and not Path(path).exists():
+        raise TomophyloError(
+            f"unknown shape {path!r}: choose from {', '.join(SHAPES)}, {MAP_PREFIX}GROUP/NAME, "
+            "or name a tree file"
+        )
+    given = read_tree(path)
+    tree = logical(under_source(given, given.source or DEFAULT_SOURCE))
+    return RoutingTree(tree.parents, tree.names)
+
+
+def _run(
+    methods: Mapping[str, Method],
+    trees: Mapping[str, RoutingTree],
+    seed: int,
+    task: tuple[Setting, int, int],
+) -> list[Trial]:
     setting, probes, number = task
+    tree = trees.get(setting.shape)
+    kind = setting.shape if tree is None else "file"  # where a file lies must not change the draws
     simulation = simulate(
         setting.receivers,
         probes,
         shape=setting.shape,
+        tree=tree,
         success=(setting.success_low, setting.success_high),
         burst=setting.burst,
-        seed=np.random.SeedSequence(
-            [seed, number, setting.receivers, crc32(setting.shape.encode())]
-        ),
+        seed=np.random.SeedSequence([seed, number, setting.receivers, crc32(kind.encode())]),
     )
     assert isinstance(simulation.data, Probes)
     trials = []
@@ -120,7 +164,7 @@ def _run(methods: Mapping[str, Method], seed: int, task: tuple[Setting, int, int
     return trials
 
 
-def _built(method: str, probes: Probes, truth: RoutingTree, shape: str) -> RoutingTree | None:
+def _built(method: str, probes: Probes, truth: RoutingTree, shape: str) -> object:
     if method.startswith("paper-"):
         method = method.removeprefix("paper-")
         method = (
@@ -128,6 +172,9 @@ def _built(method: str, probes: Probes, truth: RoutingTree, shape: str) -> Routi
         )
     delta = max(float(truth.lengths[1:].min()), _LEAST_DELTA) if method.endswith("-told") else None
     try:
+        if method in PEER_METHODS:
+            peer = peers()[method]
+            return peer.build(peer.prepare(estimate_distances(probes)))
         return infer(probes, check_choice("method", method.removesuffix("-told"), METHODS), delta)
     except TooLittleData:  # too few probes arrived, which is a result like any other
         return None

@@ -1,0 +1,28 @@
+"""The phylogenetics libraries' own builders."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from tomophylo.model.distances import Distances
+from tomophylo.model.vocabulary import PeerMethod
+
+
+class Peer(NamedTuple):
+    """A builder, the step that makes its input, and the taxa that it takes in a few seconds."""
+
+    build: Callable[[Any], object]
+    prepare: Callable[[Distances], Any]
+    quick_taxa: int
+
+
+def peers() -> dict[PeerMethod, Peer]:
+    """Return each builder by name."""
+    from Bio.Phylo.TreeConstruction import DistanceTreeConstructor
+
+    biopython = DistanceTreeConstructor()
+    return {
+        "dendropy-nj": Peer(lambda matrix: matrix.nj_tree(), Distances.to_dendropy, 300),
+        "dendropy-upgma": Peer(lambda matrix: matrix.upgma_tree(), Distances.to_dendropy, 300),
+        "biopython-nj": Peer(biopython.nj, Distances.to_biopython, 150),
+        "biopython-upgma": Peer(biopython.upgma, Distances.to_biopython, 150),
+    }
