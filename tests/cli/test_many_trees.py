@@ -38,3 +38,11 @@ def test_two_drawings_of_an_unrooted_tree(cli, file):
     result = cli("compare", file("(a,b,(c,(d,e)));", "a.nwk"), file("(d,e,(c,(a,b)));", "b.nwk"))
     assert result.out.splitlines()[0::6] == ["RF 4 (rooted, 5 leaves)", "unrooted RF 0"]
     assert "looks unrooted" in result.err
+
+
+def test_replicates_are_written_in_the_style_of_the_tree(cli):
+    tp.write(outcomes(5000), "p.csv")
+    flags = "--source-as-tip", "--no-inner-labels"
+    lines = cli("infer", "p.csv", "--bootstrap", 3, "--replicates", "-", *flags).out.splitlines()
+    assert [len(tp.as_tree(line).receivers) for line in lines] == [7, 7, 7]
+    assert ")n" not in lines[0]

@@ -191,16 +191,16 @@ def _write(tree: "RoutingTree", probes: "Probes | None", options: Namespace) -> 
         tp.write_links(tree, options.links)
     if options.incidents:
         write_incidents(tree, options.incidents)
-    if options.replicates:
-        views = [
-            one.with_source_as_tip() if options.source_as_tip else one for one in tree.replicates
-        ]
-        tp.write(views, options.replicates)
-    view = tree.with_source_as_tip() if options.source_as_tip else tree
+    view, *replicates = (
+        one.with_source_as_tip() if options.source_as_tip else one
+        for one in (tree, *tree.replicates)
+    )
     style = {
         "inner_labels": not options.no_inner_labels,
         "bare_underscores": options.bare_underscores,
     }
+    if options.replicates:
+        write_text(options.replicates, [trees_text(replicates, options.replicates, **style)])
     if path := _tree_path(options):
         write_text(path, [trees_text([view], path, **style)])
     if options.json:
