@@ -11,7 +11,10 @@ from tomophylo.io.logs.mgen import is_mgen, read_mgen
 from tomophylo.io.logs.summaries import SUMMARIES
 from tomophylo.io.logs.wireshark import is_export, read_exports
 from tomophylo.io.matrices.csv_matrix import is_matrix, read_csv_matrix
+from tomophylo.io.matrices.headerless import is_headerless, read_headerless
+from tomophylo.io.matrices.mega import is_mega, read_mega
 from tomophylo.io.matrices.nexus import read_nexus_matrix
+from tomophylo.io.matrices.pairs import is_pairs, read_pairs
 from tomophylo.io.matrices.phylip import read_phylip
 from tomophylo.io.matrices.recognition import is_nexus, is_phylip
 from tomophylo.io.options import Options
@@ -171,6 +174,7 @@ TABLE: tuple[Format, ...] = (
     ProbeFormat("mgen", "MGEN log", is_mgen, read_mgen, file_a_receiver=True),
     ProbeFormat("ping", "ping to a group", is_group_ping, read_group_ping),
     *(Unusable(noun, _shows(sign)) for noun, sign in SUMMARIES.items()),
+    MatrixFormat("mega", "MEGA matrix", is_mega, read_mega),
     MatrixFormat("nexus", "NEXUS matrix", is_nexus, read_nexus_matrix),
     TraceFormat("atlas", "RIPE Atlas file", is_atlas, read_traceroute_json),
     TraceFormat("mtr", "mtr report", is_mtr, read_mtr),
@@ -183,6 +187,8 @@ TABLE: tuple[Format, ...] = (
         _shows(r"bytes from \S+.{0,200}seq=\d|Reply from \S+ bytes="),
     ),
     TraceFormat("traceroute", "traceroute", is_traceroute, read_traceroute),
+    MatrixFormat("headerless", "headerless matrix", is_headerless, read_headerless),
+    MatrixFormat("pairs", "list of pairs", is_pairs, read_pairs),
     MatrixFormat("phylip", "PHYLIP matrix", is_phylip, read_phylip),
     MatrixFormat("csv", "CSV matrix", is_matrix, read_csv_matrix),
     ProbeFormat("long", "long table", is_long_table, read_long),

@@ -53,8 +53,8 @@ def read(
             ``logs``, ``pcap``, ``wireshark``, ``mgen``, ``ping``,
             ``traceroute``, ``tracepath``, ``pathping``, ``mtr``, ``winmtr``, ``atlas``,
             ``scamper``, or ``csv``,
-            ``phylip`` or ``nexus`` (matrices).
-        matrix: ``shared`` if a matrix holds shared-path lengths, not ``distances``.
+            ``phylip``, ``nexus``, ``mega``, ``pairs`` or ``headerless`` (matrices).
+        matrix: What a matrix holds: ``distances``, ``shared`` path lengths, or ``similarities``.
         probing: ``multicast`` or ``unicast``, to override detection.
         direction: ``forward`` or ``reverse``, to override detection.
         stream: Which of several captured streams: its number in the list that the error gives,
@@ -111,9 +111,9 @@ def read_each_kind(
             data = read_family(family, options)
         warnings = tuple(dict.fromkeys([*skipped, *doubts]))
         found.append(revised(data, warnings=warnings))
-    if options.matrix == "shared" and not any(isinstance(data, Distances) for data in found):
+    if options.matrix != "distances" and not any(isinstance(data, Distances) for data in found):
         raise TomophyloError(
-            "--matrix shared needs a matrix with the same labels on rows and columns"
+            f"--matrix {options.matrix} needs a matrix with the same labels on rows and columns"
         )
     return found
 

@@ -18,7 +18,7 @@ Measure = Literal[Metric, "fused"]  # what lengths measure
 Direction = Literal["forward", "reverse"]
 Probing = Literal["multicast", "unicast"]
 IncidentKind = Literal["outage", "loss", "cut", "reroute"]
-MatrixKind = Literal["distances", "shared"]
+MatrixKind = Literal["distances", "shared", "similarities"]
 Shape = Literal["general", "binary", "star", "chain"]
 FormatName = Literal[
     "wide",
@@ -40,6 +40,9 @@ FormatName = Literal[
     "csv",
     "phylip",
     "nexus",
+    "mega",
+    "pairs",
+    "headerless",
 ]
 
 METHODS: tuple[Method, ...] = get_args(Method)

@@ -1,18 +1,18 @@
 """Distance matrices as CSV: labels across the top and, usually, down the side."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, takewhile
 
 import numpy as np
-import pyarrow as pa
 
-from tomophylo.io.matrices.layouts import LAYOUTS, number_rows, row_columns, to_distances
+from tomophylo.io.matrices.layouts import LAYOUTS, label_key, number_rows, row_columns, to_distances
+from tomophylo.io.matrices.rows import converted
 from tomophylo.io.options import Options
 from tomophylo.io.output import csv_lines
 from tomophylo.io.source import Source
 from tomophylo.io.specimen import Specimen
 from tomophylo.io.text import cells
-from tomophylo.io.text.dialect import is_value, look_alike_key
+from tomophylo.io.text.dialect import is_value
 from tomophylo.io.text.headers import role_of
 from tomophylo.io.text.table import Table, guard, unguard
 from tomophylo.model.base import Floats, checked_names
@@ -20,7 +20,6 @@ from tomophylo.model.distances import Distances
 from tomophylo.model.errors import TomophyloError, counted, listing, quoted
 
 _MOSTLY = 0.7  # of a matrix's cells are numbers, even if one is damaged
-_CELLS_AT_ONCE = 2**21  # bounds the text that waits to be converted
 
 
 def is_matrix(specimen: Specimen) -> bool:
@@ -29,6 +28,7 @@ def is_matrix(specimen: Specimen) -> bool:
         return False
     header, sample = _trimmed(table.header), table.sample
     is_headless = len(header) > 2 and set(header) <= {"0", "1"}
+    sample = list(takewhile(lambda row: _trimmed(row) != header, sample))
     if not sample or len(sample) > len(header) + 1 or is_headless:
         return False
     filled = [cell for row in sample for cell in row[1:] if cell]
@@ -40,7 +40,7 @@ def is_matrix(specimen: Specimen) -> bool:
     if (
         firsts
         and len(set(firsts)) == len(firsts)
-        and 2 * len(set(firsts) & set(header)) > len(firsts)
+        and 2 * len(set(map(label_key, firsts)) & set(map(label_key, header))) > len(firsts)
     ):
         return True
     if not header[0] and not any(map(is_value, firsts)):
@@ -53,20 +53,24 @@ def read_csv_matrix(source: Source, options: Options) -> Distances:
     table = Table(source)
     header = [unguard(cell) for cell in _trimmed(table.header)]
     bare = _is_bare(table)
-    side = {unguard(row[0]) for row in table.sample}
-    has_corner = not bare and (not header[0] or header[0] not in side)
-    if not bare and len(table.sample) < len(header) - 1 and header[0]:  # the sample is only a part
-        has_corner = header[0] not in {unguard(row[0]) for _, row in table.rows()}
+    side = [unguard(row[0]) for row in table.sample]
+    if not bare and len(side) < len(header) - 1:  # the sample is only a part
+        side = [unguard(row[0]) for _, row in table.rows()]
+    top = header[not header[0] :]
+    # R's triangles have no row for the first name, and no column for the last.
+    is_staggered = not bare and len(side) > 1 and side[:-1] == top[1:] and side[-1] not in top
+    is_staggered = is_staggered and len(_trimmed(table.sample[0])) == 2 and _is_off_diagonal(table)
     with source.blamed():
-        labels = checked_names(header[has_corner:], "column")
+        has_corner = not bare and _has_corner(header, side)
+        labels = checked_names([*top, side[-1]] if is_staggered else header[has_corner:], "column")
     position = {label: column for column, label in enumerate(labels)}
     by_look: dict[str, list[str]] = {}  # case tells labels apart only where it has to
     for label in labels:
-        by_look.setdefault(look_alike_key(label).casefold(), []).append(label)
-    rows: dict[int, Floats] = {}
+        by_look.setdefault(label_key(label), []).append(label)
+    rows: dict[int, Floats] = {0: np.empty(0)} if is_staggered else {}
     names = list(labels)  # as the rows spell them, since headers are what gets restyled
     for line, label, values in _number_rows(table, labels if bare else None):
-        alike = by_look.get(look_alike_key(label).casefold(), [])
+        alike = by_look.get(label_key(label), [])
         written, label = label, alike[0] if len(alike) == 1 else label
         if label not in position:
             raise source.error(
@@ -118,6 +122,17 @@ def _refuse_missing(rows: dict[int, Floats], labels: tuple[str, ...], given: int
             )
 
 
+def _has_corner(header: list[str], side: list[str]) -> bool:
+    """Say whether the header's first cell is no label. The rows may spell one in another case."""
+    first, *others = map(label_key, header)
+    is_label = header[0] in side or (first not in others and first in map(label_key, side))
+    return not (first and is_label)
+
+
+def _is_off_diagonal(table: Table) -> bool:
+    return any(cells.flag_word(_trimmed(row)[-1]) != "0" for row in table.sample)
+
+
 def _trimmed(row: list[str]) -> list[str]:
     return row[: max((column + 1 for column, cell in enumerate(row) if cell), default=1)]
 
@@ -128,7 +143,7 @@ def _is_bare(table: Table) -> bool:
     return (
         len(table.sample) > 1
         and bool(header[0])
-        and table.sample[0][0] not in header
+        and (table.sample[0][0] not in header or len(table.sample) == len(header))
         and all(
             len(_trimmed(row)) == len(header) > number and cells.flag_word(row[number]) == "0"
             for number, row in enumerate(table.sample)
@@ -137,27 +152,19 @@ def _is_bare(table: Table) -> bool:
 
 
 def _number_rows(table: Table, labels: tuple[str, ...] | None) -> Iterator[tuple[int, str, Floats]]:
-    """Yield each row's line, label and values. Many rows at once settle what a comma means."""
-    waiting: list[tuple[int, str, list[str]]] = []
+    """Yield each row's line, label and values."""
 
-    def converted() -> Iterator[tuple[int, str, Floats]]:
-        stops = np.cumsum([len(row) for _, _, row in waiting])
-        texts = pa.array([cell for _, _, row in waiting for cell in row], pa.string())
-        try:
-            values = cells.numbers(texts, table.delimiter)
-        except cells.BadCell as error:
-            line = waiting[np.searchsorted(stops, error.index, side="right")][0]
-            raise table.source.error(str(error), line) from None
-        for (line, label, row), stop in zip(waiting, stops, strict=True):
-            yield line, label, values[stop - len(row) : stop]
-        waiting.clear()
+    def texts() -> Iterator[tuple[int, str, list[str]]]:
+        header = _trimmed(table.header)
+        for number, (line, padded) in enumerate(table.rows()):
+            row = _trimmed(padded)
+            if row == header and not all(map(is_value, row[1:])):
+                raise table.source.error(
+                    "a second matrix starts here: give each matrix a file of its own", line
+                )
+            if labels is None:
+                yield line, unguard(row[0]), row[1:]
+            else:
+                yield line, labels[min(number, len(labels) - 1)], row
 
-    for number, (line, row) in enumerate(table.rows()):
-        row = _trimmed(row)
-        if labels is None:
-            waiting.append((line, unguard(row[0]), row[1:]))
-        else:
-            waiting.append((line, labels[min(number, len(labels) - 1)], row))
-        if len(waiting) * len(table.header) > _CELLS_AT_ONCE:
-            yield from converted()
-    yield from converted()
+    return converted(table.source, table.delimiter, texts())

@@ -1,13 +1,16 @@
-"""What the three matrix formats share: triangles, numbers, and the step to Distances."""
+"""What the matrix formats share: triangles, numbers, and the step to Distances."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from tomophylo.io.matrices import similarities
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
+from tomophylo.io.text.dialect import look_alike_key
 from tomophylo.model.base import Floats, revised
 from tomophylo.model.distances import Distances
+from tomophylo.model.errors import doubt
 from tomophylo.model.vocabulary import DEFAULT_SOURCE
 
 # Each layout is a triangle, and whether its rows include the diagonal.
@@ -31,26 +34,42 @@ def row_columns(layout: Layout, row: int, size: int) -> Sequence[int]:
     return range(size) if diagonal else [column for column in range(size) if column != row]
 
 
-def completed(matrix: Floats, options: Options) -> Floats:
-    """Fill each blank from the other half and, for distances, a blank diagonal with 0."""
-    blank = np.isnan(matrix)
-    matrix[blank] = matrix.T[blank]
-    if options.matrix == "distances":
-        np.fill_diagonal(matrix, np.where(np.isnan(matrix.diagonal()), 0, matrix.diagonal()))
-    return matrix
+def label_key(label: str) -> str:
+    """Return the same text for labels that differ only in case, or invisibly."""
+    return look_alike_key(label).casefold()
+
+
+def only_the_first(source: Source, matrices: int) -> None:
+    """Say so if a file holds more matrices than the one that is read."""
+    if matrices > 1:
+        doubt(
+            f"{source.name} holds {matrices} matrices: only the first is used. For another, give "
+            "it a file of its own"
+        )
 
 
 def to_distances(
     matrix: Floats, labels: Sequence[str], source: Source, options: Options
 ) -> Distances:
     """Validate a matrix. A row called ``source`` is the source unless another is named."""
+    blank = np.isnan(matrix)
+    matrix[blank] = matrix.T[blank]
+    root = options.root if options.source is not None or DEFAULT_SOURCE in labels else None
     with source.blamed():
-        matrix = completed(matrix, options)
         if options.matrix == "shared":
             distances = Distances.from_shared(matrix, labels, options.root)
+        elif options.matrix == "similarities":
+            distances = Distances(similarities.from_similarities(matrix), labels, root)
         else:
-            named = options.source is not None or (DEFAULT_SOURCE in labels)
-            distances = Distances(matrix, labels, options.root if named else None)
+            similarities.refuse_similarities(matrix)
+            np.fill_diagonal(matrix, np.where(blank.diagonal(), 0, matrix.diagonal()))
+            distances = Distances(matrix, labels, root)
+            has_diagonal = not blank.diagonal().all()
+            if similarities.look_like_similarities(distances.matrix, has_diagonal=has_diagonal):
+                doubt(
+                    f"{source.name}: the values look like similarities, and were read as "
+                    f"distances. {similarities.HOW_TO_CONVERT}"
+                )
     return revised(distances, direction=options.flow)
 
 

@@ -1,7 +1,9 @@
 """The DISTANCES block of NEXUS (Maddison, Swofford and Maddison, 1997)."""
 
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
 from io import StringIO
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +11,19 @@ from dendropy.dataio.nexusprocessing import NexusTokenizer
 from dendropy.utility.error import DataParseError
 
 from tomophylo.adapters.dendropy_text import nexus_token
-from tomophylo.io.matrices.layouts import Layout, number_rows, row_columns, to_distances
+from tomophylo.io.matrices.layouts import (
+    Layout,
+    label_key,
+    number_rows,
+    only_the_first,
+    row_columns,
+    to_distances,
+)
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
 from tomophylo.io.text import decoding
 from tomophylo.model.distances import Distances
-from tomophylo.model.errors import counted, doubt, quoted
+from tomophylo.model.errors import counted, quoted
 from tomophylo.model.vocabulary import check_size
 
 
@@ -33,9 +42,9 @@ def read_nexus_matrix(source: Source, options: Options) -> Distances:
     found = [block for name, block in blocks if name == "distances" and block.get("matrix")]
     if not found:
         raise source.error("there is no DISTANCES block with a MATRIX")
-    if len(found) > 1:
-        doubt(f"{source.name} holds {len(found)} DISTANCES blocks: only the first is used")
-    taxa = next((block for name, block in blocks if name == "taxa"), {})
+    only_the_first(source, len(found))
+    before = blocks[: blocks.index(("distances", found[0]))]
+    taxa = next((block for name, block in [*before[::-1], *blocks] if name == "taxa"), {})
     declared = [token.text for token in found[0].get("taxlabels") or taxa.get("taxlabels", [])]
     count = _settings(found[0].get("dimensions", [])).get("ntax") or str(len(declared))
     if count == "0":
@@ -53,14 +62,19 @@ def read_nexus_matrix(source: Source, options: Options) -> Distances:
     if layout[0] not in ("lower", "upper", "both"):
         raise source.error(f"TRIANGLE must be LOWER, UPPER or BOTH, not {quoted(layout[0])}")
     tokens = found[0]["matrix"]
+    is_interleaved = form.get("interleave", "no") != "no"
     if "nolabels" in form or form.get("labels") == "no":
         if len(declared) != size:
             raise source.error("a matrix without labels needs TAXLABELS for every taxon")
-        rows = _in_sequence(source, tokens, layout, size, declared)
-    elif form.get("interleave", "no") != "no":
-        rows = _interleaved(tokens)
+        if is_interleaved:
+            rows = dict(zip(declared, _in_pages(source, tokens, layout, size), strict=True))
+        else:
+            rows = _in_sequence(source, tokens, layout, size, declared)
+    elif is_interleaved:
+        rows = _interleaved(tokens, _namer(declared))
     else:
-        rows = _in_sequence(source, tokens, layout, size, None)
+        written, name = _in_sequence(source, tokens, layout, size, None), _namer(declared)
+        rows = {name(label): values for label, values in written.items()}
     if len(rows) != size:
         raise source.error(
             f"the matrix has {counted(len(rows), 'distinct row')}, not {size}", tokens[-1].line
@@ -122,11 +136,14 @@ def _blocks(source: Source) -> Iterator[tuple[str, _Block]]:
 
 
 def _settings(tokens: list[_Token]) -> dict[str, str]:
-    """Read ``key=value`` pairs, and bare keys as ``yes``."""
+    """Read ``key=value`` pairs, and bare keys as ``yes``, or as ``no`` after that word."""
     words = [token.text.lower() for token in tokens]
     padded = ["", *words, "", ""]
+    negated = [
+        word == "no" and last != "=" for last, word in zip(["", *padded], padded, strict=False)
+    ]
     return {
-        word: padded[index + 3] if padded[index + 2] == "=" else "yes"
+        word: padded[index + 3] if padded[index + 2] == "=" else "no" if negated[index] else "yes"
         for index, word in enumerate(words)
         if "=" not in (word, padded[index])
     }
@@ -147,7 +164,46 @@ def _in_sequence(
     return rows
 
 
-def _interleaved(tokens: list[_Token]) -> dict[str, list[_Token]]:
+def _namer(declared: list[str]) -> Callable[[str], str]:
+    """Return what finds a row's taxon: by its name, in any case and with _ for space, or number."""
+
+    def key(name: str) -> str:
+        return label_key(name.replace("_", " "))
+
+    exact = set(declared)
+    names = {str(number): name for number, name in enumerate(declared, 1)}
+    names |= {key(name): name for name in declared}
+    return lambda label: label if label in exact else names.get(key(label), label)
+
+
+def _in_pages(
+    source: Source, tokens: list[_Token], layout: Layout, size: int
+) -> list[list[_Token]]:
+    """Each page holds some columns, and a line for every row that has values in them."""
+    lines = [list(line) for _, line in groupby(tokens, lambda token: token.line)]
+    columns = [row_columns(layout, row, size) for row in range(size)]
+    rows: list[list[_Token]] = [[] for _ in range(size)]
+    done = 0
+    while done < len(lines):
+        unfinished = [row for row in range(size) if len(rows[row]) < len(columns[row])]
+        if not unfinished:
+            raise source.error(f"the matrix has more than {size} rows need", lines[done][0].line)
+        # The page is as wide as its longest row: a lower triangle's last, and otherwise the first.
+        place = len(unfinished) - 1 if layout[0] == "lower" else 0
+        longest, width = unfinished[place], len(lines[min(done + place, len(lines) - 1)])
+        last = columns[longest][min(len(rows[longest]) + width, len(columns[longest])) - 1]
+        for row in unfinished:
+            due = bisect_right(columns[row], last) - len(rows[row])
+            if due > 0 and done < len(lines):
+                if len(lines[done]) != due:
+                    has = counted(len(lines[done]), "value")
+                    raise source.error(f"the line has {has}, not {due}", lines[done][0].line)
+                rows[row] += lines[done]
+                done += 1
+    return rows
+
+
+def _interleaved(tokens: list[_Token], name: Callable[[str], str]) -> dict[str, list[_Token]]:
     """Each line is a label and some more of its row."""
     rows: dict[str, list[_Token]] = {}
     line, row = -1, []
@@ -155,7 +211,7 @@ def _interleaved(tokens: list[_Token]) -> dict[str, list[_Token]]:
         if token.line == line:
             row.append(token)
         else:
-            line, row = token.line, rows.setdefault(token.text, [])
+            line, row = token.line, rows.setdefault(name(token.text), [])
     return rows
 
 

@@ -2,11 +2,18 @@
 
 import re
 from collections.abc import Callable, Iterator
-from itertools import islice, product
+from itertools import chain, islice, product
 
 import numpy as np
 
-from tomophylo.io.matrices.layouts import LAYOUTS, Layout, number_rows, row_columns, to_distances
+from tomophylo.io.matrices.layouts import (
+    LAYOUTS,
+    Layout,
+    number_rows,
+    only_the_first,
+    row_columns,
+    to_distances,
+)
 from tomophylo.io.options import Options
 from tomophylo.io.output import csv_lines, write_text
 from tomophylo.io.source import PathLike, Source
@@ -19,6 +26,7 @@ from tomophylo.model.vocabulary import DEFAULT_SOURCE, check_size
 
 NAME_WIDTH = 10
 _STRICT_NAME = re.compile(rb"[^():;,\[\]]{1,10}")
+_COUNT = re.compile(r"\s*[0-9]{1,18}\s*")
 _TITLE_LINES = 5  # in which the count of rows is looked for; further down it would be data
 # Splits the first line of a row into its name and the rest, given how many values the row has.
 _Splitter = Callable[[str, int], tuple[str, str]]
@@ -35,17 +43,19 @@ def read_phylip(source: Source, options: Options) -> Distances:
     """Try each layout and way of writing names, and take the first that accounts for every line."""
     size, skipped = _declared_size(source)
     furthest = _Mismatch(0, "")
-    for splitter, layout in product((_by_gap, _by_word, _by_count, _by_width), LAYOUTS):
+    for splitter, layout, needs_zeros in _attempts():
+        lines = islice(decoding.lines(source), skipped, None)
         try:
-            labels, rows = _parsed(
-                islice(decoding.lines(source), skipped, None), size, layout, splitter
-            )
+            labels, rows = _parsed(lines, size, layout, splitter, needs_zeros=needs_zeros)
+            matrices = 1 + _count_others(lines, size, layout, splitter)
         except _Mismatch as mismatch:
-            furthest = max(furthest, mismatch, key=lambda one: one.line)
+            if not needs_zeros:
+                furthest = max(furthest, mismatch, key=lambda one: one.line)
             continue
         matrix = np.full((size, size), np.nan)
         for row, values in enumerate(rows):
             matrix[row, row_columns(layout, row, size)] = values
+        only_the_first(source, matrices)
         return to_distances(matrix, labels, source, options)
     raise source.error(furthest.cause, furthest.line)
 
@@ -71,9 +81,37 @@ def aliased(distances: Distances, key_path: PathLike) -> Distances:
     return revised(distances, labels=labels, source=distances.source and DEFAULT_SOURCE, origins=())
 
 
+def _attempts() -> Iterator[tuple[_Splitter, Layout, bool]]:
+    """Yield the ways to read a file, and whether each needs a diagonal of zeros to be believed.
+
+    A value that touches a name of ten characters could pass for its end, so strict names come
+    first wherever a diagonal proves them.
+    """
+    yield from ((_by_width, layout, True) for layout in LAYOUTS if layout[1])
+    for splitter, layout in chain(
+        product((_by_gap, _by_word), LAYOUTS),
+        [(_by_width, LAYOUTS[0])],
+        product((_by_count, _by_width), LAYOUTS),
+    ):
+        yield splitter, layout, False
+
+
+def _count_others(
+    lines: Iterator[tuple[int, str]], size: int, layout: Layout, splitter: _Splitter
+) -> int:
+    """Count the matrices that follow, as after a bootstrap. Each starts with its number of rows."""
+    count = 0
+    for number, line in lines:
+        if not _COUNT.fullmatch(line) or not int(line):
+            raise _Mismatch(number, f"there is more than the {counted(size, 'row')} declared")
+        size, count = int(line), count + 1
+        _parsed(lines, size, layout, splitter)
+    return count
+
+
 def _declared_size(source: Source) -> tuple[int, int]:
     for count, (number, line) in enumerate(islice(decoding.lines(source), _TITLE_LINES), 1):
-        if re.fullmatch(r"\s*[0-9]{1,18}\s*", line):
+        if _COUNT.fullmatch(line):
             if not int(line):
                 raise source.error("the matrix is declared to have no rows", number)
             with source.blamed():
@@ -83,7 +121,12 @@ def _declared_size(source: Source) -> tuple[int, int]:
 
 
 def _parsed(
-    lines: Iterator[tuple[int, str]], size: int, layout: Layout, splitter: _Splitter
+    lines: Iterator[tuple[int, str]],
+    size: int,
+    layout: Layout,
+    splitter: _Splitter,
+    *,
+    needs_zeros: bool = False,
 ) -> tuple[list[str], list[Floats]]:
     labels, rows, number = [], [], 1
     for row in range(size):
@@ -109,10 +152,10 @@ def _parsed(
             raise _Mismatch(
                 number, f"the row should have a name and {counted(len(columns), 'value')}"
             )
+        if needs_zeros and values[columns.index(row)]:
+            raise _Mismatch(number, "the diagonal is not 0")
         labels.append(name)
         rows.append(np.array(values))
-    for number, _ in lines:
-        raise _Mismatch(number, f"there is more than the {counted(size, 'row')} declared")
     return labels, rows
 
 
@@ -158,4 +201,4 @@ def _by_count(line: str, values: int) -> tuple[str, str]:
 
 def _unless_values(name: str) -> str:
     """Refuse a name that seems to have swallowed a value."""
-    return "" if re.search(r"\s[-+]?\d*[.,]\d+(\s|$)", name) else name.strip()
+    return "" if re.search(r"\s[-+]?\d*[.,]\d+(\s|$)|\s\d+\s+\d+$", name) else name.strip()

@@ -1,5 +1,6 @@
 """Tells NEXUS and PHYLIP files by their first lines."""
 
+from tomophylo.io.matrices.csv_matrix import is_matrix
 from tomophylo.io.source import NEXUS_SUFFIXES, PHYLIP_SUFFIXES
 from tomophylo.io.specimen import Specimen
 from tomophylo.io.text.dialect import is_value
@@ -14,8 +15,12 @@ def is_nexus(specimen: Specimen) -> bool:
 
 def is_phylip(specimen: Specimen) -> bool:
     """Look, below any title, for a lone number followed by rows that are not lone numbers."""
-    if specimen.source.suffix in PHYLIP_SUFFIXES:
+    if _starts_with_count(specimen):
         return True
+    return specimen.source.suffix in PHYLIP_SUFFIXES and not is_matrix(specimen)
+
+
+def _starts_with_count(specimen: Specimen) -> bool:
     rows = [line.split() for line in specimen.text.split("\n", _LINES)[:_LINES] if line.strip()]
     for count, *others in (rows[top : top + 3] for top in range(min(len(rows), _TITLE_LINES))):
         if is_value(count[0]):

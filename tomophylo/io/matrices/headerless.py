@@ -1,0 +1,181 @@
+"""Matrices whose columns have no labels: a square or a triangle, with or without rows' names."""
+
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.io.matrices.layouts import label_key, row_columns, to_distances
+from tomophylo.io.matrices.rows import Row, Rows, converted, first_rows, rough_number
+from tomophylo.io.matrices.similarities import full_scale
+from tomophylo.io.options import Options
+from tomophylo.io.source import Source
+from tomophylo.io.specimen import Specimen
+from tomophylo.io.text.cells import BLANKS
+from tomophylo.io.text.table import unguard
+from tomophylo.model.base import Floats
+from tomophylo.model.distances import Distances
+from tomophylo.model.errors import counted, doubt
+from tomophylo.model.vocabulary import check_size
+
+_SAMPLE_ROWS, _TITLE_ROWS = 16, 6
+_FEWEST_ROWS = 3  # fewer have no shape to be known by
+
+
+class _Shape(NamedTuple):
+    top: int  # the rows above the matrix
+    named: bool
+    triangle: str
+
+
+def is_headerless(specimen: Specimen) -> bool:
+    """Look for rows that grow or shrink by one number, or for a square with a matrix's diagonal."""
+    return _shape(first_rows(specimen, _SAMPLE_ROWS)) is not None
+
+
+def read_headerless(source: Source, options: Options) -> Distances:
+    """Read the rows in order. Names come from the side, else from a line above, else are 1 to n."""
+    rows = Rows(source)
+    first = list(islice(rows, _SAMPLE_ROWS))
+    top, named, triangle = _shape(first) or _Shape(0, False, "both")
+    texts = (
+        (row.line, unguard(row.cells[0]), _values(row, named, triangle))
+        for row in islice(rows, top, None)
+        if not row.is_comment
+    )
+    found = [row for row in converted(source, rows.delimiter, texts) if named or len(row[2])]
+    if not found:
+        raise source.error("there are no rows of numbers")
+    values = [row for _, _, row in found]
+    diagonal = triangle == "both" or _has_diagonal(values, named, triangle, options)
+    size = len(values) + (not named and not diagonal)
+    if triangle != "lower":
+        size = max(map(len, values[:_SAMPLE_ROWS])) + (not diagonal)
+    with source.blamed():
+        check_size(size - 1)
+    start = int(triangle == "lower" and not named and not diagonal)
+    columns = [row_columns((triangle, diagonal), row, size) for row in range(start, size)]
+    _check_lengths(source, found, columns if named else list(filter(None, columns)), triangle)
+    matrix = np.full((size, size), np.nan)
+    for row, (numbers, places) in enumerate(zip(values, columns, strict=False), start):
+        matrix[row, places[: len(numbers)]] = numbers
+    labels = [name for _, name, _ in found] if named else _labels(source, first[:top], size)
+    return to_distances(matrix, labels, source, options)
+
+
+def _labels(source: Source, above: Sequence[Row], size: int) -> list[str]:
+    if above and len(above[-1].cells) == size:
+        doubt(f"{source.name}: the rows have no names, so line {above[-1].line} names them")
+        return list(map(unguard, above[-1].cells))
+    doubt(f"{source.name}: the rows have no names, so they are called 1 to {size}")
+    return [str(number) for number in range(1, size + 1)]
+
+
+def _check_lengths(
+    source: Source,
+    found: Sequence[tuple[int, str, Floats]],
+    columns: Sequence[Sequence[int]],
+    triangle: str,
+) -> None:
+    for (line, _, values), places in zip(found, columns, strict=False):
+        # A square's row may end in blanks, which the other half fills.
+        if len(values) > len(places) or (len(values) < len(places) and triangle != "both"):
+            has = counted(len(values), "value")
+            raise source.error(f"the row has {has}, not {len(places)}", line)
+    if len(found) > len(columns):
+        raise source.error(
+            "the matrix has ended, but the rows go on: give each matrix a file of its own",
+            found[len(columns)][0],
+        )
+    if len(found) < len(columns):
+        raise source.error(f"the file ends after {len(found)} of {counted(len(columns), 'row')}")
+
+
+def _has_diagonal(values: Sequence[Floats], named: bool, triangle: str, options: Options) -> bool:
+    if named:
+        return len(values[0 if triangle == "lower" else -1]) > 0
+    edge = np.array([row[-1 if triangle == "lower" else 0] for row in values])
+    full = full_scale(max(row.max() for row in values))
+    return options.matrix == "shared" or not edge.any() or bool((edge == full).all())
+
+
+def _values(row: Row, named: bool, triangle: str) -> list[str]:
+    """Return the cells after any name. The blanks on either side of a triangle's row are none."""
+    cells = row.cells[named:]
+    if triangle == "both":
+        return cells
+    filled = [column for column, cell in enumerate(cells) if cell.lower() not in BLANKS]
+    return cells[filled[0] : filled[-1] + 1] if filled else []
+
+
+def _shape(rows: Sequence[Row]) -> _Shape | None:
+    for top, row in enumerate(rows[:_TITLE_ROWS]):
+        if row.is_comment:
+            continue
+        body = [row for row in rows[top:] if not row.is_comment]
+        named = rough_number(row.cells[0]) is None
+        triangle = _triangle(body, named)
+        if not triangle and not named and _is_square([row.cells[1:] for row in body]):
+            named, triangle = True, "both"  # the names are numbers
+        # An empty corner starts a header, even one of numbers.
+        if triangle and (row.cells[0] or triangle != "both"):
+            return _Shape(top, named, triangle) if _is_alone(rows[:top], body, named) else None
+        if row.cells[0] and not named:  # a title does not start with a number
+            return None
+    return None
+
+
+def _is_alone(above: Sequence[Row], body: Sequence[Row], named: bool) -> bool:
+    """Say whether the rows lack what other formats read: a header, or PHYLIP's count of rows."""
+    titles = [row.cells for row in above if not row.is_comment]
+    above_keys = {label_key(cell) for title in titles for cell in title}
+    are_columns = [label_key(row.cells[0]) in above_keys for row in body]
+    if named:
+        return not any(are_columns)
+    first = body[0].cells
+    if 2 * sum(are_columns) > len(body) or (
+        titles and len(titles[-1]) == len(first) == len(body[1].cells)
+    ):
+        return False
+    # With numbers for names and a diagonal, PHYLIP's rows grow from its count as a triangle's do.
+    is_count = len(first) == 1 and first[0].isdecimal() and float(first[0]) >= len(body) - 1
+    ends = {row.cells[-1] for row in body[1:]}
+    return not (is_count and len(ends) == 1 and first[0] not in ends)
+
+
+def _triangle(body: Sequence[Row], named: bool) -> str | None:
+    if not named:
+        body = [row for row in body if _values(row, named, "lower")]
+    if len(body) < _FEWEST_ROWS or not _are_numbers(row.cells[named:] for row in body):
+        return None
+    if named and any(rough_number(row.cells[0]) is not None for row in body[:_FEWEST_ROWS]):
+        return None
+    lengths = np.array([len(_values(row, named, "lower")) for row in body])
+    if (np.diff(lengths) == 1).all() and lengths[0] <= 1:
+        return "lower"
+    if (np.diff(lengths) == -1).all() and (lengths[-1] <= 1 or len(body) > _SAMPLE_ROWS // 2):
+        return "upper"
+    return "both" if _is_square([row.cells[named:] for row in body]) else None
+
+
+def _are_numbers(rows: Iterable[list[str]]) -> bool:
+    return all(rough_number(cell) is not None for row in rows for cell in row[:_SAMPLE_ROWS])
+
+
+def _is_square(rows: Sequence[list[str]]) -> bool:
+    """Look at the top left corner for a diagonal of zeros, or for symmetry about the largest."""
+    width = max(map(len, rows))
+    size = min(width, len(rows))
+    if size < _FEWEST_ROWS or size < min(width, _SAMPLE_ROWS // 2) or not _are_numbers(rows):
+        return False
+    corner = np.array([[*map(rough_number, (row + [""] * size)[:size])] for row in rows[:size]])
+    diagonal, others = corner.diagonal(), corner[~np.eye(size, dtype=bool)]
+    if np.isin(others[np.isfinite(others)], (0, 1)).all():  # outcomes of probes
+        return False
+    with np.errstate(all="ignore"):
+        symmetric = np.allclose(corner, corner.T, rtol=0.01, equal_nan=True)
+    if not np.nan_to_num(diagonal).any():
+        return bool(symmetric or (len(rows) <= width and not diagonal.any() and others.min() > 0))
+    peaks = (diagonal[:, None] >= corner).all() and diagonal.min() > others.min()
+    return bool(symmetric and peaks and len(rows) <= width)

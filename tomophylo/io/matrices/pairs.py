@@ -1,0 +1,187 @@
+"""Distances as a list of pairs: two names and a value in each row, as from ``mash dist``."""
+
+import re
+from array import array
+from collections.abc import Iterator, Sequence
+from itertools import combinations, islice
+from math import isclose
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.io.matrices.layouts import to_distances
+from tomophylo.io.matrices.rows import Row, Rows, converted, first_rows, rough_number
+from tomophylo.io.matrices.similarities import HOW_TO_CONVERT
+from tomophylo.io.options import Options
+from tomophylo.io.source import Source
+from tomophylo.io.specimen import Specimen
+from tomophylo.io.text.headers import role_of
+from tomophylo.io.text.table import unguard
+from tomophylo.model.distances import Distances
+from tomophylo.model.errors import counted, doubt, quoted
+from tomophylo.model.vocabulary import MAX_RECEIVERS, check_size
+
+_DISTANCE = re.compile(
+    r"(?i)distance|dissimilarit|divergence|(?<![a-z])(dists?|snps?|fst)(?![a-z])"
+)
+_SIMILARITY = re.compile(r"(?i)(?<!dis)similarit|identity|(?<![a-z])(ani|aai|pident)(?![a-z])")
+_ANY_VALUE = re.compile(r"(?i)d|value|weight|length|freq|v3")
+_HASHES = re.compile(r"\d+/\d+")  # the last of mash's five columns
+_SAMPLE_ROWS = 30
+_MOST_ROWS = 2 * MAX_RECEIVERS  # in a sorted list, these reach the second name's pairs
+_MOST_PAIRS = 0.6  # of all pairs are in a list that nothing else marks; a tree's links are fewer
+_BOTH_WAYS = 0.05  # how far such a list's two values for a pair may differ
+
+
+class _Columns(NamedTuple):
+    header: list[str]  # empty if there is none
+    top: int  # the rows above the first pair
+    first: int
+    value: int
+
+    @property
+    def heading(self) -> str:
+        return self.header[self.value] if self.header else ""
+
+
+def is_pairs(specimen: Specimen) -> bool:
+    """Look for mash's columns, a heading such as "distance", or each name beside each other."""
+    rows = first_rows(specimen, _SAMPLE_ROWS)
+    if (columns := _columns(rows)) is None or "seq" in map(role_of, columns.header):
+        return False
+    body = [row.cells for row in rows[columns.top :] if not row.is_comment]
+    if not (pairs := _rough_pairs(body, columns)):
+        return False
+    if all(len(row) == 5 and _HASHES.fullmatch(row[4]) for row in body):
+        return True
+    is_headed = bool(_DISTANCE.search(columns.heading) or _SIMILARITY.search(columns.heading))
+    if not is_headed and (len(pairs) < len(body) or not _is_plain(columns, body)):
+        return False
+    if len(rows) == _SAMPLE_ROWS:
+        if min(map(len, _sides(pairs))) > len(pairs) / 2 and not is_headed:
+            return False  # no name leads a run, so a log need not be read further
+        rows = first_rows(specimen, _MOST_ROWS)
+        body = [row.cells for row in rows[columns.top :] if not row.is_comment]
+        pairs = _rough_pairs(body, columns) or pairs
+    left, right = _sides(pairs)
+    if 2 * len(left & right) < min(len(left), len(right)) or len(left | right) < 3:
+        return False
+    return is_headed or _pairs_all(pairs, is_whole=len(rows) < _MOST_ROWS)
+
+
+def read_pairs(source: Source, options: Options) -> Distances:
+    """Read pairs in any order, given one way or both. Every pair must be there."""
+    rows = Rows(source)
+    columns = _columns(list(islice(rows, _SAMPLE_ROWS)))
+    if columns is None:
+        raise source.error("a list of pairs has two names and a distance in each row")
+    if options.matrix == "distances" and _SIMILARITY.search(columns.heading):
+        raise source.error(f"{quoted(columns.heading)} holds similarities. {HOW_TO_CONVERT}")
+    if len(columns.header) > columns.first + 3:
+        doubt(f"{source.name}: of several columns, {quoted(columns.heading)} was used")
+    index: dict[str, int] = {}
+    ends, lines = array("q"), array("q")
+
+    def texts() -> Iterator[tuple[int, str, list[str]]]:
+        for line, cells, is_comment in islice(rows, columns.top, None):
+            if is_comment or cells == columns.header:
+                continue
+            names = cells[columns.first : columns.first + 2]
+            if len(names) < 2 or not all(names):
+                raise source.error("the row should have two names and a distance", line)
+            if len(cells) > max(len(columns.header), columns.first + 3) and columns.header:
+                raise source.error("the row has more cells than the header", line)
+            ends.extend(index.setdefault(name, len(index)) for name in names)
+            lines.append(line)
+            yield line, "", cells[columns.value : columns.value + 1] or [""]
+
+    values = np.fromiter((row[0] for *_, row in converted(source, rows.delimiter, texts())), float)
+    labels = list(map(unguard, index))
+    with source.blamed():
+        check_size(len(labels) - 1)
+    pairs = np.array(ends).reshape(-1, 2)
+    known = ~np.isnan(values)
+    _refuse_missing(source, pairs[known], labels)  # before the square is made
+    matrix = np.full((len(labels), len(labels)), np.nan)
+    matrix[*pairs[known].T] = values[known]
+    for row in np.flatnonzero(known & (matrix[*pairs.T] != values)):
+        one, other = (quoted(labels[end]) for end in pairs[row])
+        raise source.error(
+            f"{one} and {other} are {values[row]:g} apart here, and {matrix[*pairs[row]]:g} "
+            "further on: give each matrix a file of its own",
+            lines[row],
+        )
+    return to_distances(matrix, labels, source, options)
+
+
+def _refuse_missing(source: Source, pairs: np.ndarray, labels: Sequence[str]) -> None:
+    size = len(labels)
+    codes = np.unique(np.sort(pairs[pairs[:, 0] != pairs[:, 1]]) @ [size, 1])
+    if missing := size * (size - 1) // 2 - len(codes):
+        given = set(codes.tolist())
+        pair = next(p for p in combinations(range(size), 2) if p[0] * size + p[1] not in given)
+        raise source.error(
+            f"the distance between {quoted(labels[pair[0]])} and {quoted(labels[pair[1]])} is "
+            f"missing. A tree needs every pair, and the list lacks {counted(missing, 'pair')}"
+        )
+
+
+def _columns(rows: Sequence[Row]) -> _Columns | None:
+    """Find the first row that ends in a number, and any header just above it."""
+    for top, (_, cells, is_comment) in enumerate(rows):
+        if is_comment or len(cells) < 3 or all(rough_number(cell) is None for cell in cells[2:]):
+            continue
+        header = rows[top - 1].cells if top else []
+        if len(header) == len(cells) - 1 > 2:  # R gives its rows' numbers no heading
+            header = ["", *header]
+        if len(header) < len(cells) or (rows[top - 1].is_comment and len(header) > len(cells)):
+            return _Columns([], top, 0, 2) if cells[0] else None
+        first = int(not header[0] and len(header) > 3)
+        later = range(first + 2, len(header))
+        headed = (k for sign in (_DISTANCE, _SIMILARITY) for k in later if sign.search(header[k]))
+        return _Columns(header, top, first, next(headed, first + 2))
+    return None
+
+
+def _is_plain(columns: _Columns, body: Sequence[list[str]]) -> bool:
+    """Say whether nothing speaks for another table: a heading, or more columns of numbers."""
+    if columns.header:
+        return len(columns.header) == columns.first + 3 and bool(
+            _ANY_VALUE.fullmatch(columns.heading)
+        )
+    return all(len(row) == 3 or rough_number(row[0]) is None for row in body)
+
+
+def _rough_pairs(body: Sequence[list[str]], columns: _Columns) -> dict[tuple[str, str], float]:
+    """Return each pair's value, or nothing if the rows are not mostly names and a number."""
+    pairs, usable = {}, 0
+    for row in body:
+        value = rough_number(row[columns.value]) if len(row) > columns.value else None
+        if value is not None:
+            pairs[row[columns.first], row[columns.first + 1]] = value
+            usable += 1
+    return pairs if 2 * usable > len(body) else {}
+
+
+def _sides(pairs: dict[tuple[str, str], float]) -> tuple[set[str], set[str]]:
+    return {one for one, _ in pairs}, {other for _, other in pairs}
+
+
+def _pairs_all(pairs: dict[tuple[str, str], float], *, is_whole: bool) -> bool:
+    """Say whether most names meet most others, with one value a pair, unlike probes and hosts."""
+    left, right = _sides(pairs)
+    few, names = min(len(left), len(right)), len(left | right)
+    numbered = all(rough_number(name) is not None for name in left)
+    if few < 2 or ((is_whole or numbered) and 2 * few <= names):
+        return False
+    own = {value for (one, other), value in pairs.items() if one == other}
+    apart = {frozenset(pair) for pair in pairs if pair[0] != pair[1]}
+    return (
+        len(own) <= 1
+        and not set(pairs.values()) <= {0, 1}
+        and len(apart) > max(_MOST_PAIRS * (few * names - few * (few + 1) / 2), names - 1)
+        and not any(
+            value > 0 and not isclose(value, pairs.get(pair[::-1], value), rel_tol=_BOTH_WAYS)
+            for pair, value in pairs.items()
+        )
+    )
