@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from html import escape
 from io import StringIO
 from math import isnan
@@ -17,7 +17,7 @@ from dendropy.dataio.nexusprocessing import escape_nexus_token
 from tomophylo.adapters.deep import deeply
 from tomophylo.adapters.dendropy import tree_from_dendropy, tree_to_dendropy
 from tomophylo.adapters.dendropy_parsing import parse
-from tomophylo.adapters.nodes import NOTE_KEYS, NodeView, assemble, number_text
+from tomophylo.adapters.nodes import NOTE_KEYS, NodeView, assemble, node_notes, number_text
 from tomophylo.adapters.support import BRACKETED_KEY, ETE_KEY, NUMBER
 from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, counted, doubt
@@ -29,14 +29,41 @@ _MOST_REMEMBERED = 4096  # names, which recur in every tree of a file
 _NOTE = rf"\s*({'|'.join([*NOTE_KEYS, ETE_KEY])})\s*=\s*"
 _BEAST_NOTE = re.compile(rf'(?:^&|,){_NOTE}("[^"]*"|[^,]*)')
 _NHX_NOTE = re.compile(rf"(?:^&&|:){_NOTE}([^:]*)")
+_NEXUS = """#NEXUS
+
+BEGIN TAXA;
+    DIMENSIONS NTAX={count};
+    TAXLABELS
+{taxa}  ;
+END;
+
+BEGIN TREES;
+{trees}END;
+
+"""
 _STAND_IN = re.compile(r"TOMOPHYLO(\d+)X")
 
 
 class _VerbatimWriter(NewickWriter):
     """Writes labels as they are, since DendroPy's own quoting leaves ``a=b`` unreadable."""
 
-    def text(self, root: Any) -> str:
-        self._write_tree(stream := StringIO(), dendropy.Tree(seed_node=root))
+    def __init__(self, **options: Any) -> None:
+        super().__init__(suppress_annotations=True, **options)
+
+    def text(self, tree: RoutingTree, labels: list[str]) -> str:
+        """Return one tree. Its nodes get no taxa, which would take longer than the writing."""
+        nodes = [
+            dendropy.Node(label=label, edge_length=None if isnan(length) else length)
+            for label, length in zip(labels, tree.lengths.tolist(), strict=True)
+        ]
+        for node, parent in zip(nodes[1:], tree.parents[1:].tolist(), strict=True):
+            nodes[parent].add_child(node)
+        if not self.suppress_item_comments:
+            for node, notes in zip(nodes, node_notes(tree), strict=True):
+                if notes:
+                    node.comments.append("&" + ",".join(f"{k}={v}" for k, v in notes.items()))
+        theirs = dendropy.Tree(seed_node=nodes[0], is_rooted=tree.rooted)
+        self._write_tree(stream := StringIO(), theirs)
         return stream.getvalue()
 
     def _render_node_tag(self, node: Any) -> str:
@@ -54,28 +81,42 @@ def tree_to_newick(
         for node, value in enumerate(support.tolist()):
             if node >= first and not tree.is_leaf[node]:
                 labels[node] = number_text(value) if inner_labels and not isnan(value) else ""
-    nodes = [
-        dendropy.Node(label=label, edge_length=None if isnan(length) else length)
-        for label, length in zip(labels, tree.lengths.tolist(), strict=True)
-    ]
-    for node, parent in zip(nodes[1:], tree.parents[1:].tolist(), strict=True):
-        nodes[parent].add_child(node)
     writer = _VerbatimWriter(
-        suppress_rooting=True, suppress_annotations=True, edge_label_compose_fn=_length_text
+        suppress_rooting=True, suppress_item_comments=True, edge_label_compose_fn=_length_text
     )
-    return writer.text(nodes[0])
+    return writer.text(tree, labels)
 
 
 def trees_to_nexus(trees: Sequence[RoutingTree], *, bare_underscores: bool = False) -> str:
     """Return a NEXUS document, with link values as ``[&key=value]`` comments."""
-    return _written(trees, "nexus", partial(nexus_token, bare_underscores=bare_underscores))
+    token = cache(partial(nexus_token, bare_underscores=bare_underscores))
+    taxa = dict.fromkeys(name for tree in trees for name in tree.receivers)
+    writer = _VerbatimWriter(suppress_item_comments=False)
+    return _NEXUS.format(
+        count=len(taxa),
+        taxa="".join(f"        {token(name)}\n" for name in taxa),
+        trees="".join(
+            f"    TREE {number} = {writer.text(tree, list(map(token, tree.names)))}\n"
+            for number, tree in enumerate(trees, 1)
+        ),
+    )
 
 
 def trees_to_nexml(trees: Sequence[RoutingTree]) -> str:
     """Return a NeXML document, with link values as metadata."""
-    return _written(
-        trees, "nexml", lambda name: escape(name).encode("ascii", "xmlcharrefreplace").decode()
-    )
+    # Stand-ins take the place of the names, some of which DendroPy would leave unreadable.
+    names = dict.fromkeys(name for tree in trees for name in tree.names)
+    stand_in = {name: f"TOMOPHYLO{number}X" for number, name in enumerate(names)}.__getitem__
+    theirs = dendropy.TreeList(taxon_namespace=dendropy.TaxonNamespace(is_case_sensitive=True))
+    for tree in trees:
+        masked = revised(
+            tree,
+            names=tuple(map(stand_in, tree.names)),
+            receivers=tuple(map(stand_in, tree.receivers)),
+        )
+        tree_to_dendropy(masked, theirs.taxon_namespace, theirs.new_tree, support_as_label=False)
+    tokens = [escape(name).encode("ascii", "xmlcharrefreplace").decode() for name in names]
+    return _STAND_IN.sub(lambda match: tokens[int(match[1])], theirs.as_string(schema="nexml"))
 
 
 @lru_cache(_MOST_REMEMBERED)
@@ -185,22 +226,6 @@ def library_call(parse: Callable[[], Any], depth: int, schema: str) -> Any:
         raise TomophyloError(
             f"not valid {schema}{f' at line {line}' if line else ''}: {cause}"
         ) from None
-
-
-def _written(trees: Sequence[RoutingTree], schema: str, token: Callable[[str], str]) -> str:
-    """Write with stand-ins for the names, since DendroPy leaves ``a=b`` and others unreadable."""
-    names = dict.fromkeys(name for tree in trees for name in tree.names)
-    stand_in = {name: f"TOMOPHYLO{number}X" for number, name in enumerate(names)}.__getitem__
-    theirs = dendropy.TreeList(taxon_namespace=dendropy.TaxonNamespace(is_case_sensitive=True))
-    for tree in trees:
-        masked = revised(
-            tree,
-            names=tuple(map(stand_in, tree.names)),
-            receivers=tuple(map(stand_in, tree.receivers)),
-        )
-        tree_to_dendropy(masked, theirs.taxon_namespace, theirs.new_tree, support_as_label=False)
-    tokens = list(map(token, names))
-    return _STAND_IN.sub(lambda match: tokens[int(match[1])], theirs.as_string(schema=schema))
 
 
 def _length_text(edge: Any) -> str:

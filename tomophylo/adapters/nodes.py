@@ -25,19 +25,25 @@ class NodeView(NamedTuple):
 
 
 def views(tree: RoutingTree) -> Iterator[tuple[int, NodeView]]:
-    """Yield each node's parent and view, in preorder. The root carries the tree's own notes."""
-    columns = {key: column.tolist() for key, column in tree.values.items()}
-    for node, (parent, length) in enumerate(
-        zip(tree.parents.tolist(), tree.lengths.tolist(), strict=True)
+    """Yield each node's parent and view, in preorder."""
+    for parent, name, length, notes in zip(
+        tree.parents.tolist(), tree.names, tree.lengths.tolist(), node_notes(tree), strict=True
     ):
-        notes = {
-            key: column[node] for key, column in columns.items() if not math.isnan(column[node])
-        }
-        if not node and tree.metric:
-            notes["metric"] = tree.metric
-        if not node and tree.direction != "forward":
-            notes["direction"] = tree.direction
-        yield parent, NodeView(tree.names[node], None if math.isnan(length) else length, notes)
+        yield parent, NodeView(name, None if math.isnan(length) else length, notes)
+
+
+def node_notes(tree: RoutingTree) -> list[dict[str, Any]]:
+    """Return each node's link values. The root also carries the tree's own notes."""
+    notes: list[dict[str, Any]] = [{} for _ in tree.names]
+    for key, column in tree.values.items():
+        for note, value in zip(notes, column.tolist(), strict=True):
+            if not math.isnan(value):
+                note[key] = value
+    if tree.metric:
+        notes[0]["metric"] = tree.metric
+    if tree.direction != "forward":
+        notes[0]["direction"] = tree.direction
+    return notes
 
 
 def assemble(
