@@ -8,8 +8,8 @@ from Bio import Phylo
 from Bio.Phylo import BaseTree, PhyloXML
 
 from tomophylo.adapters.deep import deeply
-from tomophylo.adapters.dendropy_text import each_tree, library_call
 from tomophylo.adapters.nodes import NAME_KEY, NOTE_KEYS, NodeView, assemble, views
+from tomophylo.adapters.text.documents import each_tree, library_call
 from tomophylo.model.distances import Distances
 from tomophylo.model.tree import RoutingTree
 

@@ -40,7 +40,7 @@ def as_tree(tree: object) -> RoutingTree:
     if isinstance(tree, RoutingTree):
         return tree
     if isinstance(tree, str):
-        from tomophylo.adapters.dendropy_text import tree_from_text
+        from tomophylo.adapters.text.documents import tree_from_text
 
         if ";" not in tree:
             raise TomophyloError("Newick text ends with a semicolon; for a file use read_tree")

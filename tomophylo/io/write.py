@@ -6,7 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 from tomophylo.adapters.convert import as_tree
-from tomophylo.adapters.dendropy_text import each_tree
+from tomophylo.adapters.text.documents import each_tree
 from tomophylo.io.matrices.csv_matrix import csv_matrix_lines
 from tomophylo.io.matrices.nexus import nexus_matrix_lines
 from tomophylo.io.matrices.phylip import phylip_lines

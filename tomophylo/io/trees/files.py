@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from tomophylo.adapters.dendropy_text import trees_from_text, trees_to_nexml, trees_to_nexus
+from tomophylo.adapters.text.documents import trees_from_text, trees_to_nexml, trees_to_nexus
 from tomophylo.io.source import NEXUS_SUFFIXES, PathLike, Source, suffix_of
 from tomophylo.io.text import decoding
 from tomophylo.model.errors import TomophyloError, doubt

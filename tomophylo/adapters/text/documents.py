@@ -16,9 +16,9 @@ from dendropy.dataio.nexusprocessing import escape_nexus_token
 
 from tomophylo.adapters.deep import deeply
 from tomophylo.adapters.dendropy import tree_from_dendropy, tree_to_dendropy
-from tomophylo.adapters.dendropy_parsing import parse
 from tomophylo.adapters.nodes import NOTE_KEYS, NodeView, assemble, node_notes, number_text
 from tomophylo.adapters.support import BRACKETED_KEY, ETE_KEY, NUMBER
+from tomophylo.adapters.text.parsing import parse
 from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, counted, doubt
 from tomophylo.model.tree import RoutingTree
