@@ -158,6 +158,7 @@ def test_underscores_are_bare_on_request(cli, name, tmp_path):
     tp.write(SPECIES.replace("((", "(((").replace(";", ":1)s;"), "given.nwk")
     for command in (
         ("infer", "m.csv", "-o", name),
+        ("consensus", "given.nwk", "-o", name),
         ("simulate", "--tree", "given.nwk", "--probes", 9, "--truth", name),
     ):
         for flags in ([], ["--bare-underscores"]):

@@ -10,7 +10,7 @@ examples:
 import sys
 from argparse import ArgumentParser, Namespace
 
-from tomophylo.cli.outputs import check_outputs
+from tomophylo.cli.outputs import add_underscore_argument, check_outputs
 from tomophylo.model.errors import counted
 
 
@@ -36,6 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="TREE",
         help="write the tree here: .nex, .nexml, .xml (phyloXML) or Newick",
     )
+    add_underscore_argument(add)
     add("--encoding", metavar="E", help="the code page of text that is not Unicode")
 
 
@@ -48,7 +49,7 @@ def run(options: Namespace) -> None:
         one for path in options.trees for one in tp.read_trees(path, encoding=options.encoding)
     ]
     tree = tp.consensus(trees, options.threshold, rooted=options.rooted, common=options.common)
-    tp.write(tree, options.output)
+    tp.write(tree, options.output, bare_underscores=options.bare_underscores)
     print(
         f"{'Rooted' if tree.rooted else 'Unrooted'} consensus of {counted(len(trees), 'tree')}: "
         f"{counted(int((tree.column('support') > 0).sum()), 'inner link')} kept.",
