@@ -1,10 +1,10 @@
 # The supported interface. Type checkers read these imports, and so does lazy_loader at run time.
-from .adapters.compare import (
+from .adapters.comparing.compare import (
     compare_trees as compare_trees,
     rf_matrix as rf_matrix,
     robinson_foulds as robinson_foulds,
 )
-from .adapters.consensus import consensus as consensus
+from .adapters.comparing.consensus import consensus as consensus
 from .adapters.convert import as_distances as as_distances, as_tree as as_tree
 from .constructors.biopython import RNJTreeConstructor as RNJTreeConstructor
 from .constructors.dendropy import rnj_tree as rnj_tree

@@ -17,7 +17,7 @@ from tomophylo.cli.outputs import check_outputs, check_plot, show
 from tomophylo.model.errors import TomophyloError, doubt, listing, set_aside
 
 if TYPE_CHECKING:
-    from tomophylo.adapters.compare import Comparison
+    from tomophylo.adapters.comparing.compare import Comparison
     from tomophylo.model.tree import RoutingTree
 
 _SHOWN, _NAMES_SHOWN = 20, 12  # about a screen of clusters, and a line of names
@@ -56,7 +56,7 @@ def run(options: Namespace) -> None:
     result = tp.compare_trees(a, b, **how)
     scores = [_score(result), *_further_scores(a, others, how)]
     if result.unrooted_rf is None and any(score["unrooted_rf"] is not None for score in scores):
-        from tomophylo.adapters.compare import doubt_the_root
+        from tomophylo.adapters.comparing.compare import doubt_the_root
 
         doubt_the_root()
     if options.plot:
@@ -82,7 +82,7 @@ def _score(result: "Comparison") -> _Score:
 def _further_scores(
     reference: "RoutingTree", trees: "list[RoutingTree]", how: dict[str, bool]
 ) -> Iterator[_Score]:
-    from tomophylo.adapters.compare import compare_trees
+    from tomophylo.adapters.comparing.compare import compare_trees
 
     for number, tree in enumerate(trees, 2):
         try:

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from tomophylo.adapters.compare import compare_trees, robinson_foulds
+from tomophylo.adapters.comparing.compare import compare_trees, robinson_foulds
+from tomophylo.adapters.comparing.splits import Cluster
 from tomophylo.adapters.convert import as_distances, as_tree
-from tomophylo.adapters.splits import Cluster
 from tomophylo.inference.infer import infer
 from tomophylo.inference.plan import check_method, suits_likelihood
 from tomophylo.metrics.estimate import estimate_distances

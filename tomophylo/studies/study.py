@@ -11,7 +11,7 @@ from zlib import crc32
 
 import numpy as np
 
-from tomophylo.adapters.compare import robinson_foulds
+from tomophylo.adapters.comparing.compare import robinson_foulds
 from tomophylo.adapters.convert import as_tree
 from tomophylo.inference.infer import infer
 from tomophylo.inference.parallel import run_all

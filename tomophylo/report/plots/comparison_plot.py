@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from tomophylo.adapters.compare import compared, doubt_the_root
+from tomophylo.adapters.comparing.compare import compared, doubt_the_root
+from tomophylo.adapters.comparing.matching import matched
 from tomophylo.adapters.convert import as_tree
-from tomophylo.adapters.matching import matched
 from tomophylo.model.base import Floats
 from tomophylo.model.reshape import child_lists
 from tomophylo.model.tree import RoutingTree

@@ -11,9 +11,9 @@ import dendropy
 import numpy as np
 from dendropy.calculate import treecompare
 
+from tomophylo.adapters.comparing.matching import Matched, as_trees, matched
+from tomophylo.adapters.comparing.splits import Cluster, Clusters, Taxa
 from tomophylo.adapters.convert import as_tree
-from tomophylo.adapters.matching import Matched, as_trees, matched
-from tomophylo.adapters.splits import Cluster, Clusters, Taxa
 from tomophylo.model.base import Ints
 from tomophylo.model.errors import doubt
 

@@ -7,8 +7,8 @@ from typing import Any
 import dendropy
 import numpy as np
 
-from tomophylo.adapters.matching import as_trees, matched
-from tomophylo.adapters.splits import Taxa
+from tomophylo.adapters.comparing.matching import as_trees, matched
+from tomophylo.adapters.comparing.splits import Taxa
 from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, doubt
 from tomophylo.model.tree import RoutingTree

@@ -1,0 +1,1 @@
+"""Robinson-Foulds distances and consensus, through DendroPy."""
