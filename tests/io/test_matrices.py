@@ -38,6 +38,7 @@ FORMS = {
     "headerless, names in a comment": "# s,edge 1,b\n0,1.5,9.3e-05\n1.5,0,3\n9.3e-05,3,0\n",
     "pairs": "from;to;Distance (km)\ns;edge 1;1,5\nb;s;9,3e-05\nedge 1;b;3\n",
     "pairs, numbered": ",x,y,n,dist\n0,s,edge 1,7,1.5\n1,s,b,7,9.3e-05\n2,edge 1,b,7,3\n",
+    "pairs, value first": "dist,,a,b\n1.5,,s,edge 1\n9.3e-05,,s,b\n3,,edge 1,b\n",
     "pairs, mash": "s\tedge 1\t1.5\t0\t4/9\ns\tb\t9.3e-05\t0\t8/9\nedge 1\tb\t3\t1e-9\t1/9\n",
     "mega": "#mega\n!Title: t;\n!Format NTaxa=3;\n#s\n#edge 1\n#b\n\n1.5\n9.3e-05 3\n",
     "mega, old and upper": "#mega\nTITLE: t\n#s\n#edge 1\n#b\n1.5 9.3e-05\n 3\n",

@@ -36,12 +36,17 @@ _BOTH_WAYS = 0.05  # how far such a list's two values for a pair may differ
 class _Columns(NamedTuple):
     header: list[str]  # empty if there is none
     top: int  # the rows above the first pair
-    first: int
+    one: int
+    other: int
     value: int
 
     @property
     def heading(self) -> str:
         return self.header[self.value] if self.header else ""
+
+    @property
+    def has_more(self) -> bool:
+        return sum(map(bool, self.header)) > 3
 
 
 def is_pairs(specimen: Specimen) -> bool:
@@ -77,7 +82,7 @@ def read_pairs(source: Source, options: Options) -> Distances:
         raise source.error("a list of pairs has two names and a distance in each row")
     if options.matrix == "distances" and _SIMILARITY.search(columns.heading):
         raise source.error(f"{quoted(columns.heading)} holds similarities. {HOW_TO_CONVERT}")
-    if len(columns.header) > columns.first + 3:
+    if columns.has_more:
         doubt(f"{source.name}: of several columns, {quoted(columns.heading)} was used")
     index: dict[str, int] = {}
     ends, lines = array("q"), array("q")
@@ -86,10 +91,10 @@ def read_pairs(source: Source, options: Options) -> Distances:
         for line, cells, is_comment in islice(rows, columns.top, None):
             if is_comment or cells == columns.header:
                 continue
-            names = cells[columns.first : columns.first + 2]
+            names = [cells[k] for k in (columns.one, columns.other) if k < len(cells)]
             if len(names) < 2 or not all(names):
                 raise source.error("the row should have two names and a distance", line)
-            if len(cells) > max(len(columns.header), columns.first + 3) and columns.header:
+            if len(cells) > len(columns.header) > 0:
                 raise source.error("the row has more cells than the header", line)
             ends.extend(index.setdefault(name, len(index)) for name in names)
             lines.append(line)
@@ -127,28 +132,33 @@ def _refuse_missing(source: Source, pairs: np.ndarray, labels: Sequence[str]) ->
 
 
 def _columns(rows: Sequence[Row]) -> _Columns | None:
-    """Find the first row that ends in a number, and any header just above it."""
+    """Find the first row that holds a number, and any header just above it."""
     for top, (_, cells, is_comment) in enumerate(rows):
-        if is_comment or len(cells) < 3 or all(rough_number(cell) is None for cell in cells[2:]):
+        if (
+            is_comment
+            or len(cells) < 3
+            or all(rough_number(cell) is None for cell in cells if cell)
+        ):
             continue
         header = rows[top - 1].cells if top else []
         if len(header) == len(cells) - 1 > 2:  # R gives its rows' numbers no heading
             header = ["", *header]
         if len(header) < len(cells) or (rows[top - 1].is_comment and len(header) > len(cells)):
-            return _Columns([], top, 0, 2) if cells[0] else None
-        first = int(not header[0] and len(header) > 3)
-        later = range(first + 2, len(header))
-        headed = (k for sign in (_DISTANCE, _SIMILARITY) for k in later if sign.search(header[k]))
-        return _Columns(header, top, first, next(headed, first + 2))
+            return _Columns([], top, 0, 1, 2) if cells[0] else None
+        used = [k for k, name in enumerate(header) if name]
+        used = used if len(used) >= 3 else list(range(len(header)))
+        places = [*used[2:], *used[:2]] if len(used) == 3 else used[2:]
+        headed = (k for sign in (_DISTANCE, _SIMILARITY) for k in places if sign.search(header[k]))
+        value = next(headed, used[2])
+        one, other, *_ = (k for k in used if k != value)
+        return _Columns(header, top, one, other, value)
     return None
 
 
 def _is_plain(columns: _Columns, body: Sequence[list[str]]) -> bool:
     """Say whether nothing speaks for another table: a heading, or more columns of numbers."""
     if columns.header:
-        return len(columns.header) == columns.first + 3 and bool(
-            _ANY_VALUE.fullmatch(columns.heading)
-        )
+        return not columns.has_more and bool(_ANY_VALUE.fullmatch(columns.heading))
     return all(len(row) == 3 or rough_number(row[0]) is None for row in body)
 
 
@@ -156,9 +166,13 @@ def _rough_pairs(body: Sequence[list[str]], columns: _Columns) -> dict[tuple[str
     """Return each pair's value, or nothing if the rows are not mostly names and a number."""
     pairs, usable = {}, 0
     for row in body:
-        value = rough_number(row[columns.value]) if len(row) > columns.value else None
+        value = (
+            rough_number(row[columns.value])
+            if len(row) > max(columns.other, columns.value)
+            else None
+        )
         if value is not None:
-            pairs[row[columns.first], row[columns.first + 1]] = value
+            pairs[row[columns.one], row[columns.other]] = value
             usable += 1
     return pairs if 2 * usable > len(body) else {}
 
