@@ -13,7 +13,7 @@ from multiprocessing import get_context
 import numpy as np
 
 import tomophylo as tp
-from benchmarks import fault_cases
+from benchmarks import fault_cases, matrix_cases
 from benchmarks.fusion_cases import loss_and_delay, loss_and_traceroute
 
 USUAL, LOW_LOSS = (0.9, 0.99), (0.99, 0.999)
@@ -206,9 +206,21 @@ def nj(pool: ProcessPoolExecutor) -> None:
             row(f"{receivers} receivers", source, *results)
 
 
+def matrices(pool: ProcessPoolExecutor) -> None:
+    table("30 taxa", "Noise", "RNJ: missing", "false", "NJ: missing", "false")
+    for shape in ("binary", "general", "star"):
+        for noise, level in (("constant", 0.01), ("constant", 0.04), ("relative", 0.04)):
+            basis = "the mean distance" if noise == "constant" else "each distance"
+            row(
+                shape,
+                f"{level:.0%} of {basis}",
+                *shares(pool, matrix_cases.scores, 30, shape, noise, level),
+            )
+
+
 if __name__ == "__main__":
     quiet = ("ignore", tp.TomophyloWarning)
     with ProcessPoolExecutor(2, get_context("spawn"), warnings.simplefilter, quiet) as executor:
-        for part in (trees, outages, incidents, cuts, doubt, moves, fusion, nj):
+        for part in (trees, outages, incidents, cuts, doubt, moves, fusion, nj, matrices):
             if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 part(executor)

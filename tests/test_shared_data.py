@@ -150,3 +150,21 @@ def test_three_months_of_lorawan_fit_on_a_screen(shared, cli):
 def test_mpeg_ts_in_bare_udp(shared):
     tree = tp.infer(tp.read(shared / "faults/ts-6/captures"))
     assert tp.robinson_foulds(tree, tp.read_tree(shared / "faults/ts-6/truth.nwk")) == 0
+
+
+def test_congested_pairs_need_no_flags(shared, cli):
+    folder = shared / "congestion/pairs-6"
+    assert (
+        tp.robinson_foulds(
+            cli("infer", folder / "probes.csv.gz").out, tp.read_tree(folder / "truth.nwk")
+        )
+        == 0
+    )
+
+
+def test_most_clades_of_the_mammals_are_kept(shared):
+    distances = tp.read(shared / "matrices/dendropy/laurasiatherian.distances.ml.csv")
+    beside_nj = tp.compare_trees(
+        tp.infer(distances, "nj"), tp.infer(distances, "rnj"), rooted=False
+    )
+    assert (len(beside_nj.missing) <= 20, len(beside_nj.extra)) == (True, 0)

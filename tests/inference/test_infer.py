@@ -3,7 +3,7 @@ import pytest
 
 import tomophylo as tp
 from benchmarks.accuracy import covered, rerouted
-from tests.helpers import KNOWN, by_cluster, noisy, outcomes
+from tests.helpers import KNOWN, by_cluster, outcomes
 from tomophylo.metrics.delay import DelayEstimator
 from tomophylo.metrics.loss import LossEstimator
 
@@ -59,27 +59,6 @@ def test_the_summary_says_when_algorithm_1_differs_from_classical_nj():
     assert (tp.robinson_foulds(first, truth), tp.robinson_foulds(classical, truth)) == (2, 0)
     assert "nj-classical gives another tree" in first.summary.rule
     assert tp.infer(tp.as_distances("(((a:1,b:1):1,c:1):1)s;"), "nj").summary.rule == "Algorithm 1"
-
-
-def test_the_threshold_from_a_matrix_follows_its_noise_and_can_be_reused():
-    deltas = []
-    for spread in (1e-6, 5e-4):
-        for seed in range(10):
-            truth = tp.simulate(15, 1, seed=seed).tree
-            given = noisy(
-                tp.as_distances(truth), np.random.default_rng(seed).normal(0, spread, (16, 16))
-            )
-            tree = tp.infer(given)
-            assert tp.robinson_foulds(tree, truth) == 0
-            assert tp.infer(given, "rnj", tree.summary.delta).to_newick() == tree.to_newick()
-        deltas.append(tree.summary.delta / spread)
-    assert deltas[0] == pytest.approx(deltas[1], rel=0.01)
-
-
-def test_the_threshold_from_probes_shrinks_with_their_number():
-    few, many = (tp.infer(outcomes(count), "rnj") for count in (2000, 32_000))
-    assert tp.robinson_foulds(few, KNOWN) == tp.robinson_foulds(many, KNOWN) == 0
-    assert 2.5 < few.summary.delta / many.summary.delta < 5
 
 
 @pytest.mark.parametrize("settings", [{"probes": 1000}, {"probes": 8000, "burst": 5}])

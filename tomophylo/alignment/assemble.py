@@ -17,6 +17,7 @@ from tomophylo.model.errors import TomophyloError
 from tomophylo.model.probes import Probes, check_pairs, packed_probes
 from tomophylo.model.vocabulary import Probing, check_size
 
+_FEW_DELAYS = 10_000_000
 _PAIRED_PACKETS = 1.9  # packets a probe, on average: a log of pairs may lack a few rows
 
 
@@ -46,7 +47,8 @@ def assemble(
     )
     if not timeline.count:
         raise TomophyloError("there are no probes")
-    timed &= setup.delays
+    are_few = len(names) * timeline.count <= _FEW_DELAYS
+    timed &= are_few if setup.delays is None else setup.delays
     check_size(len(names), timeline.count, delays=timed)
     lists_losses = timeline.lists_losses or (flagged and _are_pairs(timeline, len(names)))
     grid = Grid(len(names), timeline.count, timed, lists_losses, verbatim)

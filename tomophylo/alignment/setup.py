@@ -19,7 +19,7 @@ class Setup:
     source: str | None = None
     probing: Probing | None = None
     direction: Direction | None = None
-    delays: bool = True
+    delays: bool | None = True  # None keeps them if they take little room
 
     def __post_init__(self) -> None:
         if self.probing is not None:

@@ -29,11 +29,10 @@ _SCRAMBLER = 2654435761  # Knuth's multiplicative hash
 
 
 class Verdict(NamedTuple):
-    """The nodes to remove, the fan-outs left, and the cut-off that each inner link last faced."""
+    """The nodes to remove, and the fan-outs left."""
 
     gone: Bools
     fan_out: Ints
-    cutoffs: Floats
 
 
 def typical_cutoff(samples: int) -> float:
@@ -61,7 +60,6 @@ def _contracted(
     parents = tree.parents.copy()
     inner = tree.inner_links()
     gone = np.zeros(len(parents), dtype=bool)
-    cutoffs = np.full(len(parents), np.nan)
     log_factorial = np.cumsum(np.log(np.maximum(np.arange(len(parents) + 1), 1)))
     while True:
         fan_out = np.bincount(parents[parents >= 0], minlength=len(parents))
@@ -70,8 +68,8 @@ def _contracted(
         below, above = fan_out[links], fan_out[parents[links]]
         ways = log_factorial[below + above - 1] - log_factorial[below] - log_factorial[above]
         odds = _log_odds_of_one_family(links, below, above, earlier)
-        cutoffs[links] = _base_cutoff(samples) + 2 * ways + 2 * odds
-        margin = evidence(parents, links) - cutoffs[links]
+        cutoffs = _base_cutoff(samples) + 2 * ways + 2 * odds
+        margin = evidence(parents, links) - cutoffs
         if not len(weak := links[margin < 0]):
             break
         # Scrambled ties let about every third link of a hopeless chain go in one round.
@@ -84,7 +82,7 @@ def _contracted(
         moved = np.flatnonzero((parents >= 0) & gone[parents])
         parents[moved] = parents[parents[moved]]
         parents[going] = -1
-    return Verdict(gone, fan_out, cutoffs)
+    return Verdict(gone, fan_out)
 
 
 def _log_odds_of_one_family(

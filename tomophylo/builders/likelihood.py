@@ -7,7 +7,7 @@ then contracts the links whose likelihood-ratio statistic is too small.
 import numpy as np
 
 from tomophylo.builders.bursts import BURSTY, dispersion
-from tomophylo.builders.contraction import unsupported
+from tomophylo.builders.contraction import Evidence, unsupported
 from tomophylo.builders.edges import shared_edges
 from tomophylo.builders.joining import joined
 from tomophylo.builders.loss_tree import link_statistics, or_rows
@@ -24,11 +24,13 @@ def likelihood_tree(probes: Probes) -> RoutingTree:
     names = sorted(probes.receivers)
     parents = joined(probes.select(names))
     inner = [None] * (len(parents) - len(names) - 1)
-    return supported_part(RoutingTree(parents, [*names, *inner, probes.source]), probes)
+    binary = RoutingTree(parents, [*names, *inner, probes.source])
+    gone = unsupported(binary, loss_evidence(binary, probes), len(probes)).gone
+    return without_nodes(binary, gone, keep_names=False)
 
 
-def supported_part(binary: RoutingTree, probes: Probes) -> RoutingTree:
-    """Contract the links of a binary tree that the probes' shared loss does not support."""
+def loss_evidence(binary: RoutingTree, probes: Probes) -> Evidence:
+    """Return the evidence of shared loss for any links, as a binary tree is contracted."""
     count, following = len(probes), probes.following_bits()
     rows = or_rows(binary, probes.select(binary.receivers).heard_bits, count)
     seen = bits.ones(rows)
@@ -52,4 +54,4 @@ def supported_part(binary: RoutingTree, probes: Probes) -> RoutingTree:
             statistics[bursty] = np.maximum(edges, statistics[bursty] / scale[heads])
         return statistics
 
-    return without_nodes(binary, unsupported(binary, evidence, count).gone, keep_names=False)
+    return evidence

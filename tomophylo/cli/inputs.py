@@ -74,7 +74,7 @@ def reading_options(options: Namespace, metrics: list[Metric]) -> "Options":
     from tomophylo.io.options import Options
 
     flags = {name: getattr(options, name) for name in _READING_FLAGS}
-    delays = bool({"delay", "utilization"} & set(metrics))
+    delays = bool({"delay", "utilization"} & set(metrics)) or None
     return Options(**flags, delays=delays, states="logdet" in metrics)
 
 

@@ -1,12 +1,13 @@
 """Builds the tree's shape as the plan says."""
 
+from dataclasses import replace
+
 from tomophylo.builders.likelihood import likelihood_tree
 from tomophylo.builders.nj import classical_nj, general_nj, nj
 from tomophylo.builders.rnj import rnj
 from tomophylo.inference.fitting.heights import link_lengths, partings, shared_matrix
 from tomophylo.inference.plan import Plan, anchor
-from tomophylo.inference.thresholds import delta_from_misfit, rnj_by_sampling_error
-from tomophylo.metrics import jackknife
+from tomophylo.inference.thresholds.judge import rnj_without_delta
 from tomophylo.model import bits
 from tomophylo.model.base import revised
 from tomophylo.model.coverage import common_count, common_probes
@@ -36,6 +37,9 @@ def build(plan: Plan) -> RoutingTree:
         tree, summary = rnj(data, anchor(data)), Summary("rnj-binary", "Algorithm 2")
     else:
         tree, summary = _by_rnj(data, plan.delta)
+    if summary.delta is not None or summary.method == "likelihood":
+        most = max(len(tree.receivers) - 2 - (not tree.rooted), 0)
+        summary = replace(summary, contracted=most - int(tree.inner_links().sum()))
     if data.source is None:
         tree = tree.with_source_as_tip()
     return revised(tree, metric=plan.metric, direction=data.direction, summary=summary)
@@ -78,10 +82,4 @@ def _by_rnj(distances: Distances, delta: float | None) -> _Built:
     source = anchor(distances)
     if delta is not None:
         return rnj(distances, source, delta), Summary("rnj", "Algorithm 3", delta)
-    if jackknife.sample_size(distances):
-        tree, delta = rnj_by_sampling_error(distances, source)
-        rule = "each link's threshold set from its sampling error (delta is twice their median)"
-        return tree, Summary("rnj", rule, delta)
-    delta = delta_from_misfit(distances, source)
-    rule = "Algorithm 3, the threshold set from the matrix's departure from a tree"
-    return rnj(distances, source, delta), Summary("rnj", rule, delta)
+    return rnj_without_delta(distances, source)

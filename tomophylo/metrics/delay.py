@@ -4,6 +4,7 @@ import numpy as np
 
 from tomophylo.metrics.clocks import least_squares, steadied
 from tomophylo.metrics.estimator import Estimate, Estimator, Sums, both_orders, from_shared
+from tomophylo.model.base import Floats
 from tomophylo.model.bits import bands
 from tomophylo.model.probes import Probes
 
@@ -38,3 +39,6 @@ class DelayEstimator(Estimator):
             shared = both_orders((products - one * other / pairs) / (pairs - 1), pairs)
             np.fill_diagonal(shared, (squares - total**2 / count) / (count - 1))
         return from_shared(shared)
+
+    def deviations(self, receiver: str) -> Floats:
+        return self._delays[self._row_of[receiver]]

@@ -30,6 +30,8 @@ class Estimator(ABC):
         self.probes = probes
         self.source: str | None = probes.source
         self.labels = (probes.source, *probes.receivers)
+        self.in_pairs = probes.probing == "unicast"
+        self._row_of = {name: row for row, name in enumerate(probes.receivers)}
 
     @abstractmethod
     def sums(self, start: int, stop: int) -> Sums:
@@ -38,6 +40,13 @@ class Estimator(ABC):
     @abstractmethod
     def estimate(self, sums: Sums) -> Estimate:
         """Return the distances between ``labels``."""
+
+    @abstractmethod
+    def deviations(self, receiver: str) -> Floats | None:
+        """Return the series whose mean product with another receiver's is about what they share.
+
+        It is NaN where unknown, and None for a metric that has no such series.
+        """
 
     @cached_property
     def totals(self) -> Sums:

@@ -35,6 +35,9 @@ class LogDetEstimator(Estimator):
     def sums(self, start: int, stop: int) -> Sums:
         return [bits.common_ones(bits.window(self._rows, start, stop))]
 
+    def deviations(self, receiver: str) -> None:
+        return None
+
     def estimate(self, sums: Sums) -> Estimate:
         size = len(self.labels)
         tables = sums[0].reshape(size, self._kinds, size, self._kinds).swapaxes(1, 2)

@@ -15,6 +15,7 @@ from tomophylo.metrics.estimator import (
     from_shared,
 )
 from tomophylo.model import bits
+from tomophylo.model.base import Floats
 from tomophylo.model.probes import Probes
 
 
@@ -56,3 +57,9 @@ class LossEstimator(Estimator):
                 for band in bits.bands(len(shared)):
                     shared[band] += whole[band, None] + whole
         return from_shared(shared)
+
+    def deviations(self, receiver: str) -> Floats:
+        row, count = self._row_of[receiver], len(self.probes)
+        heard = bits.unpack(self.probes.heard_bits[row], count)
+        meant = bits.unpack(self.probes.meant_bits()[row], count)
+        return np.where(meant, heard * (meant.sum() / max(heard.sum(), 1)) - 1, np.nan)

@@ -46,6 +46,14 @@ def screened(probes: Probes, metric: Measure | None) -> Screened:
     return Screened(probes, left_out)
 
 
+def gives(probes: Probes, metric: Measure) -> bool:
+    """Say whether the metric can place every receiver."""
+    try:
+        return not screened(probes, metric).left_out
+    except TomophyloError:
+        return False
+
+
 def _heard_nothing(probes: Probes) -> Bools:
     return bits.ones(probes.heard_bits) == 0
 

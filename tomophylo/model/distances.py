@@ -34,6 +34,11 @@ _LARGEST = 1e100
 class Sampled(Protocol):
     """An estimate from probes, which can be repeated on a part of them."""
 
+    in_pairs: bool
+
+    def deviations(self, receiver: str) -> Floats | None:
+        """Return the series whose mean product with another receiver's is about what they share."""
+
     def leaving_out(self, blocks: int) -> Iterator[Floats]:
         """Yield the matrix without each of so many blocks of consecutive probes, in turn."""
 

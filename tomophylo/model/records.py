@@ -90,7 +90,7 @@ class Summary:
     Attributes:
         method: The method that ran, never ``auto``; ``topology`` for a given tree.
         rule: How true links were told from noise, in words.
-        delta: The smallest link length assumed: given, or twice the (median) threshold found.
+        delta: The smallest link length assumed: given, or twice the longest link contracted.
         probes: The number of probes, if the tree came from probes.
         overlap: The share of the probes that two receivers were both sent, on average.
         weights: For a fusion, each metric and its weight.
@@ -106,6 +106,7 @@ class Summary:
         silent: The receivers that heard nothing, or nothing in the last tenth of the run, and whose
             silence is not counted as loss.
         read: What the input files were taken for.
+        contracted: How many inner links of a binary tree were left out; None if none could be.
     """
 
     method: str
@@ -125,3 +126,4 @@ class Summary:
     end_time: float | None = None
     silent: tuple[str, ...] = ()
     read: tuple[Reading, ...] = ()
+    contracted: int | None = None

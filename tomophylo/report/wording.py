@@ -13,6 +13,7 @@ from tomophylo.model.tree import RoutingTree
 from tomophylo.report.story import own_drops, tally
 
 _SMALL_RATE = 0.001  # below it, two decimals of a percentage leave one digit or none
+_EXACT = 1e-9  # a threshold this small beside the lengths only absorbs floating-point error
 _NAMES_SHOWN = 6  # so that a finding stays one sentence
 
 
@@ -150,8 +151,14 @@ def facts(tree: RoutingTree) -> list[tuple[str, str]]:
     if summary.weights:
         metric += " from " + " + ".join(f"{weight:.2f} {name}" for name, weight in summary.weights)
     lines += [("Metric", metric), ("Method", f"{summary.method}: {summary.rule}")]
-    if summary.delta is not None:
+    if summary.delta is not None and summary.delta > _EXACT * np.nanmax(tree.lengths):
         lines.append(("Delta", f"{summary.delta:.4g} (threshold {summary.delta / 2:.4g})"))
+    if summary.contracted is not None and tree.metric != "hops":
+        keeping = (
+            "nj-classical, with no --delta," if summary.method.startswith("nj") else "rnj-binary"
+        )
+        how = f" (--method {keeping} keeps every link)" if summary.contracted else ""
+        lines.append(("Contracted", f"{counted(summary.contracted, 'link')} of a binary tree{how}"))
     if summary.negative_lengths:
         fate = "kept" if (tree.lengths[1:] < 0).any() else "set to 0"
         lines.append(("Lengths", f"{counted(summary.negative_lengths, 'negative length')} {fate}"))

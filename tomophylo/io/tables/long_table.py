@@ -52,7 +52,7 @@ def read_long(sources: Sequence[Source], options: Options) -> Probes:
 
 
 def _read(parts: Sequence["_LongTable"], options: Options) -> Probes:
-    timed = options.delays and any(part.columns.timed for part in parts)
+    timed = any(part.columns.timed for part in parts)
     with Spill() as spill:
         for part in parts:
             for batch in part.batches():

@@ -1,0 +1,1 @@
+"""Which of RNJ's joins to keep, when nobody knows the smallest link length."""

@@ -1,0 +1,60 @@
+"""Joins as RNJ does, and keeps each link that stands out from its own noise.
+
+One threshold for the whole tree would be too high near the source and too low behind a noisy link.
+"""
+
+import numpy as np
+
+from tomophylo.builders.contraction import unsupported
+from tomophylo.builders.likelihood import loss_evidence
+from tomophylo.builders.rnj import rnj
+from tomophylo.inference.fitting.heights import link_lengths, partings, shared_matrix
+from tomophylo.inference.plan import suits_likelihood
+from tomophylo.inference.thresholds.misfit import ROUND_OFF, refitted
+from tomophylo.inference.thresholds.sampling import sampling_evidence
+from tomophylo.metrics import jackknife
+from tomophylo.metrics.estimate import probe_distances
+from tomophylo.metrics.screening import gives
+from tomophylo.model.base import Bools, revised
+from tomophylo.model.coverage import common_probes
+from tomophylo.model.distances import Distances
+from tomophylo.model.probes import Probes
+from tomophylo.model.records import Summary
+from tomophylo.model.reshape import without_nodes
+from tomophylo.model.tree import RoutingTree
+
+
+def rnj_without_delta(distances: Distances, source: str) -> tuple[RoutingTree, Summary]:
+    """Return the tree, and as its ``delta`` twice the longest link that was contracted."""
+    binary = rnj(distances, source)
+    if jackknife.sample_size(distances):
+        gone, rule = _by_probes(binary, distances)
+        tree = without_nodes(binary, gone, keep_names=False)
+        heights = partings(tree, shared_matrix(tree, distances)).heights
+        tree = revised(tree, lengths=link_lengths(tree, heights))
+    else:
+        binary, statistics = refitted(binary, distances)
+        gone = unsupported(binary, lambda _parents, links: statistics[links], samples=0).gone
+        tree = without_nodes(binary, gone, keep_names=False)
+        rule = "each link judged by the matrix's departure from a tree"
+    floor = max(ROUND_OFF * float(distances.matrix.max()), np.finfo(float).tiny)
+    return tree, Summary("rnj", rule, 2 * float(binary.lengths[gone].max(initial=floor)))
+
+
+def _by_probes(binary: RoutingTree, distances: Distances) -> tuple[Bools, str]:
+    probes, samples = distances.origins[0].data, jackknife.sample_size(distances)
+    if distances.metric == "loss" and isinstance(probes, Probes):
+        if suits_likelihood(probes):
+            probes = common_probes(probes)
+            gone = unsupported(binary, loss_evidence(binary, probes), len(probes)).gone
+            return gone, "links kept by a likelihood-ratio test"
+        # The two packets of a pair share a queue far more often than a drop.
+        if probes.probing == "unicast" and gives(probes, "delay"):
+            by_loss = sampling_evidence(binary, distances)
+            by_delay = sampling_evidence(binary, probe_distances(probes, "delay")[0])
+            verdict = unsupported(
+                binary, lambda *at: np.maximum(by_loss(*at), by_delay(*at)), samples
+            )
+            return verdict.gone, "each link judged against chance, by its loss or its delay"
+    gone = unsupported(binary, sampling_evidence(binary, distances), samples).gone
+    return gone, "each link judged against chance"
