@@ -12,7 +12,8 @@ def test_fusion_beats_each_metric_alone(case):
     for seed in range(25):
         truth, parts = case(seed)
         right += [tp.robinson_foulds(tp.infer(one), truth) == 0 for one in (*parts, tp.fuse(parts))]
-    assert right[2] >= right[:2].max() + 5
+    wrong = 25 - right
+    assert wrong[2] < wrong[:2].min() / 2
 
 
 def test_given_weights_combine_unit_free_distances():

@@ -15,7 +15,7 @@ from tomophylo.inference.thresholds.sampling import sampling_evidence
 from tomophylo.metrics import jackknife
 from tomophylo.metrics.estimate import probe_distances
 from tomophylo.metrics.screening import gives
-from tomophylo.model.base import Bools, revised
+from tomophylo.model.base import Bools, Floats, Ints, revised
 from tomophylo.model.coverage import common_probes
 from tomophylo.model.distances import Distances
 from tomophylo.model.probes import Probes
@@ -42,19 +42,23 @@ def rnj_without_delta(distances: Distances, source: str) -> tuple[RoutingTree, S
 
 
 def _by_probes(binary: RoutingTree, distances: Distances) -> tuple[Bools, str]:
-    probes, samples = distances.origins[0].data, jackknife.sample_size(distances)
-    if distances.metric == "loss" and isinstance(probes, Probes):
-        if suits_likelihood(probes):
-            probes = common_probes(probes)
-            gone = unsupported(binary, loss_evidence(binary, probes), len(probes)).gone
-            return gone, "links kept by a likelihood-ratio test"
-        # The two packets of a pair share a queue far more often than a drop.
-        if probes.probing == "unicast" and gives(probes, "delay"):
-            by_loss = sampling_evidence(binary, distances)
-            by_delay = sampling_evidence(binary, probe_distances(probes, "delay")[0])
-            verdict = unsupported(
-                binary, lambda *at: np.maximum(by_loss(*at), by_delay(*at)), samples
-            )
-            return verdict.gone, "each link judged against chance, by its loss or its delay"
-    gone = unsupported(binary, sampling_evidence(binary, distances), samples).gone
-    return gone, "each link judged against chance"
+    """Keep each link that any of the tests supports."""
+    by_loss = [
+        origin.data.select(binary.receivers)
+        for origin in distances.origins
+        if origin.weight and origin.distances.metric == "loss" and isinstance(origin.data, Probes)
+    ]
+    tests = [loss_evidence(binary, common_probes(p)) for p in by_loss if suits_likelihood(p)]
+    rule = "links kept by a likelihood-ratio test"
+    if not (tests and distances.metric == "loss"):
+        tests.append(sampling_evidence(binary, distances))
+        rule = "each link judged against chance"
+    # The two packets of a pair share a queue far more often than a drop.
+    for pairs in (p for p in by_loss if p.probing == "unicast" and gives(p, "delay")):
+        tests.append(sampling_evidence(binary, probe_distances(pairs, "delay")[0]))
+        rule += ", by its delay too"
+
+    def evidence(parents: Ints, links: Ints) -> Floats:
+        return np.maximum.reduce([test(parents, links) for test in tests])
+
+    return unsupported(binary, evidence, jackknife.sample_size(distances)).gone, rule
