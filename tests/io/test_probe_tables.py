@@ -266,3 +266,13 @@ def test_logs_with_ok_in_a_column_of_remarks(file):
     for name in "ab":
         path = file("seq,remark\n1,ok\n2,ok\n4,ok\n", f"logs/{name}.csv")
     assert tp.read(path.parent).received.sum(axis=1).tolist() == [2, 2, 0, 2]
+
+
+@pytest.mark.parametrize(("gap", "probing"), [(0, "multicast"), (5e-5, "stripes")])
+def test_packets_that_left_one_after_another_are_stripes(file, gap, probing):
+    rng, rows = np.random.default_rng(0), ["seq,receiver,sent,received"]
+    for seq in range(40):
+        for place, name in enumerate(rng.permutation(list("abcd"))):
+            sent = seq / 10 + place * gap
+            rows.append(f"{seq},{name},{sent:.6f},{f'{sent + 0.01:.6f}' * (seq + place != 7)}")
+    assert tp.read(file("\n".join(rows))).probing == probing

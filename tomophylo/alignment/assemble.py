@@ -76,6 +76,8 @@ def assemble(
     if not (sent := grid.were_sent()).all():
         probes = probes.take(np.flatnonzero(sent))
     marked = with_probing(probes, setup)
+    if setup.probing is None and marked.probing == "multicast" and grid.are_stripes(setup):
+        marked = revised(marked, probing="stripes")
     return revised(marked, first=probes.first) if grid.order and grid.order.stated else marked
 
 
@@ -90,8 +92,8 @@ def apparent_probing(probes: Probes) -> Probing:
 def with_probing(probes: Probes, setup: Setup) -> Probes:
     """Mark the probes as packet pairs if they are, or are said to be."""
     probing = setup.probing or apparent_probing(probes)
-    if probing == "multicast":
-        return revised(probes, first=None)
+    if probing != "unicast":
+        return revised(probes, first=None, probing=probing)
     paired_probes = revised(probes, probing=probing)
     check_pairs(paired_probes)
     return paired_probes

@@ -19,6 +19,7 @@ _HOLES_FOR_A_LOSS = 20  # with more, the few listed losses look like slips in a 
 # the time between probes, or the jitter of a sender's stamps.
 _BEAT_SAMPLE, _FEWEST_BEATS = 200, 10
 _BEAT_SHARE, _STAMP_JITTER_NS = 0.1, 5e6
+_ROUNDING_NS = 1000
 
 
 class Grid:
@@ -43,6 +44,7 @@ class Grid:
         self._at_source: Bools | None = None
         self._rows = self._repeats = 0
         self._off_beat: list[int] = []
+        self._staggered = 0  # the receivers whose packets left just before or after the others'
 
     def add_source(self, log: Log, positions: Ints) -> None:
         """Take what was sent, and when, from the sender's own log."""
@@ -91,6 +93,11 @@ class Grid:
             return bits.unpack(self._listed, self._count)
         return np.ones(self._count, dtype=bool)
 
+    def are_stripes(self, setup: Setup) -> bool:
+        """Say whether the sender logged each receiver's packet, and sent them one after another."""
+        each_its_own = 0 < self._staggered == len(self.heard) - 1 and not self._off_beat
+        return each_its_own and self._lists_losses and setup.flow == "forward"
+
     def report(self, names: Sequence[str], setup: Setup) -> None:
         """Say what was set aside, and what may have been misread."""
         if self._repeats > self._rows * _ORDINARY_REPEATS:
@@ -117,10 +124,10 @@ class Grid:
         both = (ours != NO_TIME) & (theirs != NO_TIME)
         if both.sum() > _FEWEST_BEATS:
             pace = np.ptp(ours[both].astype(float)) / max(np.ptp(positions[some][both]), 1)
-            if np.median(np.abs(ours[both] - theirs[both])) > max(
-                pace * _BEAT_SHARE, _STAMP_JITTER_NS
-            ):
+            apart = np.abs(ours[both] - theirs[both])
+            if np.median(apart) > max(pace * _BEAT_SHARE, _STAMP_JITTER_NS):
                 self._off_beat.append(column)
+            self._staggered += bool(np.median(apart) > _ROUNDING_NS)
         self.sent[positions] = np.maximum(self.sent[positions], sent)
 
     def _note_delays(self, row: Floats, log: Log, positions: Ints, has_repeats: bool) -> None:

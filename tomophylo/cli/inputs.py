@@ -35,7 +35,7 @@ def add_reading_arguments(parser: ArgumentParser) -> None:
         default="distances",
         help="what a matrix holds (default: distances)",
     )
-    add("--probing", choices=PROBINGS, help="unicast is packet pairs")
+    add("--probing", choices=PROBINGS, help="unicast is packet pairs, and stripes are longer")
     add("--direction", choices=DIRECTIONS, help="reverse is many senders and one sink")
     add("--stream", metavar="S", help="which captured stream: its number, address, port or SSRC")
     add("--encoding", metavar="E", help="the code page of text that is not Unicode")

@@ -55,7 +55,7 @@ def read(
             ``scamper``, or ``csv``,
             ``phylip``, ``nexus``, ``mega``, ``pairs`` or ``headerless`` (matrices).
         matrix: What a matrix holds: ``distances``, ``shared`` path lengths, or ``similarities``.
-        probing: ``multicast`` or ``unicast``, to override detection.
+        probing: As for ``Probes``, to override detection.
         direction: ``forward`` or ``reverse``, to override detection.
         stream: Which of several captured streams: its number in the list that the error gives,
             or its address, port or SSRC.

@@ -40,7 +40,10 @@ class Probes(Frozen):
         times: When each probe was sent, in seconds. Without it drift is fitted on ``seq``.
         states: Discrete outcomes for the log-det metric, as whole numbers from 0.
         source_states: The state in which the source sent each probe.
-        probing: ``multicast``, or ``unicast`` for packet pairs: two probed columns in each row.
+        probing: ``multicast``; ``unicast`` for packet pairs, with two probed columns in each row;
+            ``stripes`` for a packet to each of several receivers, back to back; ``ping-stripes``
+            if those are echoes, whose delays are round trips; or ``pings``, which were sent
+            separately and share only a row's stretch of time.
         first: For packet pairs, the column of the packet that was sent first.
         direction: ``forward``, or ``reverse`` when the "receivers" send to one sink.
         seq: The probes' own numbers, rising; 0, 1, 2, ... by default.

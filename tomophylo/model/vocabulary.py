@@ -16,7 +16,7 @@ StudyMethod = Literal[Method, "rnj-told", "nj-told", "paper-rnj", "paper-nj", Pe
 Metric = Literal["loss", "delay", "utilization", "logdet", "hops"]
 Measure = Literal[Metric, "fused"]  # what lengths measure
 Direction = Literal["forward", "reverse"]
-Probing = Literal["multicast", "unicast"]
+Probing = Literal["multicast", "unicast", "stripes", "ping-stripes", "pings"]
 IncidentKind = Literal["outage", "loss", "cut", "reroute"]
 MatrixKind = Literal["distances", "shared", "similarities"]
 Shape = Literal["general", "binary", "star", "chain"]
@@ -55,6 +55,9 @@ INCIDENT_KINDS: tuple[IncidentKind, ...] = get_args(IncidentKind)
 MATRICES: tuple[MatrixKind, ...] = get_args(MatrixKind)
 SHAPES: tuple[Shape, ...] = get_args(Shape)
 FORMATS: tuple[FormatName, ...] = get_args(FormatName)
+
+STRIPES: tuple[Probing, ...] = ("stripes", "ping-stripes")
+STRIPE_HOSTS = 16  # a longer stripe queues behind itself
 
 MAX_RECEIVERS = 30_000
 MAX_PROBES = 200_000_000
