@@ -108,3 +108,18 @@ def test_the_summary_counts_the_contracted_links(cli):
             in cli("infer", "probes.csv", "--method", method).err
         )
     assert tp.infer(outcomes(), "rnj-binary").summary.contracted is None
+
+
+@pytest.mark.parametrize("source", [None, "source"])
+def test_identical_taxa_are_no_new_evidence(source):
+    for seed in range(5):
+        _, star = noisy_matrix(8, "star", "relative", 0.02, seed)
+        names = [*star.labels, *(f"{name} again" for name in star.labels)]
+        tree = tp.infer(tp.Distances(np.tile(star.matrix, (2, 2)), names, source), "rnj")
+        pairs = ",".join(f"('{name}','{name} again')" for name in star.labels)
+        assert tp.robinson_foulds(tree.with_source_as_tip(), f"({pairs});", rooted=False) == 0
+
+
+def test_a_matrix_that_loses_most_links_says_how_to_keep_them():
+    with pytest.warns(tp.TomophyloWarning, match="5 inner links could not be told.*rnj-binary"):
+        tp.rnj_tree(noisy_matrix(8, "star", "relative", 0.02, seed=0)[1])

@@ -31,7 +31,7 @@ def build(plan: Plan) -> RoutingTree:
         tree, summary = _given(plan.topology, data)
     elif isinstance(data, Probes):
         tree, summary = _by_likelihood(data)
-    elif plan.method in ("nj", "nj-classical"):
+    elif plan.method in ("nj", "nj-classical") or (data.source is None and len(data.labels) == 2):
         tree, summary = _by_nj(data, plan.method, plan.delta)
     elif plan.method == "rnj-binary":
         tree, summary = rnj(data, anchor(data)), Summary("rnj-binary", "Algorithm 2")

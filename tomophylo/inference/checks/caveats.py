@@ -34,6 +34,19 @@ def check_star(tree: RoutingTree, plan: Plan) -> None:
         doubt(f"the tree is a star, which does not show that the network is one: {limit}")
 
 
+def check_contracted(tree: RoutingTree, plan: Plan) -> None:
+    """Say so if a bare matrix's noise took most of the links, unless ``check_star`` has."""
+    summary, kept = tree.summary, int(tree.inner_links().sum())
+    assert summary is not None
+    if plan.origins or plan.probes or plan.delta is not None or (tree.source and not kept):
+        return
+    if (summary.contracted or 0) > kept and (summary.delta or 0) > _EXACT * np.nanmax(tree.lengths):
+        doubt(
+            f"{counted(summary.contracted or 0, 'inner link')} could not be told from the matrix's "
+            f"noise, and {kept:,} could: a tiny delta, or the method rnj-binary, keeps them all"
+        )
+
+
 def _limit(tree: RoutingTree, plan: Plan) -> str:
     """Say what may have hidden a link; nothing if the data were exact."""
     summary = tree.summary

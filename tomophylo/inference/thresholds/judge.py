@@ -10,7 +10,8 @@ from tomophylo.builders.likelihood import loss_evidence
 from tomophylo.builders.rnj import rnj
 from tomophylo.inference.fitting.heights import link_lengths, partings, shared_matrix
 from tomophylo.inference.plan import suits_likelihood
-from tomophylo.inference.thresholds.misfit import ROUND_OFF, refitted
+from tomophylo.inference.thresholds.copies import Copies, with_copies, without_copies
+from tomophylo.inference.thresholds.misfit import ROUND_OFF, path_lengths, refitted
 from tomophylo.inference.thresholds.sampling import sampling_evidence
 from tomophylo.metrics import jackknife
 from tomophylo.metrics.estimate import probe_distances
@@ -26,18 +27,21 @@ from tomophylo.model.tree import RoutingTree
 
 def rnj_without_delta(distances: Distances, source: str) -> tuple[RoutingTree, Summary]:
     """Return the tree, and as its ``delta`` twice the longest link that was contracted."""
-    binary = rnj(distances, source)
-    if jackknife.sample_size(distances):
-        gone, rule = _by_probes(binary, distances)
-        tree = without_nodes(binary, gone, keep_names=False)
-        heights = partings(tree, shared_matrix(tree, distances)).heights
-        tree = revised(tree, lengths=link_lengths(tree, heights))
-    else:
-        binary, statistics = refitted(binary, distances)
-        gone = unsupported(binary, lambda _parents, links: statistics[links], samples=0).gone
-        tree = without_nodes(binary, gone, keep_names=False)
-        rule = "each link judged by the matrix's departure from a tree"
     floor = max(ROUND_OFF * float(distances.matrix.max()), np.finfo(float).tiny)
+    copies: Copies = {}
+    if jackknife.sample_size(distances):
+        binary = rnj(distances, source)
+        gone, rule = _by_probes(binary, distances)
+    else:
+        distances, copies = without_copies(distances, source)
+        binary, statistics = refitted(rnj(distances, source), distances)
+        gone = unsupported(binary, lambda _parents, links: statistics[links], samples=0).gone
+        labels = (source, *binary.receivers)
+        distances = revised(distances, matrix=path_lengths(binary), labels=labels)
+        rule = "each link judged by the matrix's departure from a tree"
+    tree = without_nodes(binary, gone, keep_names=False)
+    heights = partings(tree, shared_matrix(tree, distances)).heights
+    tree = with_copies(revised(tree, lengths=link_lengths(tree, heights)), copies, floor)
     return tree, Summary("rnj", rule, 2 * float(binary.lengths[gone].max(initial=floor)))
 
 

@@ -25,7 +25,7 @@ def refitted(binary: RoutingTree, distances: Distances) -> tuple[RoutingTree, Fl
     if len(matrix) < 4:
         return binary, np.zeros(len(binary.names))
     # Only RNJ's misfit is summed, so an exact matrix keeps its exact lengths.
-    lengths = binary.lengths + _over_sides(binary, matrix - _path_lengths(binary), power=1)
+    lengths = binary.lengths + _over_sides(binary, matrix - path_lengths(binary), power=1)
     tree = revised(binary, lengths=lengths)
     freedom = (len(matrix) - 2) * (len(matrix) - 3) // 2
     variances = _over_sides(tree, _variances(tree, matrix, freedom), power=2)
@@ -33,7 +33,8 @@ def refitted(binary: RoutingTree, distances: Distances) -> tuple[RoutingTree, Fl
     return tree, chi_square_of(lengths / errors, max(freedom, _LEAST_FREEDOM))
 
 
-def _path_lengths(tree: RoutingTree) -> Floats:
+def path_lengths(tree: RoutingTree) -> Floats:
+    """Return the distances along the tree, between its source and then its receivers."""
     return distances_from_shared(shared_lengths(tree))
 
 
@@ -44,7 +45,7 @@ def _variances(tree: RoutingTree, matrix: Floats, freedom: int) -> Floats:
     above = np.append(-1, tree.parents[tree.is_leaf])
     free = above[rows] != above[columns]  # two sibling leaves always fit exactly
     rows, columns = rows[free], columns[free]
-    squares = (matrix[rows, columns] - _path_lengths(tree)[rows, columns]) ** 2
+    squares = (matrix[rows, columns] - path_lengths(tree)[rows, columns]) ** 2
     if not squares.any():
         return np.zeros_like(matrix)
     scale = matrix / matrix.mean() + _NEAR

@@ -1,0 +1,44 @@
+"""Sets identical taxa aside: their rows repeat one row's errors, and would pass for evidence."""
+
+import numpy as np
+
+from tomophylo.model.base import revised
+from tomophylo.model.distances import Distances
+from tomophylo.model.reshape import collapsed
+from tomophylo.model.tree import RoutingTree
+
+Copies = dict[str, list[str]]  # under the name of the one that stays
+
+
+def without_copies(distances: Distances, source: str) -> tuple[Distances, Copies]:
+    """Keep one of each set of taxa with equal rows, unless that leaves too few for a tree."""
+    matrix, labels = distances.matrix, distances.labels
+    alike: dict[bytes, list[str]] = {}
+    for row in np.flatnonzero((matrix == 0).sum(axis=1) > 1).tolist():
+        alike.setdefault(matrix[row].tobytes(), []).append(labels[row])
+    ordered = (sorted(names, key=lambda name: (name != source, name)) for names in alike.values())
+    copies = {first: others for first, *others in ordered if others}
+    gone = {name for others in copies.values() for name in others}
+    if not gone or len(kept := tuple(name for name in labels if name not in gone)) < 2:
+        return distances, {}
+    return revised(distances, matrix=distances.submatrix(kept), labels=kept), copies
+
+
+def with_copies(tree: RoutingTree, copies: Copies, floor: float) -> RoutingTree:
+    """Put each copy back beside its like. Links up to ``floor`` long are no links."""
+    if not copies:
+        return tree
+    parents, lengths = tree.parents.tolist(), tree.lengths.tolist()
+    ends = tree.is_leaf | (tree.parents < 0)
+    names = [name if is_end else None for name, is_end in zip(tree.names, ends, strict=True)]
+    for node, name in enumerate(names[:]):
+        if name in copies:  # its node becomes the parent of them all, or for the source the child
+            for own in (name, *copies[name]):
+                parents.append(node)
+                names.append(own)
+                lengths.append(0)
+            names[node] = None
+            if not node:
+                root = len(names) - 1 - len(copies[name])
+                parents[root], parents[0], lengths[root], lengths[0] = -1, root, np.nan, 0
+    return collapsed(RoutingTree(parents, names, lengths), floor)
