@@ -83,7 +83,7 @@ def test_functions_take_a_foreign_matrix_directly():
         (lambda: tp.as_distances({"a": 1}), "not dict.*pandas frame.*networkx tree"),
         (lambda: tp.as_distances(np.ones(4)), "4 fits no n"),
         (lambda: tp.as_distances([]), "0 fits no n"),
-        (lambda: tp.as_distances([[0], [1, 0]]), "rectangular"),
+        (lambda: tp.as_distances([[0, 1], [1]]), "rectangular"),
         (lambda: tp.as_distances(SQUARE, labels=NAMES[:3]), "3 labels"),
         (lambda: tp.as_distances(FRAME, labels=NAMES), "has its own"),
         (lambda: tp.as_distances(FRAME.rename(columns={"a": "x"})), "same labels.*has a.* x"),

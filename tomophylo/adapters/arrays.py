@@ -8,20 +8,27 @@ import numpy as np
 
 from tomophylo.model.base import Floats, as_floats, checked_names
 from tomophylo.model.distances import Distances
-from tomophylo.model.errors import TomophyloError, listing
+from tomophylo.model.errors import TomophyloError, doubt, listing
+
+_ERROR_SHARE = 0.5  # of the distances: standard errors are less, and the way back is more
 
 
 def distances_from_array(array: Any, labels: Iterable[str] | None) -> Distances:
-    """Return the distances of a square or condensed array. Rows without labels count from 0."""
-    values = as_floats(array, "the matrix")
+    """Return the distances of a square, a triangle or a vector. Unlabelled rows count from 0."""
+    values = as_floats(_squared(array), "the matrix")
     if values.ndim == 1:
         values = _expanded(values)
     _check_square(values.shape)
-    return Distances(values, map(str, range(len(values))) if labels is None else labels)
+    return _distances(values, map(str, range(len(values))) if labels is None else labels)
 
 
 def distances_from_frame(frame: Any) -> Distances:
     """Return the distances of a pandas frame, whose rows and columns may differ in order."""
+    if _lists_pairs(frame):
+        raise TomophyloError(
+            "the frame looks like a list of pairs, not a matrix: save it with "
+            "frame.to_csv(path, index=False), and pass tp.read(path, format='pairs')"
+        )
     if frame.shape[1] == len(frame) + 1 and _is_counted(frame.index):
         frame = frame.set_index(frame.columns[0])  # as read_csv leaves it without index_col
     _check_square(frame.shape)
@@ -43,7 +50,53 @@ def distances_from_frame(frame: Any) -> Distances:
         raise TomophyloError(f"a frame of distances must hold only numbers: {error}") from None
     values = cells[:, [place[label] for label in rows]]
     np.fill_diagonal(values, np.nan_to_num(values.diagonal()))
-    return Distances(np.where(np.isnan(values), values.T, values), rows)  # one triangle will do
+    return _distances(np.where(np.isnan(values), values.T, values), rows)  # one triangle will do
+
+
+def settle_triangles(matrix: Floats) -> Floats:
+    """Fill a triangle of zeros from the other, and refuse one that holds something else."""
+    if np.array_equal(matrix, matrix.T):
+        return matrix
+    halves = {"above": np.triu(matrix, 1), "below": np.tril(matrix, -1)}
+    small, large = sorted(halves, key=lambda side: np.abs(halves[side]).sum())
+    if not np.isfinite(matrix[~np.eye(len(matrix), dtype=bool)]).all() or not halves[large].any():
+        return matrix
+    if not halves[small].any():
+        doubt(f"the matrix is all 0 {small} the diagonal, so only the values {large} it were read")
+        return matrix + halves[large].T
+    if len(matrix) > 2 and np.abs(halves[small]).sum() < _ERROR_SHARE * np.abs(halves[large]).sum():
+        raise TomophyloError(
+            f"the matrix is not symmetric: the values {small} the diagonal are far smaller. If "
+            "they are standard errors, keep one triangle and leave the other blank"
+        )
+    return matrix
+
+
+def _distances(square: Floats, labels: Iterable[str]) -> Distances:
+    for full, conversion in ((1, "1 - matrix"), (100, "1 - matrix / 100")):
+        if square.size and np.allclose(square.diagonal(), full):
+            raise TomophyloError(
+                f"the diagonal is {full}, not 0. If these are similarities, pass {conversion}. "
+                "If they are shared-path lengths, use Distances.from_shared()"
+            )
+    return Distances(settle_triangles(square), labels)
+
+
+def _squared(rows: Any) -> Any:
+    """Mirror nested lists that hold a lower triangle and its diagonal. Leave all else as it is."""
+    if not isinstance(rows, list | tuple) or not all(
+        isinstance(row, list | tuple) and len(row) == size for size, row in enumerate(rows, 1)
+    ):
+        return rows
+    return [[*row, *(below[k] for below in rows[k + 1 :])] for k, row in enumerate(rows)]
+
+
+def _lists_pairs(frame: Any) -> bool:
+    """Say whether a frame has two columns of names and one of numbers."""
+    if frame.shape[1] != 3 or frame.dtypes.iloc[2].kind not in "iuf":
+        return False
+    names = frame.iloc[:, :2].to_numpy().ravel()
+    return all(isinstance(name, str) for name in names)
 
 
 def _is_counted(axis: Any) -> bool:

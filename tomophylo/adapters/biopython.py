@@ -1,5 +1,6 @@
 """Trees and matrices to and from Biopython, and phyloXML through it."""
 
+import re
 from collections.abc import Sequence
 from io import StringIO
 from typing import Any
@@ -7,9 +8,10 @@ from typing import Any
 from Bio import Phylo
 from Bio.Phylo import BaseTree, PhyloXML
 
+from tomophylo.adapters.arrays import distances_from_array
 from tomophylo.adapters.deep import deeply
 from tomophylo.adapters.nodes import NAME_KEY, NOTE_KEYS, NodeView, assemble, views
-from tomophylo.adapters.text.documents import each_tree, library_call
+from tomophylo.adapters.text.documents import comment_notes, each_tree, library_call
 from tomophylo.model.distances import Distances
 from tomophylo.model.tree import RoutingTree
 
@@ -36,7 +38,9 @@ def tree_from_biopython(tree: Any) -> RoutingTree:
     """Return our tree, from a Biopython tree or clade."""
 
     def view(clade: Any) -> NodeView:
-        notes = {key: value for key, value in vars(clade).items() if key in NOTE_KEYS}
+        # Biopython's NEXUS reader keeps a comment's brackets, and its Newick reader does not.
+        notes = comment_notes(re.split(r"[\[\]]", str(getattr(clade, "comment", None) or "")))
+        notes |= {key: value for key, value in vars(clade).items() if key in NOTE_KEYS}
         for note in getattr(clade, "properties", ()):
             if (note.ref or "").startswith(_PREFIX):
                 notes[note.ref.removeprefix(_PREFIX)] = note.value
@@ -61,9 +65,7 @@ def distances_to_biopython(distances: Distances) -> Any:
 
 def distances_from_biopython(matrix: Any) -> Distances:
     """Return our distances, from a ``DistanceMatrix``."""
-    lower = matrix.matrix
-    square = [[*row, *(below[k] for below in lower[k + 1 :])] for k, row in enumerate(lower)]
-    return Distances(square, matrix.names)
+    return distances_from_array(matrix.matrix, matrix.names)
 
 
 def trees_to_phyloxml(trees: Sequence[RoutingTree]) -> str:

@@ -96,6 +96,11 @@ def as_distances(
     >>> as_distances([3, 4, 5], labels=["a", "b", "c"])["a", "c"]
     4.0
     """
+    if isinstance(matrix, PathLike) or (isinstance(matrix, str) and ";" not in matrix):
+        raise TomophyloError(
+            "a matrix file goes through read(path), and a tree file through read_tree(path). "
+            "Newick text ends with a semicolon"
+        )
     if isinstance(matrix, np.ndarray | list | tuple):
         distances = distances_from_array(matrix, labels)
     else:

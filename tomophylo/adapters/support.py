@@ -3,9 +3,10 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
-from tomophylo.model.errors import doubt
+from tomophylo.model.errors import doubt, listing
 
 # Ours and DendroPy's, then BEAST's, MrBayes' and NHX's. The first that a tree has is taken.
 SUPPORT_KEYS = ("support", "posterior", "prob", "B")
@@ -17,6 +18,7 @@ _FIELD = rf"(?:{NUMBER}|NA|-|)"
 # IQ-TREE joins the values of its tests with slashes, after the node's name if it gave one.
 _LABEL = re.compile(rf"(?:(?P<name>Node\d+)/)?(?P<values>{_FIELD}(?:/{_FIELD})*)")
 _PERCENT = 100
+_FEWEST_RISING = 6  # so many values fall in rising order by chance once in 720 trees
 
 _Values = dict[int, float]  # by node
 
@@ -29,10 +31,13 @@ def find_support(
     The root is node 0. A tree with no support gives None.
     """
     inner = set(parents[1:])
-    labels = _from_labels(inner, names)
+    counts_nodes = _rise_in_preorder(parents, inner, names)
+    labels = {} if counts_nodes else _from_labels(inner, names)
     found = _from_notes(inner, notes)
     if found is None:
         found = {node: value for node, (_, value) in labels.items()}
+        if not labels and not counts_nodes:
+            _doubt_unread(inner, names)
     for node, (name, value) in labels.items():
         if math.isnan(value) or value == found.get(node, value):
             names[node] = name
@@ -67,6 +72,37 @@ def _from_notes(inner: set[int], notes: Sequence[Mapping[str, Any]]) -> _Values 
         elif values:
             return values
     return None
+
+
+def _rise_in_preorder(parents: Sequence[int], inner: set[int], names: Sequence[Any]) -> bool:
+    """Say whether the labels are ape's node numbers, which keep their order when tips are cut."""
+    below: dict[int, list[int]] = {node: [] for node in inner | {0}}
+    for node in sorted(inner - {0}, reverse=True):
+        below[parents[node]].append(node)
+    numbers, waiting = [], [0]
+    while waiting:
+        waiting += below[node := waiting.pop()]
+        if (number := as_number(names[node])).is_integer():
+            numbers.append(number)
+        elif node:
+            return False
+    return len(numbers) >= _FEWEST_RISING and all(a < b for a, b in pairwise(numbers))
+
+
+def _doubt_unread(inner: set[int], names: Sequence[Any]) -> None:
+    """Say why labels that may be support stayed names."""
+    labels = {node: str(names[node]).strip() for node in sorted(inner) if node and names[node]}
+    numbers = {node: float(text) for node, text in labels.items() if re.fullmatch(NUMBER, text)}
+    root = {} if math.isnan(label := as_number(names[0])) else {0: label}
+    if not numbers or any(
+        _are_node_numbers(given, inner, len(names)) for given in (numbers, numbers | root)
+    ):
+        return
+    if words := [text for text in labels.values() if not _LABEL.fullmatch(text)]:
+        cause, cure = f"others are names ({listing(words)})", "remove the names"
+    else:
+        cause, cure = f"they reach {max(numbers.values()):g}", "turn the counts into percent"
+    doubt(f"the numbers on branching nodes were kept as names, as {cause}: for support, {cure}")
 
 
 def _are_branch_numbers(values: _Values, inner: set[int], nodes: int) -> bool:

@@ -71,3 +71,5 @@ class RNJTreeConstructor(TreeConstructor):
         if self.source is None or self.source_as_tip:
             return unrooted_rnj(distances, self.delta).to_biopython()
         return infer(distances, "rnj", self.delta).to_biopython()
+
+    nj = rnj  # the name that code written for DistanceTreeConstructor calls

@@ -1,7 +1,7 @@
 """Newick, NEXUS and NeXML text, through DendroPy."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, lru_cache, partial
 from html import escape
 from io import StringIO
@@ -178,15 +178,21 @@ def _nexml_trees(text: str) -> list[Any]:
     return [tree for block in blocks for tree in block]
 
 
+def comment_notes(comments: Iterable[str]) -> dict[str, Any]:
+    """Return the notes in a node's comments, which come without their brackets."""
+    notes = {}
+    for comment in comments:
+        if re.fullmatch(NUMBER, comment.strip()):
+            notes[BRACKETED_KEY] = comment
+        elif comment.startswith("&"):
+            pattern = _NHX_NOTE if comment.startswith("&&") else _BEAST_NOTE
+            notes |= {key: text.strip().strip('"') for key, text in pattern.findall(comment)}
+    return notes
+
+
 def _commented_tree(tree: Any) -> RoutingTree:
     def view(node: Any) -> NodeView:
-        notes = {}
-        for comment in node.comments:
-            if re.fullmatch(NUMBER, comment.strip()):
-                notes[BRACKETED_KEY] = comment
-            elif comment.startswith("&"):
-                pattern = _NHX_NOTE if comment.startswith("&&") else _BEAST_NOTE
-                notes |= {key: text.strip().strip('"') for key, text in pattern.findall(comment)}
+        notes = comment_notes(node.comments)
         return NodeView(node.taxon.label if node.taxon else node.label, node.edge.length, notes)
 
     return assemble(tree.seed_node, dendropy.Node.child_nodes, view, rooted=tree.is_rooted)

@@ -1,5 +1,6 @@
 """Matrices whose columns have no labels: a square or a triangle, with or without rows' names."""
 
+import re
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -31,17 +32,17 @@ class _Shape(NamedTuple):
 
 def is_headerless(specimen: Specimen) -> bool:
     """Look for rows that grow or shrink by one number, or for a square with a matrix's diagonal."""
-    return _shape(first_rows(specimen, _SAMPLE_ROWS)) is not None
+    return _shape(list(map(_unnumbered, first_rows(specimen, _SAMPLE_ROWS)))) is not None
 
 
 def read_headerless(source: Source, options: Options) -> Distances:
     """Read the rows in order. Names come from the side, else from a line above, else are 1 to n."""
     rows = Rows(source)
-    first = list(islice(rows, _SAMPLE_ROWS))
+    first = list(map(_unnumbered, islice(rows, _SAMPLE_ROWS)))
     top, named, triangle = _shape(first) or _Shape(0, False, "both")
     texts = (
         (row.line, unguard(row.cells[0]), _values(row, named, triangle))
-        for row in islice(rows, top, None)
+        for row in map(_unnumbered, islice(rows, top, None))
         if not row.is_comment
     )
     found = [row for row in converted(source, rows.delimiter, texts) if named or len(row[2])]
@@ -62,6 +63,12 @@ def read_headerless(source: Source, options: Options) -> Distances:
         matrix[row, places[: len(numbers)]] = numbers
     labels = [name for _, name, _ in found] if named else _labels(source, first[:top], size)
     return to_distances(matrix, labels, source, options)
+
+
+def _unnumbered(row: Row) -> Row:
+    """Drop the ``1:`` that Clustal puts before a row's name."""
+    is_numbered = len(row.cells) > 2 and re.fullmatch(r"\d+:", row.cells[0])
+    return row._replace(cells=row.cells[1:]) if is_numbered else row
 
 
 def _labels(source: Source, above: Sequence[Row], size: int) -> list[str]:

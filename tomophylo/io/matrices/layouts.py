@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from tomophylo.adapters.arrays import settle_triangles
 from tomophylo.io.matrices import similarities
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
@@ -56,6 +57,7 @@ def to_distances(
     matrix[blank] = matrix.T[blank]
     root = options.root if options.source is not None or DEFAULT_SOURCE in labels else None
     with source.blamed():
+        matrix = settle_triangles(matrix)
         if options.matrix == "shared":
             distances = Distances.from_shared(matrix, labels, options.root)
         elif options.matrix == "similarities":
