@@ -11,7 +11,13 @@ from argparse import ArgumentParser, Namespace
 
 from tomophylo.cli.outputs import add_underscore_argument, check_outputs
 from tomophylo.cli.running import progress_bar
-from tomophylo.model.vocabulary import DIRECTIONS, INCIDENT_KINDS, METRICS, PROBINGS, SHAPES
+from tomophylo.model.vocabulary import (
+    DIRECTIONS,
+    INCIDENT_KINDS,
+    METRICS,
+    SHAPES,
+    SIMULATED_PROBINGS,
+)
 
 SHAPE_HELP = f"{', '.join(SHAPES)}, or a real network such as map:topozoo/Geant2012"
 
@@ -74,7 +80,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         default="loss",
         help="what to measure (default: loss)",
     )
-    add("--probing", choices=PROBINGS, default="multicast", help="unicast is packet pairs")
+    add(
+        "--probing",
+        choices=SIMULATED_PROBINGS,
+        default="multicast",
+        help="unicast is packet pairs, and stripes are longer",
+    )
     add(
         "--direction",
         choices=DIRECTIONS,

@@ -14,6 +14,7 @@ Method = Literal["auto", "likelihood", "rnj", "rnj-binary", "nj", "nj-classical"
 PeerMethod = Literal["dendropy-nj", "dendropy-upgma", "biopython-nj", "biopython-upgma"]
 StudyMethod = Literal[Method, "rnj-told", "nj-told", "paper-rnj", "paper-nj", PeerMethod]
 Metric = Literal["loss", "delay", "utilization", "logdet", "hops"]
+MetricChoice = Literal[Metric, "auto"]
 Measure = Literal[Metric, "fused"]  # what lengths measure
 Direction = Literal["forward", "reverse"]
 Probing = Literal["multicast", "unicast", "stripes", "ping-stripes", "pings"]
@@ -49,6 +50,7 @@ METHODS: tuple[Method, ...] = get_args(Method)
 PEER_METHODS: tuple[PeerMethod, ...] = get_args(PeerMethod)
 STUDY_METHODS: tuple[StudyMethod, ...] = get_args(StudyMethod)
 METRICS: tuple[Metric, ...] = get_args(Metric)
+METRIC_CHOICES: tuple[MetricChoice, ...] = get_args(MetricChoice)
 DIRECTIONS: tuple[Direction, ...] = get_args(Direction)
 PROBINGS: tuple[Probing, ...] = get_args(Probing)
 INCIDENT_KINDS: tuple[IncidentKind, ...] = get_args(IncidentKind)
@@ -57,6 +59,7 @@ SHAPES: tuple[Shape, ...] = get_args(Shape)
 FORMATS: tuple[FormatName, ...] = get_args(FormatName)
 
 STRIPES: tuple[Probing, ...] = ("stripes", "ping-stripes")
+SIMULATED_PROBINGS: tuple[Probing, ...] = ("multicast", "unicast", *STRIPES)
 STRIPE_HOSTS = 16  # a longer stripe queues behind itself
 
 MAX_RECEIVERS = 30_000

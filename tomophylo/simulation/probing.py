@@ -17,6 +17,7 @@ from tomophylo.simulation.links import lost_probes, queueing_delays, redrawn_sta
 
 STATE_KINDS = 4  # as in DNA, where the log-det distance comes from
 _CLOCK_OFFSET = 2  # seconds: far above any queue, so a metric that trusts clocks fails plainly
+_DROPPED_SHARE, _MOST_OVERFLOW = 0.75, 0.99  # of a stripe that meets an overflow, on average
 _Carried = TypeVar("_Carried")
 
 
@@ -52,6 +53,23 @@ def heard_bits(
         heard[row] = heard[row] & ~moved | new_way & moved
         spells.append(Spell("reroute", move.node, move.start, move.start))
     return heard, spells
+
+
+def striped_bits(tree: RoutingTree, places: Floats, burst: float, rng: np.random.Generator) -> Bits:
+    """Return the outcomes of stripes, given each packet's place in its stripe, from 0 to 1.
+
+    A queue that overflows drops the whole stripe or, as often, only its packets after some place.
+    """
+    count = places.shape[1]
+
+    def cross(room: Floats, node: int) -> Floats:
+        overflow = min(tree.values["loss_rate"][node] / _DROPPED_SHARE, _MOST_OVERFLOW)
+        full, room = lost_probes(count, overflow, burst, rng), room.copy()
+        room[full] = np.minimum(room[full], rng.uniform(-1, 1, len(full)))
+        return room
+
+    rooms = _at_receivers(tree, np.full(count, np.inf), cross)
+    return np.array([bits.pack(own < room) for own, room in zip(places, rooms, strict=True)])
 
 
 def measured_delays(

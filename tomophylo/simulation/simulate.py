@@ -20,6 +20,9 @@ from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
     INCIDENT_KINDS,
     METRICS,
+    SIMULATED_PROBINGS,
+    STRIPE_HOSTS,
+    STRIPES,
     Direction,
     IncidentKind,
     Metric,
@@ -82,7 +85,8 @@ def simulate(
         metric: What is measured, and so what the true lengths are. ``delay`` and ``utilization``
             give probes with losses and delays, ``logdet`` probes in four states, ``hops``
             traceroutes, and ``shared`` a matrix of shared-path lengths.
-        probing: ``multicast``, or ``unicast`` for packet pairs to two random receivers.
+        probing: ``multicast``, ``unicast`` for packet pairs to two random receivers, or ``stripes``
+            to up to 16, whose packets share each queue but not always a drop.
         direction: ``reverse`` makes the receivers senders and the source their sink.
         coverage: The chance that a multicast probe is meant for a given receiver.
         drift: The largest clock drift of a receiver, in seconds a second.
@@ -105,6 +109,7 @@ def simulate(
     <Probes: 100 probes, 4 receivers, multicast>
     """
     check_choice("metric", metric, (*METRICS, "shared"))
+    check_choice("probing", probing, SIMULATED_PROBINGS)
     kinds = [
         check_choice("fault", k, INCIDENT_KINDS)
         for k in ([faults] if isinstance(faults, str) else faults)
@@ -195,7 +200,7 @@ def _probed(
     rng: np.random.Generator,
 ) -> tuple[Probes, list[Spell]]:
     width = len(tree.receivers)
-    check_size(width, count, delays=tree.metric != "loss")
+    check_size(width, count, delays=tree.metric != "loss" or probing in STRIPES)
     arrays: dict[str, Any] = {}
     probed = None
     spells: list[Spell] = []
@@ -205,12 +210,19 @@ def _probed(
         first = arrays["first"] = rng.integers(width, size=count)
         second = (first + rng.integers(1, width, size=count)) % width
         probed = np.array([bits.pack((first == k) | (second == k)) for k in range(width)])
+    elif probing in STRIPES:
+        places = rng.permuted(np.tile(np.c_[:width].astype(np.int32), count), axis=0)
+        probed = bits.pack(places < STRIPE_HOSTS)
     elif coverage < 1:
         probed = np.array([bits.pack(rng.random(count) < coverage) for _ in range(width)])
     if tree.metric == "logdet":
         heard = np.tile(bits.pack(np.ones(count, dtype=bool)), (width, 1))
         sent = arrays["source_states"] = rng.integers(measure.STATE_KINDS, size=count, dtype="i2")
         arrays["states"] = measure.received_states(tree, sent, rng)
+    elif probing in STRIPES:
+        lossless = tree.with_values(loss_rate=np.zeros(len(tree.names)))
+        heard, spells = measure.heard_bits(lossless, count, burst, faults, rng)
+        heard &= measure.striped_bits(tree, places / min(width, STRIPE_HOSTS), burst, rng)
     else:
         heard, spells = measure.heard_bits(tree, count, burst, faults, rng)
     if faults:
