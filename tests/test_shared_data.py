@@ -168,3 +168,12 @@ def test_most_clades_of_the_mammals_are_kept(shared):
         tp.infer(distances, "nj"), tp.infer(distances, "rnj"), rooted=False
     )
     assert (len(beside_nj.missing) <= 20, len(beside_nj.extra)) == (True, 0)
+
+
+def test_emulated_stripes(shared):
+    probes, truth = (
+        tp.read(shared / "pings/stripes-10/probes.csv.gz"),
+        tp.read_tree(shared / "pings/stripes-10/truth.nwk"),
+    )
+    assert tp.robinson_foulds(tp.infer(probes, metric="auto"), truth) == 0
+    assert not tp.compare_trees(truth, tp.infer(probes)).extra

@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING
 
 from tomophylo.cli.running import progress_bar
 from tomophylo.model.errors import TomophyloError, check_choice
-from tomophylo.model.vocabulary import DIRECTIONS, FORMATS, MATRICES, METRICS, PROBINGS, Metric
+from tomophylo.model.vocabulary import (
+    DIRECTIONS,
+    FORMATS,
+    MATRICES,
+    METRIC_CHOICES,
+    PROBINGS,
+    MetricChoice,
+)
 
 if TYPE_CHECKING:
     from tomophylo.io.options import Options
@@ -57,7 +64,8 @@ def add_input_arguments(parser: ArgumentParser) -> None:
         "--metric",
         metavar="M",
         action="append",
-        help=f"one of {', '.join(METRICS)} (default: loss for probes, hops for traceroutes); "
+        help=f"one of {', '.join(METRIC_CHOICES)} (default: loss for probes, auto for the "
+        "prober's, hops for traceroutes); "
         "several, as in loss,delay, are fused",
     )
     add("--weights", metavar="W,W", help="weights of the fused metrics (default: least variance)")
@@ -69,16 +77,16 @@ def add_input_arguments(parser: ArgumentParser) -> None:
     )
 
 
-def reading_options(options: Namespace, metrics: list[Metric]) -> "Options":
+def reading_options(options: Namespace, metrics: list[MetricChoice]) -> "Options":
     """Return how to read the inputs, keeping only what these metrics need."""
     from tomophylo.io.options import Options
 
     flags = {name: getattr(options, name) for name in _READING_FLAGS}
-    delays = bool({"delay", "utilization"} & set(metrics)) or None
+    delays = bool({"delay", "utilization", "auto"} & set(metrics)) or None
     return Options(**flags, delays=delays, states="logdet" in metrics)
 
 
-def load(options: Namespace) -> "tuple[Data, Metric | None]":
+def load(options: Namespace) -> "tuple[Data, MetricChoice | None]":
     """Read the inputs, and return the data with the metric that is still to be applied."""
     from tomophylo.io.read import read_each_kind
     from tomophylo.metrics.estimate import estimate_distances
@@ -86,7 +94,7 @@ def load(options: Namespace) -> "tuple[Data, Metric | None]":
     from tomophylo.model.probes import Probes
 
     names = [name.strip() for flag in options.metric or () for name in flag.split(",")]
-    metrics = [check_choice("metric", name, METRICS) for name in names]
+    metrics = [check_choice("metric", name, METRIC_CHOICES) for name in names]
     if options.tolerance is not None and "utilization" not in metrics:
         raise TomophyloError("--tolerance applies only to --metric utilization")
     try:
@@ -121,12 +129,14 @@ def load(options: Namespace) -> "tuple[Data, Metric | None]":
     return fuse(distances, options.weights and options.weights.split(",")), None
 
 
-def _paired(found: "list[Data]", metrics: list[Metric]) -> "list[tuple[Data, Metric | None]]":
+def _paired(
+    found: "list[Data]", metrics: list[MetricChoice]
+) -> "list[tuple[Data, MetricChoice | None]]":
     """Give each metric its input. An input that no metric names gets its default, after those."""
     from tomophylo.model.paths import Paths
     from tomophylo.model.probes import Probes
 
-    parts: list[tuple[Data, Metric | None]] = []
+    parts: list[tuple[Data, MetricChoice | None]] = []
     for metric in metrics:
         kind = Paths if metric == "hops" else Probes
         parts.append((next((data for data in found if isinstance(data, kind)), found[0]), metric))

@@ -1,6 +1,11 @@
 """Raises the doubts about a fitted tree."""
 
-from tomophylo.inference.checks.caveats import check_contracted, check_faint, check_star
+from tomophylo.inference.checks.caveats import (
+    check_contracted,
+    check_faint,
+    check_star,
+    check_unused_delays,
+)
 from tomophylo.inference.checks.model_check import check_model
 from tomophylo.inference.fit import Fitted
 from tomophylo.inference.plan import Plan
@@ -14,4 +19,5 @@ def check(fitted: Fitted, plan: Plan) -> RoutingTree:
     verdicts = [verdict for verdict in map(check_model, fitted.fits) if verdict is not None]
     check_star(fitted.tree, plan)
     check_contracted(fitted.tree, plan)
+    check_unused_delays(fitted.tree, plan)
     return fitted.tree.with_summary(fits=all(verdicts) if verdicts else None)

@@ -7,6 +7,7 @@ import numpy as np
 from tomophylo.incidents.find import find_spells
 from tomophylo.incidents.spell import as_incidents
 from tomophylo.inference.fitting import link_values
+from tomophylo.inference.fitting.heights import link_lengths, partings, shared_matrix
 from tomophylo.inference.fitting.loss_rates import LossFit, fit_loss
 from tomophylo.inference.fitting.power import detectable_loss
 from tomophylo.inference.fitting.residuals import LengthFit, fit_lengths
@@ -39,7 +40,7 @@ def fit(tree: RoutingTree, plan: Plan, *, keep_negative: bool) -> Fitted:
         tree = tree.with_summary(weights=tuple(weights))
     if not keep_negative:
         tree = revised(tree, lengths=np.maximum(tree.lengths, 0) + 0.0)
-    tree = link_values.with_own_quantity(tree)
+    tree = link_values.with_quantity(tree, tree.metric, tree.lengths)
     watched = next(iter(plan.loss_probes or plan.probes), None) if tree.source else None
     spells = [] if watched is None else find_spells(tree, watched)
     eventful = np.isin(np.arange(len(tree.names)), [spell.node for spell in spells])
@@ -54,6 +55,10 @@ def fit(tree: RoutingTree, plan: Plan, *, keep_negative: bool) -> Fitted:
         elif isinstance(origin.data, Probes) and origin.distances.metric == "loss":
             tree, more = _loss(tree, origin.data, origin.unfused(), eventful, keep_negative)
             fits += more
+        elif tree.metric == "fused" and origin.distances.metric in ("delay", "utilization"):
+            heights = partings(tree, shared_matrix(tree, origin.distances)).heights
+            lengths = np.maximum(link_lengths(tree, heights), 0)
+            tree = link_values.with_quantity(tree, origin.distances.metric, lengths)
     if watched is not None:
         tree = revised(tree, incidents=as_incidents(spells, tree, watched))
         if (start := watched.start_time) is not None and (clock := watched.clock()) is not None:
@@ -86,4 +91,6 @@ def _loss(
     else:
         fit = fit_lengths(tree, distances)
         tree = link_values.with_pairwise_loss(tree, fit, len(probes) * share)
-    return Fitted(tree.with_summary(detectable_loss=detectable_loss(tree)), [fit])
+    if probes.probing in ("multicast", "unicast"):  # the formula takes a drop to be shared
+        tree = tree.with_summary(detectable_loss=detectable_loss(tree))
+    return Fitted(tree, [fit])

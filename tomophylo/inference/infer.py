@@ -12,7 +12,7 @@ from tomophylo.model.coverage import silent_receivers
 from tomophylo.model.errors import TomophyloError, doubt, gathered
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
-from tomophylo.model.vocabulary import Method, Metric, Progress
+from tomophylo.model.vocabulary import Method, MetricChoice, Progress
 
 
 def infer(
@@ -20,7 +20,7 @@ def infer(
     method: Method = "auto",
     delta: float | None = None,
     *,
-    metric: Metric | None = None,
+    metric: MetricChoice | None = None,
     topology: object = None,
     bootstrap: int = 0,
     keep_replicates: bool = False,

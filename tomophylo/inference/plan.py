@@ -14,7 +14,7 @@ from tomophylo.model.distances import Data, Distances, Origin
 from tomophylo.model.errors import TomophyloError, TooLittleData, check_choice, doubt
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
-from tomophylo.model.vocabulary import METHODS, Measure, Method, Metric
+from tomophylo.model.vocabulary import METHODS, Measure, Method, MetricChoice
 
 # Likelihood on a third of the probes is still about as good as RNJ on all of them.
 _LEAST_COMMON_SHARE = 1 / 3
@@ -29,12 +29,14 @@ class Plan:
         method: The builder, never ``auto``. With a topology, only the bootstrap runs it.
         delta: The smallest link length, if it is given and the method can use it.
         topology: The tree to fit, on exactly the data's receivers, in place of building one.
+        tried_delays: Whether ``auto`` has looked at the delays.
     """
 
     data: Probes | Distances
     method: Method
     delta: float | None = None
     topology: RoutingTree | None = None
+    tried_delays: bool = False
 
     @property
     def metric(self) -> Measure | None:
@@ -60,7 +62,11 @@ class Plan:
 
 
 def make_plan(
-    data: Data, metric: Metric | None, method: Method, delta: float | None, topology: object = None
+    data: Data,
+    metric: MetricChoice | None,
+    method: Method,
+    delta: float | None,
+    topology: object = None,
 ) -> Plan:
     """Choose the method, refuse one that cannot work, and bring the data into its form."""
     check_method(method, delta)
@@ -83,11 +89,21 @@ def make_plan(
             prepared = usable.probes
     if prepared is None:
         prepared = estimate_distances(data, metric)
+        # Where auto has chosen loss alone, its likelihood serves as ever.
+        chosen = (
+            prepared.origins[0].data if measure == "fused" and prepared.metric == "loss" else None
+        )
+        if (
+            isinstance(chosen, Probes)
+            and suits_likelihood(chosen)
+            and (method, delta) == ("auto", None)
+        ):
+            prepared, method = chosen, "likelihood"
     if method == "auto":
         bare = isinstance(prepared, Distances) and _is_bare(prepared)
         method = "nj" if bare and delta is None else "rnj"
     if topology is None:
-        return Plan(prepared, method, delta)
+        return Plan(prepared, method, delta, tried_delays=measure == "fused")
     root = prepared.source if isinstance(prepared, Probes) else anchor(prepared)
     leaves = [name for name in prepared.receivers if name != root]
     return Plan(prepared, method, delta, known_tree(topology, root, leaves))
@@ -104,10 +120,10 @@ def check_method(method: Method, delta: float | None) -> None:
 
 
 def suits_likelihood(probes: Probes) -> bool:
-    """Say whether these are multicast probes, and enough of them went to every receiver."""
+    """Say whether these are multicast probes or pings' outages, and enough went to everyone."""
     # Where unheard probes are missing, only those that went to all give fair counts.
     enough = common_count(probes) >= (1 if probes.only_heard else _LEAST_COMMON_SHARE * len(probes))
-    return probes.probing == "multicast" and enough
+    return probes.probing in ("multicast", "pings") and enough
 
 
 def anchor(distances: Distances) -> str:
@@ -125,4 +141,4 @@ def _is_bare(distances: Distances) -> bool:
 
 
 def _is_multicast_loss(data: Data, metric: Measure | None) -> bool:
-    return isinstance(data, Probes) and metric == "loss" and data.probing == "multicast"
+    return isinstance(data, Probes) and metric == "loss" and data.probing != "unicast"

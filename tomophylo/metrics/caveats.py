@@ -13,8 +13,8 @@ from tomophylo.model.vocabulary import Measure
 _FEWEST_PAIRS = 100  # fewer probes could miss a third receiver by chance
 
 
-def check_probes(screened: Screened, metric: Measure | None) -> None:
-    """Name the receivers left out, and say what limits the metric on these probes."""
+def check_probes(screened: Screened, *metrics: Measure | None) -> None:
+    """Name the receivers left out, and say what limits the metrics on these probes."""
     probes = screened.probes
     role = "sender" if probes.direction == "reverse" else "receiver"
     for reason, names in screened.left_out.items():
@@ -22,9 +22,13 @@ def check_probes(screened: Screened, metric: Measure | None) -> None:
             f"left out {counted(len(names), role)} that {reason}, and so cannot be placed: "
             f"{listing(names, most=100)}"
         )
-    if metric == "loss":
+    if probes.probing == "ping-stripes":
+        doubt("pings are round trips, so loss and queues on the way back are mixed in")
+    if probes.probing == "pings":
+        _check_pings(screened)
+    elif "loss" in metrics:
         _check_loss(probes)
-    elif metric in ("delay", "utilization") and probes.nominal_times:
+    if {"delay", "utilization"} & set(metrics) and probes.nominal_times:
         doubt(
             "RTP's timestamps stand in for sending times, so the sender's own jitter counts "
             "towards the first link. A capture at the source avoids that"
@@ -49,10 +53,24 @@ def check_guesses(distances: Distances, guessed: Ints) -> None:
         )
 
 
+def _check_pings(screened: Screened) -> None:
+    given, outages = screened.given, screened.probes
+    lit = given.meant_bits() & outages.heard_bits
+    steady = bits.ones(lit & ~given.heard_bits) / np.maximum(bits.ones(lit), 1)
+    most = f" ({given.receivers[steady.argmax()]} had the most, {steady.max():.1%})"
+    doubt(
+        f"separate pings share no probe, so steady loss cannot be placed"
+        f"{most * bool(steady.any())}. The tree and its rates show only outages: "
+        "tomophylo probe can show the rest"
+    )
+
+
 def _check_loss(probes: Probes) -> None:
-    if probes.probing == "unicast":
+    is_spotless = np.array_equal(probes.heard_bits, probes.meant_bits())
+    if probes.probing != "multicast" and not is_spotless:
+        packets = "two packets of a pair" if probes.probing == "unicast" else "packets of a stripe"
         doubt(
-            "the two packets of a pair do not always share their fate, so loss on shared links is "
+            f"the {packets} do not always share their fate, so loss on shared links is "
             "understated and loss on the last links overstated"
         )
     elif probes.probed_bits is None and _look_like_pairs(probes):
@@ -60,10 +78,10 @@ def _check_loss(probes: Probes) -> None:
             "no probe reached more than two receivers. If these are packet pairs, the log must "
             "list the lost packets too: as it is, all that were not sent count as lost"
         )
-    if np.array_equal(probes.heard_bits, probes.meant_bits()):
+    if is_spotless:
         doubt(
             "no probe was lost, and a link that loses nothing cannot be seen by loss: the tree "
-            "says nothing about the network. With timestamps, try --metric delay"
+            "says nothing about the network"
         )
 
 

@@ -3,13 +3,14 @@
 import numpy as np
 
 from tomophylo.adapters.convert import as_data
+from tomophylo.metrics.automatic import telling
 from tomophylo.metrics.caveats import check_guesses, check_probes
 from tomophylo.metrics.delay import DelayEstimator
 from tomophylo.metrics.estimator import Estimator
 from tomophylo.metrics.hops import hop_distances
 from tomophylo.metrics.logdet import LogDetEstimator
 from tomophylo.metrics.loss import LossEstimator
-from tomophylo.metrics.screening import screened
+from tomophylo.metrics.screening import gives, screened
 from tomophylo.metrics.utilization import unqueued
 from tomophylo.model.base import Ints, revised
 from tomophylo.model.distances import Data, Distances, Origin, estimated
@@ -18,15 +19,16 @@ from tomophylo.model.errors import (
     TomophyloError,
     TooLittleData,
     check_choice,
+    doubt,
     gathered,
 )
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
-from tomophylo.model.vocabulary import METRICS, Measure, Metric
+from tomophylo.model.vocabulary import METRIC_CHOICES, Measure, MetricChoice
 
 
 def estimate_distances(
-    data: object, metric: Metric | None = None, *, tolerance: float | None = None
+    data: object, metric: MetricChoice | None = None, *, tolerance: float | None = None
 ) -> Distances:
     """Turn measurements into distances between the source and the receivers.
 
@@ -34,8 +36,9 @@ def estimate_distances(
 
     Args:
         data: Probes or paths. Any matrix passes through, labelled with the metric if given.
-        metric: ``loss`` (the default for probes), ``delay``, ``utilization``, ``logdet`` or
-            ``hops`` (for paths).
+        metric: ``loss`` (the default for probes), ``delay``, ``utilization``, ``logdet``, ``hops``
+            (for paths), or ``auto``: those of the first three that carry evidence, fused. That is
+            the default for the prober's stripes.
         tolerance: For ``utilization``, the seconds above a receiver's least delay within which a
             probe met no queue. By default it is found from the data.
 
@@ -63,9 +66,13 @@ def estimate_distances(
             distances = revised(alone, origins=(Origin(data, alone),))
         else:
             usable = screened(data, measure)
-            check_probes(usable, measure)
-            distances, guessed = probe_distances(usable.probes, measure, tolerance)
-            check_guesses(distances, guessed)
+            if measure == "fused":
+                distances = _automatic(usable.probes)
+                check_probes(usable, *(o.distances.metric for o in distances.origins if o.weight))
+            else:
+                check_probes(usable, measure)
+                distances, guessed = probe_distances(usable.probes, measure, tolerance)
+                check_guesses(distances, guessed)
     return revised(distances, warnings=(*data.warnings, *doubts), read=data.read)
 
 
@@ -86,10 +93,33 @@ def probe_distances(
     return revised(alone, origins=(Origin(probes, alone, estimator, tolerance),)), guessed
 
 
-def metric_for(data: Data, metric: Metric | None) -> Measure | None:
-    """Return the metric to use, refusing one that the data cannot give."""
+def timed_distances(probes: Probes) -> list[Distances]:
+    """Return the distances by delay and by utilization, if the probes give them."""
+    if not gives(probes, "delay"):
+        return []
+    return [probe_distances(probes, "delay")[0], probe_distances(probes, "utilization")[0]]
+
+
+def _automatic(probes: Probes) -> Distances:
+    loss, guessed = probe_distances(probes, "loss")
+    check_guesses(loss, guessed)
+    distances = telling(probes, loss, timed_distances(probes))
+    if distances is None and len(probes.receivers) > 2:
+        doubt(
+            "nothing could be seen of the tree: by loss, delay and utilization alike, no "
+            "receivers share more than others. Probe for longer, or when the network is busy"
+        )
+    return distances or loss
+
+
+def metric_for(data: Data, metric: MetricChoice | None) -> Measure | None:
+    """Return the metric to use, ``fused`` for auto. Refuse one that the data cannot give."""
     if metric not in (None, getattr(data, "metric", None)):
-        check_choice("metric", metric, METRICS)
+        check_choice("metric", metric, METRIC_CHOICES)
+    if isinstance(data, Probes) and metric is None and data.probing == "ping-stripes":
+        return "fused"
+    if metric == "auto":
+        return "fused" if isinstance(data, Probes) else metric_for(data, None)
     if isinstance(data, Distances):
         if metric and data.metric not in (None, metric):
             raise TomophyloError(f"these distances measure {data.metric}, not {metric}")

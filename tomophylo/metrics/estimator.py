@@ -30,7 +30,7 @@ class Estimator(ABC):
         self.probes = probes
         self.source: str | None = probes.source
         self.labels = (probes.source, *probes.receivers)
-        self.in_pairs = probes.probing == "unicast"
+        self.sent_apart = probes.probing != "multicast"
         self._row_of = {name: row for row, name in enumerate(probes.receivers)}
 
     @abstractmethod

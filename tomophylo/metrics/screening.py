@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tomophylo.metrics.darkness import outages_only
 from tomophylo.metrics.logdet import outcome_rows
 from tomophylo.model import bits
 from tomophylo.model.base import Bools
@@ -17,10 +18,14 @@ _FEWEST_DELAYS = 4  # a clock's line takes two, and a variance around it two mor
 
 
 class Screened(NamedTuple):
-    """The probes of the receivers that remain, and the others' names under their reason."""
+    """The probes of the receivers that remain, and the others' names under their reason.
+
+    Of separate pings, ``probes`` has only the outages, and ``given`` all the loss.
+    """
 
     probes: Probes
     left_out: dict[str, list[str]]
+    given: Probes
 
 
 def screened(probes: Probes, metric: Measure | None) -> Screened:
@@ -43,7 +48,7 @@ def screened(probes: Probes, metric: Measure | None) -> Screened:
         if unusable.any():
             left_out[reason] = list(compress(probes.receivers, unusable))
             probes = probes.select(compress(probes.receivers, ~unusable))
-    return Screened(probes, left_out)
+    return Screened(outages_only(probes) if probes.probing == "pings" else probes, left_out, probes)
 
 
 def gives(probes: Probes, metric: Measure) -> bool:

@@ -34,7 +34,7 @@ _LARGEST = 1e100
 class Sampled(Protocol):
     """An estimate from probes, which can be repeated on a part of them."""
 
-    in_pairs: bool
+    sent_apart: bool  # whether each receiver had a packet of its own
 
     def deviations(self, receiver: str) -> Floats | None:
         """Return the series whose mean product with another receiver's is about what they share."""
@@ -108,7 +108,8 @@ class Distances(Frozen):
         for row in np.flatnonzero(values.diagonal() > _ROUNDING_FLOOR * values.max()):
             raise TomophyloError(
                 f"the distance from {quoted(names[row])} to itself is {values[row, row]:g}, not 0. "
-                "If these are shared-path lengths, use --matrix shared"
+                "If these are shared-path lengths or similarities, use --matrix shared or "
+                "--matrix similarities"
             )
         np.fill_diagonal(values, 0)
         if values.min() < -1e-12 * values.max():

@@ -54,6 +54,10 @@ def percent(rate: float) -> str:
 
 def quantity_of(tree: RoutingTree) -> Quantity:
     """Return loss where the tree has it, and otherwise its metric's own quantity."""
+    queues_only = tree.metric == "fused" and not np.nansum(tree.column("loss_rate"))
+    if queues_only and "utilization" in tree.values:
+        unknown = np.full(len(tree.names), np.nan)
+        return Quantity("utilization", tree.values["utilization"], unknown, unknown, percent, True)
     if "loss_rate" in tree.values:
         rate, low, high = map(tree.column, ("loss_rate", "loss_low", "loss_high"))
         return Quantity("loss", rate, low, high, percent, True)
@@ -149,7 +153,9 @@ def facts(tree: RoutingTree) -> list[tuple[str, str]]:
         )
     metric: str = tree.metric or "given distances"
     if summary.weights:
-        metric += " from " + " + ".join(f"{weight:.2f} {name}" for name, weight in summary.weights)
+        metric += " from " + " + ".join(
+            f"{weight:.2f} {name}" for name, weight in summary.weights if weight
+        )
     lines += [("Metric", metric), ("Method", f"{summary.method}: {summary.rule}")]
     if summary.delta is not None and summary.delta > _EXACT * np.nanmax(tree.lengths):
         lines.append(("Delta", f"{summary.delta:.4g} (threshold {summary.delta / 2:.4g})"))

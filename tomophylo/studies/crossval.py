@@ -21,7 +21,7 @@ from tomophylo.model.errors import TomophyloError, listing, set_aside
 from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import collapsed, under_source
 from tomophylo.model.tree import RoutingTree
-from tomophylo.model.vocabulary import Metric, Progress
+from tomophylo.model.vocabulary import MetricChoice, Progress
 from tomophylo.studies.peers import peers
 from tomophylo.studies.text_table import text_table
 
@@ -95,7 +95,7 @@ class CrossValidation:
 def crossval(
     data: Data,
     *,
-    metric: Metric | None = None,
+    metric: MetricChoice | None = None,
     delta: float | None = None,
     collapse: float | None = None,
     truth: object = None,

@@ -3,12 +3,15 @@
 import numpy as np
 
 from tomophylo.inference.plan import Plan
+from tomophylo.metrics.automatic import contrast
+from tomophylo.metrics.estimate import timed_distances
 from tomophylo.model import bits
 from tomophylo.model.errors import SEPARATE_FLOWS, counted, doubt, listing
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 
 _FEW_HEARD = 10  # so few probes cannot tell one branch from another
+_MOST_TRIED = 300  # receivers: with more, a look at the delays takes longer than all the rest
 _EXACT = 1e-9  # a threshold this small beside the lengths only absorbs floating-point error
 
 
@@ -21,7 +24,7 @@ def check_star(tree: RoutingTree, plan: Plan) -> None:
         return
     if tree.metric == "loss" and "loss_low" in tree.values:
         shared = tree.values["loss_low"][~tree.is_leaf][1:]
-        unseen = any(probes.only_heard for probes in plan.loss_probes)
+        unseen = any(p.only_heard or p.probing != "multicast" for p in plan.loss_probes)
         if not (shared > 0).any() and plan.delta is None and not unseen:
             doubt(
                 f"the receivers show no shared loss at all ({listing(tree.receivers)}), so the "
@@ -32,6 +35,20 @@ def check_star(tree: RoutingTree, plan: Plan) -> None:
     is_star = len(tree.receivers) > 2 and not tree.inner_links().any()
     if is_star and limit and plan.topology is None:
         doubt(f"the tree is a star, which does not show that the network is one: {limit}")
+
+
+def check_unused_delays(tree: RoutingTree, plan: Plan) -> None:
+    """Where loss shows no branching, say whether the delays would."""
+    if tree.metric != "loss" or tree.inner_links().any() or plan.topology or plan.tried_delays:
+        return
+    for probes in plan.loss_probes:
+        if 2 < len(probes.receivers) <= _MOST_TRIED and (parts := timed_distances(probes)):
+            telling = [part.metric for part in parts if contrast(part).weight]
+            doubt(
+                f"loss shows no branching, but --metric auto would, by {listing(telling)}"
+                if telling
+                else "loss shows no branching, and --metric auto would find none in the delays"
+            )
 
 
 def check_contracted(tree: RoutingTree, plan: Plan) -> None:

@@ -8,6 +8,7 @@ from tomophylo.metrics.intervals import score_interval
 from tomophylo.model.base import Floats, revised
 from tomophylo.model.reshape import depths
 from tomophylo.model.tree import RoutingTree
+from tomophylo.model.vocabulary import Measure
 
 
 def with_likeliest_loss(tree: RoutingTree, fit: LossFit, *, keep_negative: bool) -> RoutingTree:
@@ -36,13 +37,13 @@ def with_length_intervals(tree: RoutingTree, fit: LengthFit) -> RoutingTree:
     return tree.with_values(length_low=low, length_high=high)
 
 
-def with_own_quantity(tree: RoutingTree) -> RoutingTree:
-    """Express the lengths as what their metric measures."""
-    if tree.metric in ("loss", "utilization"):
-        key = "loss_rate" if tree.metric == "loss" else "utilization"
-        return tree.with_values(**{key: _rate(tree.lengths)})
+def with_quantity(tree: RoutingTree, metric: Measure | None, lengths: Floats) -> RoutingTree:
+    """Add lengths as what their metric measures."""
+    if metric in ("loss", "utilization"):
+        key = "loss_rate" if metric == "loss" else "utilization"
+        return tree.with_values(**{key: _rate(lengths)})
     keys = {"delay": "delay_variance", "hops": "hops"}
-    return tree.with_values(**{keys[tree.metric]: tree.lengths}) if tree.metric in keys else tree
+    return tree.with_values(**{keys[metric]: lengths}) if metric in keys else tree
 
 
 def count_negative(lengths: Floats) -> int:

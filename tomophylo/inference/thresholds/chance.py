@@ -41,7 +41,7 @@ def _of_origin(binary: RoutingTree, origin: Origin) -> Chance:
             one, other = sides.pop(node)
             variances[node], side = _over_all_shifts(one, other), one + other
         sides.setdefault(int(binary.parents[node]), []).append(side)
-    return Chance(variances, 1.0 if origin.sampled.in_pairs else 1 - float(np.mean(known)))
+    return Chance(variances, 1.0 if origin.sampled.sent_apart else 1 - float(np.mean(known)))
 
 
 def _over_all_shifts(one: Floats, other: Floats) -> float:

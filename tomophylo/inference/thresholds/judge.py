@@ -14,15 +14,17 @@ from tomophylo.inference.thresholds.copies import Copies, with_copies, without_c
 from tomophylo.inference.thresholds.misfit import ROUND_OFF, path_lengths, refitted
 from tomophylo.inference.thresholds.sampling import sampling_evidence
 from tomophylo.metrics import jackknife
+from tomophylo.metrics.darkness import outages_only
 from tomophylo.metrics.estimate import probe_distances
 from tomophylo.metrics.screening import gives
 from tomophylo.model.base import Bools, Floats, Ints, revised
-from tomophylo.model.coverage import common_probes
+from tomophylo.model.coverage import common_count, common_probes
 from tomophylo.model.distances import Distances
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Summary
 from tomophylo.model.reshape import without_nodes
 from tomophylo.model.tree import RoutingTree
+from tomophylo.model.vocabulary import STRIPES
 
 
 def rnj_without_delta(distances: Distances, source: str) -> tuple[RoutingTree, Summary]:
@@ -57,6 +59,9 @@ def _by_probes(binary: RoutingTree, distances: Distances) -> tuple[Bools, str]:
     if not (tests and distances.metric == "loss"):
         tests.append(sampling_evidence(binary, distances))
         rule = "each link judged against chance"
+    for stripes in (p for p in by_loss if p.probing in STRIPES):
+        if common_count(dark := outages_only(stripes)):
+            tests.append(loss_evidence(binary, common_probes(dark)))
     # The two packets of a pair share a queue far more often than a drop.
     for pairs in (p for p in by_loss if p.probing == "unicast" and gives(p, "delay")):
         tests.append(sampling_evidence(binary, probe_distances(pairs, "delay")[0]))

@@ -1,0 +1,61 @@
+"""Reduces packets that were sent one by one to the outages that they show.
+
+Such packets do not share a drop, but they do share an outage. Each receiver meets its edges at a
+slightly different row, so edges that could be the same moment are made the same.
+"""
+
+import numpy as np
+
+from tomophylo.model import bits
+from tomophylo.model.base import Bools, Ints, revised
+from tomophylo.model.probes import Probes
+
+# Packets lost in a row that make an outage. Stripes come fast, and a full queue takes several.
+_SHORTEST_OF_PINGS, _SHORTEST_OF_STRIPES = 3, 10
+_SLACK = 1  # rows: the packets of one row leave at different moments
+_LONGEST_WAIT = 10  # times a receiver's mean wait between packets; a longer one is an absence
+
+
+def outages_only(probes: Probes) -> Probes:
+    """Return probes in which a receiver hears every row of its time, but for its outages."""
+    count = len(probes)
+    shortest = _SHORTEST_OF_PINGS if probes.probing == "pings" else _SHORTEST_OF_STRIPES
+    present, runs = np.zeros_like(probes.heard_bits), []
+    for receiver, meant in enumerate(probes.meant_bits()):
+        rows = np.flatnonzero(bits.unpack(meant, count))
+        present[receiver] = bits.pack(_attended(rows, count))
+        heard = bits.unpack(probes.heard_bits[receiver], count)[rows]
+        first, stop = np.flatnonzero(np.diff(heard, prepend=True, append=True)).reshape(-1, 2).T
+        first, stop = first[stop - first >= shortest], stop[stop - first >= shortest]
+        around = np.concatenate([[-1], rows, [count]])
+        edges = around[first] + 1, around[first + 1], around[stop] + 1, around[stop + 1]
+        runs.append([np.full(len(first), receiver), *edges])
+    receivers, *bounds = np.concatenate(runs, axis=1)
+    lit = present.copy()
+    for receiver, start, stop in zip(
+        receivers, _agreed(*bounds[:2]), _agreed(*bounds[2:]), strict=True
+    ):
+        lit[receiver] &= ~bits.span(start, stop, count)
+    probed = None if (bits.ones(present) == count).all() else present
+    return revised(probes, heard_bits=lit, probed_bits=probed, delays=None)
+
+
+def _attended(rows: Ints, count: int) -> Bools:
+    """Mark a receiver's own rows, and those in the ordinary waits between them."""
+    waits = np.diff(rows)
+    ordinary = waits <= _LONGEST_WAIT * waits.sum() / max(len(waits), 1)
+    attended = np.zeros(count, dtype=bool)
+    if len(rows):
+        attended[rows[0] : rows[-1]] = np.repeat(ordinary, waits)
+    attended[rows] = True
+    return attended
+
+
+def _agreed(earliest: Ints, latest: Ints) -> Ints:
+    """Give one row to each group of edges whose ranges have a row in common, or nearly."""
+    rows, waiting = latest.copy(), np.ones(len(latest), dtype=bool)
+    while waiting.any():
+        group = waiting & (earliest <= latest[waiting].min() + 2 * _SLACK)
+        rows[group] = (earliest[group].max() + latest[group].min()) // 2
+        waiting &= ~group
+    return rows
