@@ -12,7 +12,7 @@ from tests.helpers import ROOT, SAMPLE
 PACKAGE = ROOT / "tomophylo"
 LAYERS = [
     *("model", "adapters", "alignment", "io", "metrics", "builders", "incidents", "inference"),
-    *("constructors", "simulation", "studies", "report", "cli"),
+    *("probing", "constructors", "simulation", "studies", "report", "cli"),
 ]
 # The model's methods that hand a tree or a matrix on, and so import a later layer when called.
 HANDOVERS = {"to_newick", "to_dendropy", "to_biopython", "to_ete3", "to_networkx", "_repr_png_"}
@@ -46,6 +46,10 @@ def test_imports_point_one_way(layer):
 
 def test_alignment_opens_no_file():
     assert not imported(PACKAGE / "alignment") & {"io", "os", "pathlib", "pyarrow", "tempfile"}
+
+
+def test_only_probing_opens_a_socket():
+    assert [layer for layer in LAYERS if "socket" in imported(PACKAGE / layer)] == ["probing"]
 
 
 def test_no_folder_is_a_heap():

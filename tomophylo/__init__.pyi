@@ -21,6 +21,7 @@ from .model.paths import Paths as Paths
 from .model.probes import Probes as Probes
 from .model.records import Incident as Incident, Link as Link, Summary as Summary
 from .model.tree import RoutingTree as RoutingTree
+from .probing.probe import probe as probe
 from .report.page import write_report as write_report
 from .report.plots.comparison_plot import plot_comparison as plot_comparison
 from .report.plots.heat_map import plot_distances as plot_distances

@@ -10,12 +10,22 @@ from contextlib import redirect_stdout, suppress
 from io import StringIO, TextIOWrapper
 
 from tomophylo import __version__
-from tomophylo.cli import compare, consensus, crossval, distances, infer, inspect, simulate, study
+from tomophylo.cli import (
+    compare,
+    consensus,
+    crossval,
+    distances,
+    infer,
+    inspect,
+    probe,
+    simulate,
+    study,
+)
 from tomophylo.cli.outputs import show
 from tomophylo.cli.signals import Stopped, stoppable
 from tomophylo.model.errors import TomophyloError, TomophyloWarning, printable
 
-_COMMANDS = (infer, inspect, distances, compare, consensus, crossval, simulate, study)
+_COMMANDS = (infer, inspect, probe, distances, compare, consensus, crossval, simulate, study)
 _FAILED = 2  # as argparse reports a bad flag
 _SIGNALLED = 128  # shells add a signal's number to this
 

@@ -62,6 +62,13 @@ STRIPES: tuple[Probing, ...] = ("stripes", "ping-stripes")
 SIMULATED_PROBINGS: tuple[Probing, ...] = ("multicast", "unicast", *STRIPES)
 STRIPE_HOSTS = 16  # a longer stripe queues behind itself
 
+# Probing. Rates are pings a second, in all and to one host. The default is at most 75 kbit/s of
+# IPv4, and the ceiling five times that, which a slow line can still spare.
+DEFAULT_RATE, DEFAULT_HOST_RATE = 200, 20
+MAX_RATE, MAX_HOST_RATE = 1000, 100
+DEFAULT_DURATION, MAX_DURATION = 30, 86_400
+MAX_HOSTS = 256
+
 MAX_RECEIVERS = 30_000
 MAX_PROBES = 200_000_000
 MAX_OUTCOMES = 20_000_000_000

@@ -1,0 +1,97 @@
+"""Measure the paths to some hosts with stripes of pings, where there is no multicast.
+
+Probe only hosts that you may. With -o the log is the result, and `tomophylo infer` reads it.
+Without, the tree is inferred at once. Ctrl-C ends the run early and keeps what was measured.
+
+examples:
+  tomophylo probe --hosts hosts.txt
+  tomophylo probe --hosts hosts.txt --duration 60 --rate 600 -o probes.csv
+"""
+
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+from contextlib import suppress
+from itertools import chain
+from pathlib import Path
+
+from tomophylo.cli import infer
+from tomophylo.cli.outputs import check_outputs
+from tomophylo.cli.running import progress_bar
+from tomophylo.model.vocabulary import (
+    DEFAULT_DURATION,
+    DEFAULT_HOST_RATE,
+    DEFAULT_RATE,
+    MAX_HOST_RATE,
+    MAX_HOSTS,
+    MAX_RATE,
+)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add this command's flags."""
+    add = parser.add_argument
+    add("names", nargs="*", metavar="HOST", help=f"a name or an address; at most {MAX_HOSTS}")
+    add(
+        "--hosts",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a file with a host on each line, or -",
+    )
+    add(
+        "--duration",
+        type=float,
+        default=DEFAULT_DURATION,
+        metavar="SECONDS",
+        help=f"for how long to send (default: {DEFAULT_DURATION})",
+    )
+    add(
+        "--rate",
+        type=float,
+        metavar="PACKETS_A_SECOND",
+        help=f"in all (default: {DEFAULT_HOST_RATE} for each host, up to {DEFAULT_RATE}; "
+        f"ceiling: {MAX_HOST_RATE} for each host, up to {MAX_RATE})",
+    )
+    add("-o", "--output", metavar="CSV", help="write the log here, and infer nothing")
+
+
+def run(options: Namespace) -> None:
+    """Probe, and go on to the tree unless the log is what was asked for."""
+    from tomophylo.probing.hosts import listed_in, resolved
+    from tomophylo.probing.log import check_log
+    from tomophylo.probing.run import record
+    from tomophylo.probing.schedule import Schedule
+
+    check_outputs([options.output or "-"], options.hosts)
+    if options.output:
+        check_log(options.output)
+    hosts = resolved(chain(options.names, *map(listed_in, options.hosts)))
+    schedule = Schedule(len(hosts), options.duration, options.rate)
+    path = options.output or _temporary_log()
+    try:
+        with progress_bar("probing") as progress:
+            record(hosts, schedule, path, _say, progress)
+    finally:
+        if not options.output and not Path(path).stat().st_size:
+            Path(path).unlink()
+    if not options.output:
+        parser = ArgumentParser()
+        infer.add_arguments(parser)
+        _say("")
+        infer.run(parser.parse_args([path], Namespace(arguments=options.arguments)))
+
+
+def _temporary_log() -> str:
+    """A measurement cannot be repeated, so its log outlives the command."""
+    from tempfile import mkstemp
+
+    descriptor, path = mkstemp(".csv", "tomophylo-probes-")
+    os.close(descriptor)
+    _say(f"The log goes to {path}")
+    return path
+
+
+def _say(line: str) -> None:
+    with suppress(OSError):  # a terminal that has hung up cannot be told
+        print(line, file=sys.stderr)

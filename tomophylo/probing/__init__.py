@@ -1,0 +1,1 @@
+"""Sends stripes of pings. The only layer that opens a socket."""

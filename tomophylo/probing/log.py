@@ -1,0 +1,79 @@
+"""The log: a long table that grows by whole stripes, so that it can be read whenever it ends."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+from tomophylo.io.output import check_writable, csv_lines, unwritable, writing
+from tomophylo.io.source import NEXUS_SUFFIXES, PathLike
+from tomophylo.model.vocabulary import Probing
+from tomophylo.probing.matching import Stripe
+
+_HEADER = ("seq", "receiver", "sent", "received", "probing")
+_PROBING: Probing = "ping-stripes"
+_OTHER_FORMATS = (
+    *(".gz", ".bz2", ".xz", ".zst", ".zip", ".parquet", ".xlsx", ".json", ".tsv"),
+    *(".nwk", ".newick", ".xml", ".nexml", ".html", *NEXUS_SUFFIXES),
+)
+
+
+class Log:
+    """Numbers the stripes and writes them at once. ``stripes`` is how many it holds."""
+
+    def __init__(self, stream: IO[bytes], path: PathLike) -> None:
+        self._stream, self._path = stream, path
+        self.stripes = self._size = 0
+        self._append([_HEADER])
+
+    def write(self, stripe: Stripe) -> None:
+        """Add a settled stripe."""
+        self._append(
+            [
+                (self.stripes, e.host.name, _seconds(e.sent), _seconds(e.received), _PROBING)
+                for e in stripe
+            ]
+        )
+        self.stripes += 1
+
+    def _append(self, rows: Sequence[Sequence[object]]) -> None:
+        left = content = "".join(csv_lines(rows)).encode()
+        with writing(self._path):
+            try:
+                while left:
+                    left = left[self._stream.write(left) :]
+                self._stream.flush()
+            except OSError:
+                if self._path != "-":  # on a full disk, half a row would pass for another time
+                    with suppress(OSError):
+                        self._stream.truncate(self._size)
+                raise
+        self._size += len(content)
+
+
+def check_log(path: PathLike) -> None:
+    """Refuse a path that cannot be written, or whose name promises another format."""
+    check_writable(os.fspath(path))
+    if Path(path).suffix.lower() in _OTHER_FORMATS:
+        raise unwritable(path, "the log is plain CSV, written as it goes: name it .csv")
+
+
+@contextmanager
+def new_log(path: PathLike) -> Iterator[Log]:
+    """Yield an empty log. ``-`` is standard output."""
+    if path == "-":
+        yield Log(sys.stdout.buffer, path)
+        return
+    with ExitStack() as stack:
+        with writing(path):
+            stream = stack.enter_context(Path(path).open("wb", buffering=0))
+        yield Log(stream, path)
+
+
+def _seconds(nanoseconds: int | None) -> str:
+    if nanoseconds is None:
+        return ""
+    seconds, microseconds = divmod(nanoseconds // 1000, 10**6)
+    return f"{seconds}.{microseconds:06}"

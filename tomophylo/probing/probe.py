@@ -1,0 +1,66 @@
+"""From a list of hosts to their Probes."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from tomophylo.io.output import unwritable
+from tomophylo.io.read import read
+from tomophylo.io.source import PathLike
+from tomophylo.model.base import revised
+from tomophylo.model.errors import gathered
+from tomophylo.model.probes import Probes
+from tomophylo.model.vocabulary import DEFAULT_DURATION, Progress
+from tomophylo.probing.hosts import resolved
+from tomophylo.probing.log import check_log
+from tomophylo.probing.run import record
+from tomophylo.probing.schedule import Schedule
+
+
+def probe(
+    hosts: str | Iterable[str],
+    duration: float = DEFAULT_DURATION,
+    *,
+    rate: float | None = None,
+    output: PathLike | None = None,
+    quiet: bool = False,
+    progress: Progress | None = None,
+) -> Probes:
+    """Send stripes of pings: an echo to each of up to 16 hosts, back to back, again and again.
+
+    Ctrl-C ends the run early, and what was measured is returned with a warning.
+
+    Args:
+        hosts: Up to 256 names or addresses, IPv4 or IPv6, of hosts that you may probe.
+        duration: For how many seconds to send. The last replies may take two more.
+        rate: Packets a second in all. The default is 20 for each host, up to 200. The ceiling is
+            100 for each host, up to 1,000.
+        output: A CSV file for the log, which is written as the run goes.
+        quiet: Do not print to standard error what will be sent, and what came of it.
+        progress: Called with the seconds gone and their total.
+
+    Returns:
+        What ``read`` makes of the log, with the run's doubts in ``warnings``. The delays are round
+        trips, so the way back is mixed in.
+
+    Raises:
+        TomophyloError: Before anything is sent, for a range, a broadcast or group address, a host
+            named twice, a limit passed, or no right to send pings. Later, if no host answers.
+    """
+
+    def say(line: str) -> None:
+        if not quiet:
+            print(line, file=sys.stderr)
+
+    if output is not None:
+        check_log(output)
+        if output == "-" or (Path(output).exists() and not Path(output).is_file()):
+            raise unwritable(output, "the log is read back, so it must be an ordinary file")
+    with gathered() as doubts, TemporaryDirectory(prefix="tomophylo-") as folder:
+        targets = resolved(hosts)
+        path = Path(folder, "probes.csv") if output is None else output
+        record(targets, Schedule(len(targets), duration, rate), path, say, progress)
+        probes = read(path)
+    assert isinstance(probes, Probes)
+    return revised(probes, warnings=tuple(doubts))

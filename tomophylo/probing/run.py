@@ -1,0 +1,110 @@
+"""One run: sends what is due, hears the replies, and logs what is settled."""
+
+import secrets
+from collections.abc import Callable, Sequence
+from itertools import count
+from math import ceil
+
+from tomophylo.io.source import PathLike
+from tomophylo.model.errors import TomophyloError, counted, doubt
+from tomophylo.model.vocabulary import Progress
+from tomophylo.probing import echoes, sockets
+from tomophylo.probing.clock import Clock
+from tomophylo.probing.conduct import Conduct
+from tomophylo.probing.hosts import Host
+from tomophylo.probing.log import Log, new_log
+from tomophylo.probing.matching import Echo, Pending
+from tomophylo.probing.schedule import Schedule
+
+_LONGEST_WAIT = 0.1  # seconds: keeps the log and the progress fresh between rare stripes
+
+
+def record(
+    hosts: Sequence[Host],
+    schedule: Schedule,
+    path: PathLike,
+    say: Callable[[str], object],
+    progress: Progress | None = None,
+) -> None:
+    """Probe the hosts into a log. Ctrl-C ends the run early, and is raised only if it is empty."""
+    with sockets.opened(hosts) as link, new_log(path) as log:
+        say(schedule.describe())
+        run = _Run(hosts, schedule, link, log)
+        try:
+            run.to_the_end(progress)
+        except KeyboardInterrupt:
+            # Nothing more is settled: a reply may be in flight, or read and not yet credited.
+            if not run.conduct.sent:
+                raise
+            doubt(f"stopped early, after {counted(log.stripes, 'stripe')}")
+    run.conduct.report(run.pending.answered, run.pending.late)
+    if not run.pending.answered:
+        raise TomophyloError("no host answered: check that ping reaches them")
+    say(
+        f"Logged {counted(run.conduct.sent.total(), 'ping')} in {counted(log.stripes, 'stripe')}, "
+        f"with {run.conduct.lost.total():,} lost. The times are round trips, so the way back is "
+        "mixed in."
+    )
+
+
+class _Run:
+    def __init__(
+        self, hosts: Sequence[Host], schedule: Schedule, link: sockets.Sockets, log: Log
+    ) -> None:
+        self._hosts, self._schedule, self._link, self._log = hosts, schedule, link, log
+        self.pending, self.conduct = Pending(), Conduct(hosts)
+        self._clock = Clock()
+        self._start = self._clock.now()
+        self._identifier = secrets.randbits(16)
+        self._numbers = [count() for _ in hosts]
+
+    def to_the_end(self, progress: Progress | None) -> None:
+        schedule, total = self._schedule, ceil(self._schedule.duration)
+        while schedule.due is not None or self.pending:
+            wait = _LONGEST_WAIT if schedule.due is None else schedule.due - self._elapsed()
+            if wait > 0:
+                self._link.wait(min(wait, _LONGEST_WAIT))
+            elif self._elapsed() > schedule.duration + _LONGEST_WAIT:  # it was held up past the end
+                schedule.due = None
+            else:
+                self._send(schedule.take(self._elapsed()))
+            self._settle()
+            if progress:
+                progress(min(int(self._elapsed()), total), total)
+        if progress:
+            progress(total, total)
+
+    def _elapsed(self) -> float:
+        return (self._clock.now() - self._start) / 1e9
+
+    def _send(self, order: list[int]) -> None:
+        ready = []  # all is made first, so that the packets leave back to back
+        for index in order:
+            host, key = self._hosts[index], secrets.token_bytes(echoes.KEY_BYTES)
+            number = next(self._numbers[index])
+            content = echoes.request(host.address.version, self._identifier, number, key)
+            ready.append((host, key, content))
+        stripe = []
+        for host, key, content in ready:
+            sent = self._clock.now()
+            try:
+                self._link.send(content, host)
+            except OSError as error:
+                self.conduct.note_refusal(host, error)
+            else:
+                stripe.append(Echo(host, key, sent))
+        if stripe:
+            self.pending.add(stripe)
+
+    def _settle(self) -> None:
+        now = self._clock.now()  # before reading, so that no reply which came by then is unread
+        packets = self._link.receive()
+        arrivals = self._clock.arrivals([packet.stamp for packet in packets])
+        for packet, arrived in zip(packets, arrivals, strict=True):
+            if key := echoes.key_of(packet.sender.version, packet.content):
+                self.pending.credit(key, packet.sender, arrived)
+        for stripe in self.pending.settled(now):
+            self._log.write(stripe)
+            self.conduct.note(stripe)
+        for host in self.conduct.newly_silent(self.pending.answered):
+            self._schedule.leave_alone(self._hosts.index(host))

@@ -1,0 +1,103 @@
+"""The ICMP sockets: one for each version of IP that the hosts need."""
+
+import selectors
+import socket
+import struct
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import NamedTuple
+
+from tomophylo.model.errors import TomophyloError
+from tomophylo.probing.hosts import Address, Host, address_of
+
+_FAMILIES = {4: (socket.AF_INET, socket.IPPROTO_ICMP), 6: (socket.AF_INET6, 58)}
+# Python names neither SO_TIMESTAMP nor SCM_TIMESTAMP. Here they are, with the layout of a timeval.
+_STAMPING = {"linux": (29, 29, struct.Struct("@ll")), "darwin": (0x400, 2, struct.Struct("@li"))}
+# Replies wait in one buffer, and in the other the requests to a neighbour that is down.
+_BUFFER_BYTES = 2**21
+_PACKET_BYTES = 256  # more than any reply of ours, or its stamp
+_MOST_AT_ONCE = 10_000  # more than the buffer holds, so only a flood is cut short
+
+
+class Packet(NamedTuple):
+    """What came in. ``stamp`` is the kernel's wall clock in nanoseconds, if it gave one."""
+
+    content: bytes
+    sender: Address
+    stamp: int | None
+
+
+class Sockets:
+    """Sends to hosts and hears from them, and never blocks but to wait for a reply."""
+
+    def __init__(self, by_version: dict[int, socket.socket], selector: selectors.BaseSelector):
+        self._by_version, self._selector = by_version, selector
+
+    def send(self, content: bytes, host: Host) -> None:
+        """Send a packet. An ``OSError`` means that it did not leave."""
+        self._by_version[host.address.version].sendto(content, host.place)
+
+    def wait(self, seconds: float) -> None:
+        """Return once a packet has come, or the time is up."""
+        self._selector.select(seconds)
+
+    def receive(self) -> list[Packet]:
+        """Return all that has come."""
+        packets = []
+        for one in self._by_version.values():
+            for _ in range(_MOST_AT_ONCE):
+                try:
+                    content, notes, _, sender = one.recvmsg(_PACKET_BYTES, _PACKET_BYTES)
+                except BlockingIOError:
+                    break
+                except OSError:  # some systems pass on a router's complaint this way
+                    continue
+                packets.append(Packet(content, address_of(sender[0]), _stamp(notes)))
+        return packets
+
+
+@contextmanager
+def opened(hosts: Iterable[Host]) -> Iterator[Sockets]:
+    """Yield the sockets that these hosts need."""
+    if not hasattr(socket.socket, "recvmsg"):
+        raise TomophyloError("probing needs Linux or macOS: on Windows, run it inside WSL")
+    with ExitStack() as stack:
+        selector = stack.enter_context(selectors.DefaultSelector())
+        by_version: dict[int, socket.socket] = {}
+        for version in {host.address.version for host in hosts}:
+            one = by_version[version] = stack.enter_context(_icmp_socket(version))
+            one.setblocking(False)
+            wishes = {socket.SO_RCVBUF: _BUFFER_BYTES, socket.SO_SNDBUF: _BUFFER_BYTES}
+            if sys.platform in _STAMPING:
+                wishes[_STAMPING[sys.platform][0]] = 1
+            for option, value in wishes.items():
+                with suppress(OSError):
+                    one.setsockopt(socket.SOL_SOCKET, option, value)
+            selector.register(one, selectors.EVENT_READ)
+        yield Sockets(by_version, selector)
+
+
+def _icmp_socket(version: int) -> socket.socket:
+    family, protocol = _FAMILIES[version]
+    with suppress(OSError):
+        return socket.socket(family, socket.SOCK_DGRAM, protocol)
+    try:
+        return socket.socket(family, socket.SOCK_RAW, protocol)
+    except PermissionError:
+        remedy = ", or allow it with: sudo sysctl -w net.ipv4.ping_group_range='0 2147483647'"
+        raise TomophyloError(
+            f"this user may not send pings: run as root{remedy * (sys.platform == 'linux')}"
+        ) from None
+    except OSError as error:
+        raise TomophyloError(f"cannot send pings over IPv{version}: {error.strerror}") from None
+
+
+def _stamp(notes: list[tuple[int, int, bytes]]) -> int | None:
+    if sys.platform in _STAMPING:
+        _, wanted, timeval = _STAMPING[sys.platform]
+        for level, kind, data in notes:
+            if (level, kind) == (socket.SOL_SOCKET, wanted) and len(data) >= timeval.size:
+                seconds, microseconds = timeval.unpack_from(data)
+                return seconds * 10**9 + microseconds * 1000
+    return None
