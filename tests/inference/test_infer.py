@@ -4,8 +4,8 @@ import pytest
 import tomophylo as tp
 from benchmarks.accuracy import covered, rerouted
 from tests.helpers import KNOWN, by_cluster, outcomes
-from tomophylo.metrics.delay import DelayEstimator
-from tomophylo.metrics.loss import LossEstimator
+from tomophylo.metrics.estimators.delay import DelayEstimator
+from tomophylo.metrics.estimators.loss import LossEstimator
 
 
 def test_auto_says_what_it_chose():

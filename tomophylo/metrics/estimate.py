@@ -5,13 +5,13 @@ import numpy as np
 from tomophylo.adapters.convert import as_data
 from tomophylo.metrics.automatic import telling
 from tomophylo.metrics.caveats import check_guesses, check_probes
-from tomophylo.metrics.delay import DelayEstimator
-from tomophylo.metrics.estimator import Estimator
+from tomophylo.metrics.estimators.delay import DelayEstimator
+from tomophylo.metrics.estimators.estimator import Estimator
+from tomophylo.metrics.estimators.logdet import LogDetEstimator
+from tomophylo.metrics.estimators.loss import LossEstimator
+from tomophylo.metrics.estimators.utilization import unqueued
 from tomophylo.metrics.hops import hop_distances
-from tomophylo.metrics.logdet import LogDetEstimator
-from tomophylo.metrics.loss import LossEstimator
 from tomophylo.metrics.screening import gives, screened
-from tomophylo.metrics.utilization import unqueued
 from tomophylo.model.base import Ints, revised
 from tomophylo.model.distances import Data, Distances, Origin, estimated
 from tomophylo.model.errors import (

@@ -2,8 +2,14 @@
 
 import numpy as np
 
-from tomophylo.metrics.clocks import least_squares, steadied
-from tomophylo.metrics.estimator import Estimate, Estimator, Sums, both_orders, from_shared
+from tomophylo.metrics.estimators.clocks import least_squares, steadied
+from tomophylo.metrics.estimators.estimator import (
+    Estimate,
+    Estimator,
+    Sums,
+    both_orders,
+    from_shared,
+)
 from tomophylo.model.base import Floats
 from tomophylo.model.bits import bands
 from tomophylo.model.probes import Probes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tomophylo.metrics.clocks import lower_envelope, steadied
+from tomophylo.metrics.estimators.clocks import lower_envelope, steadied
 from tomophylo.model import bits
 from tomophylo.model.base import revised
 from tomophylo.model.probes import Probes

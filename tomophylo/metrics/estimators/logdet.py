@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tomophylo.metrics.estimator import Estimate, Estimator, Sums
+from tomophylo.metrics.estimators.estimator import Estimate, Estimator, Sums
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Ints
 from tomophylo.model.probes import Probes

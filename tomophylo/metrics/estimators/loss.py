@@ -6,7 +6,7 @@ Where probes went to only some receivers, all three come from the probes sent to
 
 import numpy as np
 
-from tomophylo.metrics.estimator import (
+from tomophylo.metrics.estimators.estimator import (
     Estimate,
     Estimator,
     Sums,

@@ -1,0 +1,1 @@
+"""Each metric on probes, as sums and a formula."""
