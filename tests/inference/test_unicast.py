@@ -96,3 +96,10 @@ def test_separate_pings_share_their_outages_and_nothing_else(seed):
     ]
     assert {len(cluster) for cluster in by_cluster(tree)} == {1, 2, 5, 8}
     assert "steady loss cannot be placed" in said(tree)
+
+
+def test_the_hosts_own_microseconds_are_no_queue():
+    rng = np.random.default_rng(0)
+    delays = rng.exponential(2e-5, (2000, 1)) * [1, 1, 3, 3] + rng.exponential(1e-5, (2000, 4))
+    tree = tp.infer(tp.Probes(np.ones((2000, 4)), delays=delays, probing="ping-stripes"))
+    assert (tree.inner_links().any(), "nothing could be seen" in said(tree)) == (False, True)

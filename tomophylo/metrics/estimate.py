@@ -26,6 +26,8 @@ from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import METRIC_CHOICES, Measure, MetricChoice
 
+_IDLE = 0.01  # the share of pings that the hosts' own hiccups hold up
+
 
 def estimate_distances(
     data: object, metric: MetricChoice | None = None, *, tolerance: float | None = None
@@ -94,10 +96,12 @@ def probe_distances(
 
 
 def timed_distances(probes: Probes) -> list[Distances]:
-    """Return the distances by delay and by utilization, if the probes give them."""
+    """Return the distances by delay and by utilization, if the probes give them and met queues."""
     if not gives(probes, "delay"):
         return []
-    return [probe_distances(probes, "delay")[0], probe_distances(probes, "utilization")[0]]
+    parts = [probe_distances(probes, "delay")[0], probe_distances(probes, "utilization")[0]]
+    is_idle = probes.probing == "ping-stripes" and parts[1].matrix[0].max() < _IDLE
+    return [] if is_idle else parts
 
 
 def _automatic(probes: Probes) -> Distances:

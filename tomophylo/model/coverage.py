@@ -9,6 +9,7 @@ from tomophylo.model.base import Ints
 from tomophylo.model.probes import Probes
 
 _LAST_PART = 0.1  # of the run: captures that are stopped one by one end closer together
+_FEWEST_TO_LEAVE = 100  # with fewer probes, that part may hold none by chance
 
 
 def common_rows(probes: Probes) -> Ints:
@@ -41,7 +42,8 @@ def silent_receivers(probes: Probes) -> tuple[str, ...]:
     """Return those that heard nothing, and those that were not probed in the run's last part."""
     count = len(probes)
     last_part = bits.window(probes.meant_bits(), count - 1 - int(_LAST_PART * count), count)
-    silent = (bits.ones(probes.heard_bits) == 0) | (bits.ones(last_part) == 0)
+    has_left = (bits.ones(last_part) == 0) & (bits.ones(probes.meant_bits()) >= _FEWEST_TO_LEAVE)
+    silent = (bits.ones(probes.heard_bits) == 0) | has_left
     return tuple(compress(probes.receivers, silent))
 
 

@@ -157,7 +157,7 @@ def facts(tree: RoutingTree) -> list[tuple[str, str]]:
             f"{weight:.2f} {name}" for name, weight in summary.weights if weight
         )
     lines += [("Metric", metric), ("Method", f"{summary.method}: {summary.rule}")]
-    if summary.delta is not None and summary.delta > _EXACT * np.nanmax(tree.lengths):
+    if summary.delta is not None and summary.delta > _EXACT * np.nanmax(tree.lengths) > 0:
         lines.append(("Delta", f"{summary.delta:.4g} (threshold {summary.delta / 2:.4g})"))
     if summary.contracted is not None and tree.metric != "hops":
         keeping = (

@@ -10,6 +10,8 @@ from tomophylo.model.probes import Probes
 # A path is taken to be idle this often, so the spread of so many quickest probes is clock noise.
 _IDLE_SHARE = 0.02
 _SCATTER_MARGIN = 3  # the rest of that noise reaches about so many times as far
+# A ping's round trip varies by so much with the load of the two hosts alone.
+HOST_JITTER = 0.0005
 _ROUNDING = 1e-3  # of the mean wait: lets a noiseless clock's idle probes survive the line's fit
 
 
@@ -25,6 +27,7 @@ def unqueued(probes: Probes, tolerance: float | None) -> Probes:
         scatter = np.nanquantile(waits, _IDLE_SHARE, axis=1)
         floor = _ROUNDING * np.median(np.nanmean(waits, axis=1))
         tolerance = float(_SCATTER_MARGIN * np.median(scatter) + floor)
+        tolerance = max(tolerance, HOST_JITTER * (probes.probing == "ping-stripes"))
     return revised(
         probes, heard_bits=bits.pack(waits <= tolerance), probed_bits=bits.pack(waits >= 0)
     )
