@@ -142,6 +142,12 @@ def test_emulated_faults(shared, name):
     assert_true_incidents(tp.infer(tp.read(folder / "captures")), folder / "incidents.csv")
 
 
+@pytest.mark.parametrize(("name", "logs"), [("fping-8", "fping.log"), ("ping-8", "logs")])
+def test_outages_in_separate_pings(shared, name, logs):
+    folder = shared / "pings" / name
+    assert_true_incidents(tp.infer(tp.read(folder / logs)), folder / "incidents.csv")
+
+
 def test_three_months_of_lorawan_fit_on_a_screen(shared, cli):
     lines = cli("infer", shared / "lorawan/saint-eynard.csv.gz").err.splitlines()
     assert 3 < sum("the link above" in line for line in lines) < len(lines) < 40

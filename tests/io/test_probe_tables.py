@@ -250,7 +250,7 @@ def test_shuffled_rows_give_the_same_tree(file):
         ('seq,a,b\n0,"1,234","2,345"\n', "ambiguous"),
         ("seq,receiver,sent,received\n0,a,1.0,1.5\n1,a,2.", "line 3: the row has 3 cells"),
         ("(a,(b,c));", "this is a tree"),
-        ("PING h\n64 bytes from 10.0.0.1: icmp_seq=1 ttl=64\n", "Separate pings"),
+        ("PING h\n64 bytes from 10.0.0.1: icmp_seq=1 ttl=64\n", "add -D"),
         ("PK\x03\x04", "archive cannot be unpacked"),
         ("seq,receiver\n0," + "x" * 9_000_000, "limit of 4 MiB"),
         (gzip.compress(LONG.encode(), mtime=0)[:-40], "compressed data are damaged"),

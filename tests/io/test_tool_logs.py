@@ -156,7 +156,7 @@ def test_ping_to_a_group(file, name):
         ("frame.number\tip.src\n1\t192.0.2.1\n2\t192.0.2.1", "Decode As"),
         (log(*FORMS["epoch"]) + '"9","1","PTS 1.4","","MPEG PES","94","video-stream"', "MPEG"),
         (PINGS["linux"][0], "no host answered"),
-        ("PING h (192.0.2.1)\n" + "64 bytes from 192.0.2.1: seq=1 ttl=1 (DUP!)\n" * 2, "Separate"),
+        ("PING h (192.0.2.1)\n" + "64 bytes from 192.0.2.1: seq=1 ttl=1 (DUP!)\n" * 2, "add -D"),
         ("h : multicast, seq=1, size=69 bytes, dist=3, time=0.4ms", "omping"),
         ("  unicast from 192.0.2.1, seq=1 dist=3 time=0.4 ms", "ssmping"),
         ("[  1] 0.00-1.00 sec  98 KBytes  803 Kbits/sec", "iperf.*tcpdump"),

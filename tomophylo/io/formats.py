@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from tomophylo.io.captures.pcap import is_capture
 from tomophylo.io.captures.reading import read_captures
 from tomophylo.io.logs.group_ping import is_group_ping, read_group_ping
+from tomophylo.io.logs.host_pings import UNTIMED, is_ping_log, read_ping_logs
 from tomophylo.io.logs.mgen import is_mgen, read_mgen
 from tomophylo.io.logs.summaries import SUMMARIES
 from tomophylo.io.logs.wireshark import is_export, read_exports
@@ -45,7 +46,6 @@ from tomophylo.io.traceroutes.tracepath import is_tracepath, read_tracepath
 from tomophylo.io.traceroutes.traces import Trace
 from tomophylo.io.traceroutes.winmtr import is_winmtr, read_winmtr
 from tomophylo.model.distances import Distances
-from tomophylo.model.errors import SEPARATE_FLOWS
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import FormatName
 
@@ -182,10 +182,8 @@ TABLE: tuple[Format, ...] = (
     TraceFormat("winmtr", "WinMTR report", is_winmtr, read_winmtr),
     TraceFormat("tracepath", "tracepath", is_tracepath, read_tracepath),
     TraceFormat("pathping", "pathping", is_pathping, read_pathping),
-    Unusable(
-        f"the output of ping. {SEPARATE_FLOWS}",
-        _shows(r"bytes from \S+.{0,200}seq=\d|Reply from \S+ bytes="),
-    ),
+    ProbeFormat("pings", "ping log", is_ping_log, read_ping_logs, file_a_receiver=True),
+    *(Unusable(noun, _shows(sign)) for noun, sign in UNTIMED.items()),
     TraceFormat("traceroute", "traceroute", is_traceroute, read_traceroute),
     MatrixFormat("headerless", "headerless matrix", is_headerless, read_headerless),
     MatrixFormat("pairs", "list of pairs", is_pairs, read_pairs),

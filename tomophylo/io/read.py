@@ -50,7 +50,7 @@ def read(
         source: The root's name. In a matrix it picks a row; among captures, the sender's own;
             among traceroutes with many sources and targets, the tree to build.
         format: Overrides detection: ``wide``, ``delays`` or ``states`` (wide tables), ``long``,
-            ``logs``, ``pcap``, ``wireshark``, ``mgen``, ``ping``,
+            ``logs``, ``pcap``, ``wireshark``, ``mgen``, ``ping``, ``pings``,
             ``traceroute``, ``tracepath``, ``pathping``, ``mtr``, ``winmtr``, ``atlas``,
             ``scamper``, or ``csv``,
             ``phylip``, ``nexus``, ``mega``, ``pairs`` or ``headerless`` (matrices).

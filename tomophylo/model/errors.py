@@ -27,8 +27,8 @@ class TomophyloWarning(UserWarning):
 
 
 SEPARATE_FLOWS = (
-    "Separate pings or flows to different hosts share no probe, so tomography cannot work on "
-    "them: use multicast, or back-to-back packet pairs"
+    "Separate pings or flows to different hosts share no probe, so their steady loss cannot be "
+    "placed: use multicast, or tomophylo probe. The logs of ping -D and fping -D do show outages"
 )
 _NOT_THE_USERS = (str(Path(__file__).parent.parent), contextlib.__file__)
 _gathering: ContextVar[list[str] | None] = ContextVar("gathering", default=None)

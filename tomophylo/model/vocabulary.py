@@ -31,6 +31,7 @@ FormatName = Literal[
     "wireshark",
     "mgen",
     "ping",
+    "pings",
     "traceroute",
     "tracepath",
     "pathping",

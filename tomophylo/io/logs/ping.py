@@ -10,6 +10,10 @@ _REPLY = re.compile(
     r"(?:\[(\d+\.\d+)\] |(\d\d:\d\d:\d\d\.\d+) )?\d+ bytes from (?:\S+ \()?([^\s%()]+?)"
     r"(?:%\S+?)?\)?[:,] (?:icmp_[sr]eq|seq)=(\d{1,10}) (?:.*?time[=<](\d+(?:[.,]\d+)?) ?ms)?"
 )
+NEEDS_TIMES = (
+    "Separate pings are lined up by time: run ping -D (on macOS, ping --apple-time) or "
+    "fping -D -l, and keep the lines as they are printed"
+)
 
 
 class Reply(NamedTuple):

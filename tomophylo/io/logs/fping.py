@@ -1,0 +1,93 @@
+"""The log of ``fping -D`` with ``-l``, ``-c`` or ``-C``: rounds of one ping to each host."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from math import nan
+
+from tomophylo.alignment.schedule import Mark, Run
+from tomophylo.io.logs.ping import NEEDS_TIMES
+from tomophylo.io.source import Source
+from tomophylo.io.text.decoding import lines
+from tomophylo.model.errors import doubt
+
+_HOST = r"(\S+)(?: \(\S+\))? +: "
+OUTCOME = re.compile(
+    rf"(?:\[(\d{{1,10}}\.\d+)\] )?{_HOST}\[(\d{{1,10}})\], "
+    r"(?:timed out|\d+ bytes, (\d+(?:\.\d+)?) ms)"
+)
+_TOTALS = re.compile(
+    rf"{_HOST}(?:xmt/rcv/%(?:loss|return) = (\d{{1,10}})/|((?:(?:[\d.]+|-)(?: |$))+)$)"
+)
+_ROUNDING = 0.005  # seconds by which two answers to one ping may differ on when it was sent
+
+
+class _Rounds:
+    """One start of fping. Its hosts share a schedule, which shows what a silent one was sent."""
+
+    def __init__(self) -> None:
+        self.hosts: dict[str, dict[int, float | None]] = defaultdict(dict)
+        self.counts: dict[str, int] = {}
+        self._began: dict[int, float] = {}
+        self._top = 0
+
+    def is_over(self, host: str, number: int, sent: float | None) -> bool:
+        """Say whether this outcome must be of a later start."""
+        if number in (own := self.hosts.get(host, {})):
+            earlier = own[number]
+            if sent is None or earlier is not None:
+                return sent is None or earlier is None or abs(sent - earlier) > _ROUNDING
+        return sent is not None and number < self._top - 1 and sent > self._began[self._top]
+
+    def add(self, host: str, number: int, sent: float | None) -> None:
+        """Take in an answer to the ping that was sent then, or with None a timeout."""
+        self.hosts[host][number] = sent
+        if sent is not None:
+            self._began.setdefault(number, sent)
+            self._top = max(self._top, number)
+
+    def runs(self) -> Iterator[tuple[str, Run]]:
+        """Yield each host's run. Old versions print no line for a lost ping."""
+        numbers = [number for own in self.hosts.values() for number in own]
+        low, high = min(numbers, default=0), max(numbers, default=0)
+        for host in self.hosts | self.counts:
+            own = self.hosts.get(host, {})
+            # A log may begin and end in the middle of a round.
+            first, last = low + (low > 0), max(high, self.counts.get(host, 0) - 1) - 1
+            marks = [Mark(n, nan if t is None else t, t is not None) for n, t in own.items()]
+            marks += [Mark(first), Mark(last)] if first <= last else []
+            marks += self._while_silent({n: t for n, t in own.items() if t is not None})
+            yield host, Run(sorted(marks, key=lambda mark: mark.number))
+
+    def _while_silent(self, answers: dict[int, float]) -> Iterator[Mark]:
+        """Yield the other hosts' times before a host's first answer, and after its last."""
+        low, high = min(answers, default=0), max(answers, default=-1)
+        for number, began in self._began.items():
+            if not low <= number <= high:
+                edge = low if number < low else high
+                lag = answers[edge] - self._began[edge] if answers else 0
+                yield Mark(number, began + lag, None)
+
+
+def fping_runs(source: Source) -> Iterator[tuple[str, Run]]:
+    """Yield each host with its run, for each start of fping."""
+    rounds, latest = _Rounds(), dict[str, int]()
+    for place, line in lines(source):
+        if found := OUTCOME.match(line.strip()):
+            time, host, digits, trip = found.groups()
+            if time is None:
+                raise source.error(f"this ping has no time. {NEEDS_TIMES}", place)
+            number, sent = int(digits), float(time) - float(trip) / 1000 if trip else None
+            if rounds.is_over(host, number, sent):
+                yield from rounds.runs()
+                rounds = _Rounds()
+            if host not in rounds.hosts and latest.get(host) == number - 1 > 1:
+                raise source.error("several fpings wrote here at once: give each a file", place)
+            rounds.add(host, number, sent)
+            latest[host] = number
+        elif found := _TOTALS.match(line.strip()):
+            host, count, trips = found.groups()
+            rounds.counts[host] = int(count) if count else len(trips.split())
+        elif " bytes, " in line and "duplicate for" not in line:
+            doubt(f"{source.name} has damaged lines, whose pings count as lost")
+    yield from rounds.runs()
