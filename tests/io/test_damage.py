@@ -9,7 +9,13 @@ import pytest
 
 import tomophylo as tp
 from tests.helpers import deliveries, outcomes, table
-from tests.io import test_matrices, test_tool_logs, test_trace_tools, test_traceroutes
+from tests.io import (
+    test_matrices,
+    test_ping_logs,
+    test_tool_logs,
+    test_trace_tools,
+    test_traceroutes,
+)
 from tests.packets import capture, frame, iperf, rtp
 
 ROUNDS = int(os.environ.get("TOMOPHYLO_DAMAGE_ROUNDS", "40"))
@@ -67,6 +73,7 @@ SAMPLES = {
     "c/a.pcap": capture([(k, frame(rtp(65_530 + k))) for k in range(25)]),
     "c/a.pcapng": capture([(k, frame(iperf(k), version=6)) for k in range(25)], container="pcapng"),
     **test_tool_logs.SAMPLES,
+    **test_ping_logs.SAMPLES,
     "tracert": test_traceroutes.TRACERT.format("Tracing route to"),
     "mtr": test_traceroutes.MTR,
     **test_traceroutes.FORMS,

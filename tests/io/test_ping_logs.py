@@ -56,6 +56,12 @@ def fping(downs, start=0, *, timeouts=True, totals=True, label="{}"):
     )
 
 
+SAMPLES = {
+    "pings.txt": ping("a", style="-O") + ping("b", 3.3, style="errors") + ping("c", down=(0, 0)),
+    "fping.log": fping({"a": OUTAGE, "b": OUTAGE, "c": (0, 0)}),
+}
+
+
 def read(file, *logs):
     paths = [file(log, f"logs/{place}.txt") for place, log in enumerate(logs)]
     return tp.read(paths[0].parent)
@@ -94,11 +100,17 @@ def test_intervals_differ_and_drift(file):
         assert len(lost) == pytest.approx(30 / max(step, 1), abs=1)
 
 
-@pytest.mark.parametrize("down", [(65_530, 65_540), (10, 65_590)])
+@pytest.mark.parametrize("down", [(65_530, 65_540), (10, 65_900)])
 def test_numbers_wrap(file, down):
-    probes = read(file, ping("a", count=65_600, down=down))
-    assert len(probes) == 65_600
+    probes = read(file, ping("a", count=66_000, down=down))
+    assert len(probes) == 66_000
     assert np.array_equal(seconds(probes, "a").round(), np.arange(*down))
+
+
+def test_a_suspended_machine_has_no_outage(file):
+    awake, woken = (ping("a", start, totals=False).splitlines(True) for start in (0, 2**16))
+    probes = read(file, "".join(awake[:21] + woken[31:]))
+    assert (len(probes), seconds(probes, "a")) == (50, about(*OUTAGE))
 
 
 @pytest.mark.parametrize("later", [100, 65_000, 200_000])
@@ -181,6 +193,7 @@ def mixed(*logs):
         (["Reply from 192.0.2.1: bytes=32 time=1ms TTL=60\n"], "Windows"),
         ([ping("a") + "64 bytes from 192.0.2.97: icmp_seq=1 ttl=6\n"], "line 45.*no time"),
         (["PING a (192.0.2.1)\n5 packets transmitted, 5 received\n"], "without -q"),
+        ([ping("a").replace("50 packets", "50000000 packets")], "to a: .*damaged"),
         ([ping("a", down=(0, 99))], "no ping to a has a time"),
         ([ping("a"), ping("b", style="apple")], "1.txt have no date"),
         ([mixed(ping("a"), ping("b", 0.5))], "several pings wrote"),

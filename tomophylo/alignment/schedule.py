@@ -10,11 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tomophylo.model.base import Bools, Floats
+from tomophylo.model.errors import TomophyloError
 from tomophylo.model.vocabulary import check_size
 
 _DRIFT = 0.1  # of a stretch: ping slows by a few percent while nothing answers
 _JITTER = 3  # intervals by which a busy machine may print a line late
 _PAUSE = 2  # times the usual interval: at a slower pace, ping was suspended on the way
+_WAKING = 100  # pings lost around a suspension: so few are likelier than so many past a full wrap
+_MOST_UNTIMED = 1_000_000  # pings, days of them: a log that claims more past its times is damaged
 
 
 class Mark(NamedTuple):
@@ -39,7 +42,7 @@ class Run:
     marks: list[Mark] = field(default_factory=list)
     modulus: int | None = None
     first: int | None = None
-    count: int | None = None
+    count: int = 0
     duration: float = nan
 
 
@@ -51,12 +54,15 @@ class Pings(NamedTuple):
 
 
 def usual_interval(runs: Sequence[Run]) -> float:
-    """Return the seconds from one ping to the next, or NaN if no run has two with times."""
+    """Return the seconds from one ping to the next, or NaN if no run shows them."""
     steps = [
         (later.sent - earlier.sent) / (later.number - earlier.number)
         for run in runs
         for earlier, later in pairwise(mark for mark in run.marks if not isnan(mark.sent))
         if later.number > earlier.number and later.sent > earlier.sent
+    ]
+    steps = steps or [
+        run.duration / (run.count - 1) for run in runs if run.duration > 0 and run.count > 1
     ]
     return median(steps) if steps else nan
 
@@ -70,6 +76,10 @@ def scheduled(run: Run, interval: float) -> list[Pings]:
     if run.first is not None:
         stretches[0].append(Mark(run.first))
         if run.count and len(stretches) == 1:
+            if run.count > _PAUSE * run.duration / interval + _JITTER:
+                raise TomophyloError(
+                    f"{run.count:,} do not fit in the time that the log gives: is it damaged?"
+                )
             # The last ping may have been on its way when the program ended.
             last = run.first + run.count - 1
             began = start.sent - (start.number - run.first) * interval
@@ -102,7 +112,8 @@ def _counted_on(mark: Mark, timed: Mark, run: Run, interval: float) -> int | Non
     due = (mark.sent - timed.sent) / interval
     step = _nearest(mark.number, timed.number + due, run.modulus) - timed.number
     printed = mark.number - (timed.number % run.modulus if run.modulus else timed.number)
-    if step != printed and abs(step - due) > _DRIFT * abs(due) + _JITTER:  # a pause, and no wrap
+    is_off = abs(step - due) > _DRIFT * abs(due) + _JITTER
+    if step != printed and (is_off or 0 < printed <= _WAKING):  # a pause, and no wrap
         return timed.number + printed if printed > 0 else None
     if step > _PAUSE * max(due, 0) + _JITTER:
         return None
@@ -120,10 +131,12 @@ def _filled(marks: Sequence[Mark], interval: float) -> Pings:
     """Return every ping from the first to the last whose outcome is known."""
     settled = [mark.number for mark in marks if mark.answered is not None]
     low, high = min(settled, default=0), max(settled, default=-1)
+    times = {mark.number: mark.sent for mark in reversed(marks) if not isnan(mark.sent)}
+    if (untimed := max(min(times) - low, high - max(times))) > _MOST_UNTIMED:
+        raise TomophyloError(f"a log claims {untimed:,} lost pings past its times: is it damaged?")
     check_size(1, high - low)
     numbers = np.arange(low, high + 1)
     answered = np.isin(numbers, [mark.number for mark in marks if mark.answered])
-    times = {mark.number: mark.sent for mark in reversed(marks) if not isnan(mark.sent)}
     known, sent = np.array(sorted(times.items())).T
     paces = np.append(np.diff(sent) / np.diff(known), interval)
     paces[paces > _PAUSE * interval] = interval

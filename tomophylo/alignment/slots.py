@@ -69,7 +69,10 @@ def line_up(hosts: Mapping[str, Sequence[Run]], setup: Setup, *, dated: bool) ->
 
 def _stretches(name: str, runs: Sequence[Run]) -> list[Pings]:
     usual = usual_interval(runs)
-    each = [scheduled(run, _known(usual_interval([run]), usual)) for run in runs]
+    try:
+        each = [scheduled(run, _known(usual_interval([run]), usual)) for run in runs]
+    except TomophyloError as error:
+        raise TomophyloError(f"the pings to {name}: {error}") from None
     found = sorted((pings for some in each for pings in some), key=lambda pings: pings.sent[0])
     if found and (timeless := each.count([])):
         doubt(

@@ -14,7 +14,7 @@ from tomophylo.model.errors import doubt
 _HOST = r"(\S+)(?: \(\S+\))? +: "
 OUTCOME = re.compile(
     rf"(?:\[(\d{{1,10}}\.\d+)\] )?{_HOST}\[(\d{{1,10}})\], "
-    r"(?:timed out|\d+ bytes, (\d+(?:\.\d+)?) ms)"
+    r"(?:timed out|\d+ bytes, (\d{1,7}(?:\.\d+)?) ms)"
 )
 _TOTALS = re.compile(
     rf"{_HOST}(?:xmt/rcv/%(?:loss|return) = (\d{{1,10}})/|((?:(?:[\d.]+|-)(?: |$))+)$)"
