@@ -257,7 +257,7 @@ def test_each_doubt_is_raised_once_at_the_callers_line_and_kept():
 
 @pytest.mark.parametrize("metrics", [["loss"], ["delay"], ["loss", "delay"]])
 def test_the_whole_of_the_probes_is_summed_once_for_each_metric(monkeypatch, metrics):
-    probes, whole = tp.simulate(tree=KNOWN, metric="delay", probing="unicast").data, []
+    probes, whole = tp.simulate(tree=KNOWN, metric="delay", coverage=0.4).data, []
     for kind in (LossEstimator, DelayEstimator):
 
         def sums(self, start, stop, original=kind.sums):

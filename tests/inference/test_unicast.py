@@ -103,3 +103,14 @@ def test_the_hosts_own_microseconds_are_no_queue():
     delays = rng.exponential(2e-5, (2000, 1)) * [1, 1, 3, 3] + rng.exponential(1e-5, (2000, 4))
     tree = tp.infer(tp.Probes(np.ones((2000, 4)), delays=delays, probing="ping-stripes"))
     assert (tree.inner_links().any(), "nothing could be seen" in said(tree)) == (False, True)
+
+
+def test_heavy_steady_loss_among_pings_is_no_outage():
+    heard = np.random.default_rng(0).random((300, 3)) > [0, 0, 0.3]
+    assert not tp.infer(tp.Probes(heard, probing="pings")).incidents
+
+
+def test_a_log_shows_a_limit_on_replies_too():
+    heard = np.column_stack([np.arange(400) % 20 < 10, np.ones((400, 2))])
+    tree = tp.infer(tp.Probes(heard, times=np.arange(400) / 20, probing="ping-stripes"))
+    assert "r1 seems to limit its replies to about 10 a second" in said(tree)

@@ -123,7 +123,7 @@ def test_receivers_that_never_heard_the_same_probe_give_finite_lengths(method):
 def test_separate_flows_and_no_loss_are_explained(method):
     with pytest.raises(tp.TomophyloError, match="Separate pings"):
         tp.infer(tp.Probes(np.tile(np.eye(3), (50, 1))), method)
-    with pytest.warns(tp.TomophyloWarning, match="no probe was lost.*--metric delay"):
+    with pytest.warns(tp.TomophyloWarning, match="no probe was lost"):
         tree = tp.infer(tp.Probes(np.ones((100, 4))), method)
     assert [link.loss_rate for link in tree.links()] == [0] * 5
 

@@ -101,6 +101,6 @@ def test_bit_counts_equal_a_matrix_product(rows, count):
     np.testing.assert_array_equal(bits.unpack(packed, count), flags)
     np.testing.assert_array_equal(bits.common_ones(packed), product)
     np.testing.assert_array_equal(bits.common_ones(packed, packed[::-1]), product[:, ::-1])
-    np.testing.assert_array_equal(bits.common_with(packed[0], packed), product[0])
+    np.testing.assert_array_equal(bits.common_ones(packed[:1], packed)[0], product[0])
     window = bits.window(packed, count // 3, count)
     np.testing.assert_array_equal(bits.ones(window), flags[:, count // 3 :].sum(axis=1))

@@ -6,9 +6,9 @@ import dpkt
 import numpy as np
 import pytest
 
+from tomophylo.metrics.rationing import reply_limit
 from tomophylo.probing import echoes
 from tomophylo.probing.clock import Clock
-from tomophylo.probing.conduct import reply_limit
 
 KEY = bytes(range(100, 116))
 

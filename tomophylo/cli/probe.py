@@ -75,6 +75,8 @@ def run(options: Namespace) -> None:
     finally:
         if not options.output and not Path(path).stat().st_size:
             Path(path).unlink()
+        elif not options.output:
+            _say(f"The log is in {path}")
     if not options.output:
         parser = ArgumentParser()
         infer.add_arguments(parser)
@@ -88,7 +90,6 @@ def _temporary_log() -> str:
 
     descriptor, path = mkstemp(".csv", "tomophylo-probes-")
     os.close(descriptor)
-    _say(f"The log goes to {path}")
     return path
 
 

@@ -33,6 +33,7 @@ def fit(tree: RoutingTree, plan: Plan, *, keep_negative: bool) -> Fitted:
     """Fit each measurement's own quantity, with intervals, and find the incidents."""
     tree = tree.with_summary(
         probes=max(map(len, plan.probes), default=None),
+        probing=next((probes.probing for probes in plan.probes), None),
         negative_lengths=link_values.count_negative(tree.lengths),
     )
     if len(plan.origins) > 1:
@@ -55,10 +56,10 @@ def fit(tree: RoutingTree, plan: Plan, *, keep_negative: bool) -> Fitted:
         elif isinstance(origin.data, Probes) and origin.distances.metric == "loss":
             tree, more = _loss(tree, origin.data, origin.unfused(), eventful, keep_negative)
             fits += more
-        elif tree.metric == "fused" and origin.distances.metric in ("delay", "utilization"):
+        elif tree.metric == "fused" and origin.distances.metric == "utilization":
             heights = partings(tree, shared_matrix(tree, origin.distances)).heights
             lengths = np.maximum(link_lengths(tree, heights), 0)
-            tree = link_values.with_quantity(tree, origin.distances.metric, lengths)
+            tree = link_values.with_quantity(tree, "utilization", lengths)
     if watched is not None:
         tree = revised(tree, incidents=as_incidents(spells, tree, watched))
         if (start := watched.start_time) is not None and (clock := watched.clock()) is not None:

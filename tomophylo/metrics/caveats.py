@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tomophylo.metrics.rationing import check_limits
 from tomophylo.metrics.screening import Screened
 from tomophylo.model import bits
 from tomophylo.model.base import Ints
@@ -10,6 +11,7 @@ from tomophylo.model.errors import counted, doubt, listing
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import Measure
 
+_FEWEST_TO_BRANCH = 3
 _FEWEST_PAIRS = 100  # fewer probes could miss a third receiver by chance
 
 
@@ -24,6 +26,9 @@ def check_probes(screened: Screened, *metrics: Measure | None) -> None:
         )
     if probes.probing == "ping-stripes":
         doubt("pings are round trips, so loss and queues on the way back are mixed in")
+        check_limits(probes)
+        if len(probes.receivers) < _FEWEST_TO_BRANCH:
+            doubt(f"it takes {_FEWEST_TO_BRANCH} hosts that answer to learn a tree's shape")
     if probes.probing == "pings":
         _check_pings(screened)
     elif "loss" in metrics:

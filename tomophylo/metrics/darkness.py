@@ -12,6 +12,7 @@ from tomophylo.model.probes import Probes
 
 # Packets lost in a row that make an outage. Stripes come fast, and a full queue takes several.
 _SHORTEST_OF_PINGS, _SHORTEST_OF_STRIPES = 3, 10
+_BY_CHANCE, _MOST_STEADY = 0.002, 0.9
 _SLACK = 1  # rows: the packets of one row leave at different moments
 _LONGEST_WAIT = 10  # times a receiver's mean wait between packets; a longer one is an absence
 
@@ -26,7 +27,8 @@ def outages_only(probes: Probes) -> Probes:
         present[receiver] = bits.pack(_attended(rows, count))
         heard = bits.unpack(probes.heard_bits[receiver], count)[rows]
         first, stop = np.flatnonzero(np.diff(heard, prepend=True, append=True)).reshape(-1, 2).T
-        first, stop = first[stop - first >= shortest], stop[stop - first >= shortest]
+        is_outage = stop - first >= max(shortest, _beyond_chance(len(first), int(heard.sum())))
+        first, stop = first[is_outage], stop[is_outage]
         around = np.concatenate([[-1], rows, [count]])
         edges = around[first] + 1, around[first + 1], around[stop] + 1, around[stop + 1]
         runs.append([np.full(len(first), receiver), *edges])
@@ -38,6 +40,12 @@ def outages_only(probes: Probes) -> Probes:
         lit[receiver] &= ~bits.span(start, stop, count)
     probed = None if (bits.ones(present) == count).all() else present
     return revised(probes, heard_bits=lit, probed_bits=probed, delays=None)
+
+
+def _beyond_chance(runs: int, heard: int) -> float:
+    """Return the length that steady loss, with so many runs, hardly ever reaches."""
+    loss = min(max(runs, 1) / (heard + 1), _MOST_STEADY)
+    return float(1 + np.log(_BY_CHANCE / max(runs, 1)) / np.log(loss))
 
 
 def _attended(rows: Ints, count: int) -> Bools:

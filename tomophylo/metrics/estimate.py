@@ -99,7 +99,10 @@ def timed_distances(probes: Probes) -> list[Distances]:
     """Return the distances by delay and by utilization, if the probes give them and met queues."""
     if not gives(probes, "delay"):
         return []
-    parts = [probe_distances(probes, "delay")[0], probe_distances(probes, "utilization")[0]]
+    try:
+        parts = [probe_distances(probes, "delay")[0], probe_distances(probes, "utilization")[0]]
+    except TooLittleData:
+        return []
     is_idle = probes.probing == "ping-stripes" and parts[1].matrix[0].max() < _IDLE
     return [] if is_idle else parts
 

@@ -107,6 +107,7 @@ class Summary:
             silence is not counted as loss.
         read: What the input files were taken for.
         contracted: How many inner links of a binary tree were left out; None if none could be.
+        probing: How the probes were sent, if the tree came from probes.
     """
 
     method: str
@@ -127,3 +128,4 @@ class Summary:
     silent: tuple[str, ...] = ()
     read: tuple[Reading, ...] = ()
     contracted: int | None = None
+    probing: str | None = None

@@ -2,10 +2,10 @@
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Collection, Sequence
-from math import exp
 
 import numpy as np
 
+from tomophylo.metrics.rationing import check_limit
 from tomophylo.model.errors import counted, doubt, listing
 from tomophylo.model.vocabulary import MAX_HOSTS
 from tomophylo.probing.hosts import Host
@@ -13,9 +13,6 @@ from tomophylo.probing.matching import PATIENCE_NS, Stripe
 
 _TRIES = 10  # a host that loses even half of its probes is then left alone once in 1,000 runs
 _SECONDS_KEPT = 300  # plenty to show a limit, and it bounds the memory of a long run
-_FULL_SECOND = 0.8  # of the usual probes: with fewer, the prober itself had stalled
-_EVEN = 0.4  # of the variance that independent losses would give; congestion gives more than all
-_BY_CHANCE = 1e-3
 
 
 class Conduct:
@@ -82,27 +79,7 @@ class Conduct:
             )
         for host, seconds in self._seconds.items():
             _, sent, replies = np.array(seconds).T
-            if (limit := reply_limit(sent.tolist(), replies.tolist())) is not None:
-                doubt(
-                    f"{host.name} seems to limit its replies to about {limit:.3g} a second, which "
-                    "looks like loss on its last link: lower the rate, or leave it out"
-                )
-
-
-def reply_limit(sent: Sequence[int], replies: Sequence[int]) -> float | None:
-    """Given each second's counts, return the replies a second if they are too even for loss."""
-    asked, got = np.array(sent), np.array(replies)
-    # A limit lets a burst through first, and the last second is not whole.
-    steady = slice(int((got < asked).argmax()) + 1, -1)
-    is_full = asked[steady] >= _FULL_SECOND * np.median(asked)
-    asked, got = asked[steady][is_full], got[steady][is_full]
-    if len(got) < 2 or not 0 < (share := got.sum() / asked.sum()) < 1:
-        return None
-    ratio = got.var(ddof=1) / (asked.mean() * share * (1 - share))
-    # Whole counts can tie by luck, so their rounding's variance is the least that they show.
-    ratio = max(ratio, 1 / 12 / (asked.mean() * share * (1 - share)))
-    chance = (ratio * exp(1 - ratio)) ** ((len(got) - 1) / 2)  # Chernoff's bound on a chi-square
-    return float(got.mean()) if ratio < _EVEN and chance < _BY_CHANCE else None
+            check_limit(host.name, sent.tolist(), replies.tolist())
 
 
 def _names(hosts: Collection[Host]) -> str:

@@ -52,7 +52,7 @@ def write_report(
     eventful = wording.incidents_by_node(tree)
     support = tree.column("support")
     # An interval describes steady loss, and says nothing of the next outage.
-    unsteady = eventful if quantity.name == "loss" else {}
+    unsteady = eventful if quantity.is_loss else {}
     scale = np.nanmax(np.fmax(quantity.values, quantity.high)[1:], initial=0) or 1
     links = [
         {

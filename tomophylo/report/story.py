@@ -78,10 +78,13 @@ class _Teller:
             return f"{self._span(one, one)}: {link} lost {one.loss_rate:.0%} ({packets})"
         if one.kind == "cut":
             logs = "their captures together" if len(one.receivers) > 1 else "its capture"
-            return (
-                f"from {self._start(one)} on: {link} was cut ({packets}). "
-                f"Stopping {logs} would look the same"
-            )
+            other = f"Stopping {logs}"
+            if self._tree.summary and self._tree.summary.probing in ("pings", "ping-stripes"):
+                other = (
+                    "Hosts going down together" if len(one.receivers) > 1 else "The host going down"
+                )
+            cut = f"from {self._start(one)} on: {link} was cut ({packets})"
+            return f"{cut}. {other} would look the same"
         before, after = self._around(one)
         return (
             f"about {self._start(one)}: {self._names(one)} moved to another branch. "

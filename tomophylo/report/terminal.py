@@ -26,7 +26,7 @@ _WORST_LINKS = 5  # keeps the summary on one screen
 def print_summary(tree: RoutingTree, console: Console) -> None:
     """Print the incidents, the facts and the worst links and, on a terminal, draw the tree."""
     quantity = quantity_of(tree)
-    eventful = incidents_by_node(tree) if quantity.name == "loss" else {}
+    eventful = incidents_by_node(tree) if quantity.is_loss else {}
     if tree.incidents:
         console.print(f"{heading(tree)}:", style="bold")
         console.print(*(f"  {line}" for line in incident_lines(tree)), sep="\n", end="\n\n")
@@ -38,9 +38,10 @@ def print_summary(tree: RoutingTree, console: Console) -> None:
     for label, fact in facts(tree):
         console.print(Text.assemble((f"{label + ':':13}", "dim"), fact))
     if quantity.worst() is not None:
-        title = (
-            f"Worst links by {quantity.name} in this run, and what a longer one might show (95%):"
+        doubts = ", and what a longer one might show (95%)" * any(
+            map(quantity.interval, quantity.ranked())
         )
+        title = f"Worst links by {quantity.name} in this run{doubts}:"
         console.print(f"\n{title}", style="bold")
         rows = [
             (

@@ -28,6 +28,11 @@ class Quantity:
     text: Callable[[float], str]
     is_fault: bool
 
+    @property
+    def is_loss(self) -> bool:
+        """Whether incidents count towards it."""
+        return self.name.startswith("loss")
+
     def ranked(self) -> list[int]:
         """Return the nodes below the links, the largest value first."""
         order = np.argsort(-np.nan_to_num(self.values[1:], nan=-np.inf), kind="stable") + 1
@@ -60,7 +65,8 @@ def quantity_of(tree: RoutingTree) -> Quantity:
         return Quantity("utilization", tree.values["utilization"], unknown, unknown, percent, True)
     if "loss_rate" in tree.values:
         rate, low, high = map(tree.column, ("loss_rate", "loss_low", "loss_high"))
-        return Quantity("loss", rate, low, high, percent, True)
+        are_pings = tree.summary is not None and tree.summary.probing == "pings"
+        return Quantity("loss in outages" if are_pings else "loss", rate, low, high, percent, True)
     lengths = tree.lengths, tree.column("length_low"), tree.column("length_high")
     if tree.metric == "utilization":
         rate, low, high = (-np.expm1(-values) for values in lengths)
@@ -110,7 +116,7 @@ def _worst(tree: RoutingTree) -> str:
     )
     if drops := own_drops(tree, tree.names[worst]):
         return f"{sentence}, but {drops}: the fault may be the capture's."
-    if incidents := incidents_by_node(tree).get(worst) if quantity.name == "loss" else None:
+    if incidents := incidents_by_node(tree).get(worst) if quantity.is_loss else None:
         return f"{sentence} over the run, and {tally(incidents)}; it affects {behind(tree, worst)}."
     interval = quantity.interval(worst) and f" (95% interval {quantity.interval(worst)})"
     sentence += f"{interval}; it affects {behind(tree, worst)}."

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tomophylo.inference.fitting.heights import link_lengths
 from tomophylo.inference.fitting.loss_rates import LossFit
 from tomophylo.inference.fitting.residuals import LengthFit
 from tomophylo.metrics.intervals import score_interval
@@ -22,7 +23,9 @@ def with_likeliest_loss(tree: RoutingTree, fit: LossFit, *, keep_negative: bool)
 
 def with_pairwise_loss(tree: RoutingTree, fit: LengthFit, trials: float) -> RoutingTree:
     """Add loss rates from loss distances, each of which rests on about ``trials`` probes."""
-    lengths = np.maximum(fit.lengths, 0)
+    # Outages at different times make two paths share less than nothing. That is no link's loss.
+    heights = np.maximum(depths(tree, fit.lengths), 0)
+    lengths = np.maximum(link_lengths(tree, heights), 0)
     reach = np.exp(-depths(tree, lengths))[tree.parents]
     variance = (fit.errors * np.exp(-lengths)) ** 2
     low, high = score_interval(_rate(lengths), trials * reach, variance, fit.critical)
