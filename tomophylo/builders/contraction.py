@@ -25,6 +25,7 @@ _FEWEST_SAMPLES = 256  # below this the cut-off stops falling
 # Before the tree is seen, fan-outs 2, 3 and 4 are equally likely and the rest share this chance.
 _WIDE, _WIDE_CHANCE = 5, 0.15
 _PRIOR_FAMILIES = 8  # that belief counts as much as so many families of the tree
+_LEAST_CUTOFF = 1  # however binary the rest is, a link needs some evidence of its own
 _SCRAMBLER = 2654435761  # Knuth's multiplicative hash
 
 
@@ -68,7 +69,7 @@ def _contracted(
         below, above = fan_out[links], fan_out[parents[links]]
         ways = log_factorial[below + above - 1] - log_factorial[below] - log_factorial[above]
         odds = _log_odds_of_one_family(links, below, above, earlier)
-        cutoffs = _base_cutoff(samples) + 2 * ways + 2 * odds
+        cutoffs = np.maximum(_base_cutoff(samples) + 2 * ways + 2 * odds, _LEAST_CUTOFF)
         margin = evidence(parents, links) - cutoffs
         if not len(weak := links[margin < 0]):
             break

@@ -44,6 +44,7 @@ def loss_evidence(binary: RoutingTree, probes: Probes) -> Evidence:
     def evidence(parents: Ints, links: Ints) -> Floats:
         statistics = link_statistics(parents, seen, links, most_sent(probes)) / scale[links]
         bursty = np.maximum(scale, bursts.links)[links] > BURSTY
+        bursty &= seen[links] < seen[parents[links]]  # else there is no run to have edges
         if len(heads := links[bursty]):
             members = np.flatnonzero(np.isin(parents, heads))
             members = members[np.argsort(parents[members], kind="stable")]

@@ -15,6 +15,7 @@ from tomophylo.model.tree import RoutingTree
 
 _ALMOST_ONE = 1 - 1e-13  # keeps log(1 - x) finite for a child that missed nothing
 _MOST_STEPS, _CONVERGED = 100, 1e-11  # Newton's method needs about ten; a double root, forty
+_LOG_NEVER = -29  # the log of a chance that no run has probes enough to show
 _MEMBERS_AT_ONCE = 2**21  # bounds the memory that wide families take
 
 
@@ -87,17 +88,33 @@ def link_statistics(parents: Ints, seen: Ints, links: Ints, sent: int) -> Floats
     children = np.argsort(parents, kind="stable")[(parents < 0).sum() :]
     sizes = np.bincount(parents[children], minlength=len(parents))
     starts = np.cumsum(sizes) - sizes
-    apart = fit_families(seen, seen[children], parents[children], sent)
-    merged = np.empty(len(links))
-    for band in bits.bands(len(links), max(1, _MEMBERS_AT_ONCE // int(sizes.max()))):
-        lower = links[band]
-        heads = np.concatenate([lower, parents[lower]])
+
+    def children_of(heads: Ints) -> tuple[Ints, Ints]:
+        """Return the children of some nodes, and the place of each one's parent among those."""
         counts = sizes[heads]
         within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        members = children[np.repeat(starts[heads], counts) + within]
-        family = np.repeat(np.tile(np.arange(len(lower)), 2), counts)
+        return children[np.repeat(starts[heads], counts) + within], np.arange(len(heads)).repeat(
+            counts
+        )
+
+    apart = fit_families(seen, seen[children], parents[children], sent)
+    gain, offered = apart.log_likelihood[links], seen[parents[links]]
+    # Where the siblings surely saw every probe, they are the same in both fits. So a wide family
+    # need not be fitted again for each of its members.
+    log_missed = np.log1p(-seen / np.maximum(seen[parents], np.maximum(seen, 1)) * _ALMOST_ONE)
+    all_missed = np.bincount(parents[children], log_missed[children], len(parents))
+    is_sure = all_missed[parents[links]] - log_missed[links] < _LOG_NEVER
+    sure, unsure = np.flatnonzero(is_sure), np.flatnonzero(~is_sure)
+    members, family = children_of(links[sure])
+    moved_up = binomial_fit(offered[sure][family], seen[members])
+    gain[sure] += binomial_fit(offered[sure], seen[links[sure]])
+    gain[sure] -= np.bincount(family, moved_up, len(sure))
+    widest = int(sizes[parents[links[unsure]]].max(initial=1))
+    for band in bits.bands(len(unsure), max(1, _MEMBERS_AT_ONCE // widest)):
+        lower = links[some := unsure[band]]
+        members, family = children_of(np.concatenate([lower, parents[lower]]))
+        family %= len(lower)
         stays = members != lower[family]
-        fit = fit_families(seen[parents[lower]], seen[members[stays]], family[stays], sent)
-        merged[band] = fit.log_likelihood
-    gain = apart.log_likelihood[links] + apart.log_likelihood[parents[links]] - merged
+        merged = fit_families(offered[some], seen[members[stays]], family[stays], sent)
+        gain[some] += apart.log_likelihood[parents[lower]] - merged.log_likelihood
     return 2 * np.abs(gain) * np.sign(apart.reached[parents[links]] - apart.reached[links])
