@@ -1,12 +1,13 @@
 """How much loss two nodes share: the score by which the likelihood builder joins them."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from tomophylo.builders.bursts import BURSTY
 from tomophylo.model import bits
-from tomophylo.model.base import Bits, Floats
+from tomophylo.model.base import Bits, Floats, Ints
 from tomophylo.model.probes import Probes
 
 # Beside the shared edges, the shared losses weigh the mean run's length to the minus this power:
@@ -22,7 +23,7 @@ class Profile(NamedTuple):
     seen_counts: Floats
     edge_rates: Floats
 
-    def of(self, nodes: slice) -> "Profile":
+    def of(self, nodes: Ints | slice) -> "Profile":
         """Return the profile of some of the nodes."""
         return Profile(*(part[nodes] for part in self))
 
@@ -35,12 +36,12 @@ class Sharing:
     """
 
     def __init__(self, probes: Probes) -> None:
-        self._count, self._following = len(probes), probes.following_bits()
+        self.count, self._following = len(probes), probes.following_bits()
         heard = probes.heard_bits
-        missed = self._count - bits.ones(heard)
+        missed = self.count - bits.ones(heard)
         runs = bits.ones((bits.delayed(heard) ^ heard) & self._following).sum() / 2
         # The mean length of a run, over what independent loss would give.
-        self._run = float(missed @ (1 - missed / self._count)) / max(runs, 1)
+        self._run = float(missed @ (1 - missed / self.count)) / max(runs, 1)
         self._bursty = 2 * self._run - 1 > BURSTY
 
     def profile(self, seen: Bits) -> Profile:
@@ -49,16 +50,31 @@ class Sharing:
         if self._bursty:
             changes = (bits.delayed(seen) ^ seen) & self._following
             edges = np.hstack([changes & ~seen, changes & seen])
-        counts = np.maximum(bits.ones(seen), 1).astype(float)
-        return Profile(seen, edges, counts, np.minimum(bits.ones(edges) / (2 * counts), 0.99))
+        return _counted(seen, edges)
+
+    def narrowed(self, profile: Profile, words: int) -> tuple["Sharing", Profile]:
+        """Keep so many words of probes: those in which these nodes' losses differ the most."""
+        width = profile.seen.shape[1]
+        if words >= width:
+            return self, profile
+        spread = np.bitwise_count(profile.seen[:, :-1]).var(axis=0, dtype=np.float32)
+        kept, coarse = np.argsort(-spread, kind="stable")[:words], copy(self)
+        coarse.count = 64 * words
+        edges = profile.edges[:, np.append(kept, kept + width) if self._bursty else []]
+        return coarse, _counted(profile.seen[:, kept], edges)
 
     def scores(self, some: Profile, others: Profile) -> Floats:
         """Return exp(rho) - 1 for each pair, which ranks alike and needs no logarithm."""
         both = bits.common_ones(some.seen, others.seen)
-        losses = both * (self._count / (some.seen_counts[:, None] * others.seen_counts)) - 1
+        losses = both * (self.count / (some.seen_counts[:, None] * others.seen_counts)) - 1
         if not self._bursty:
             return losses
         together = bits.common_ones(some.edges, others.edges) / (2 * np.maximum(both, 1))
         one, other = some.edge_rates[:, None], others.edge_rates
         edges = (together - one * other) / ((1 - one) * (1 - other))
         return edges + losses / self._run**_RUN_POWER
+
+
+def _counted(seen: Bits, edges: Bits) -> Profile:
+    counts = np.maximum(bits.ones(seen), 1).astype(float)
+    return Profile(seen, edges, counts, np.minimum(bits.ones(edges) / (2 * counts), 0.99))
