@@ -11,6 +11,7 @@ from tomophylo.model.distances import Data, Distances, distances_from_shared
 from tomophylo.model.errors import TomophyloError
 from tomophylo.model.reshape import shared_lengths
 from tomophylo.model.tree import RoutingTree
+from tomophylo.model.vocabulary import check_matrix_size
 
 _TREES = "a tomophylo, DendroPy, Biopython, ete3, ete4, scikit-bio or networkx tree, or Newick text"
 _MATRICES = (
@@ -160,6 +161,7 @@ def _labelled_distances(matrix: object) -> Distances:
 def _path_lengths(tree: RoutingTree) -> Distances:
     if np.isnan(tree.lengths[1:]).any():
         raise TomophyloError("the tree has links without a length")
+    check_matrix_size(len(tree.receivers))
     matrix = distances_from_shared(shared_lengths(tree))
     if tree.source is None:
         distances = Distances(matrix[1:, 1:], tree.receivers)

@@ -24,8 +24,12 @@ from tomophylo.model.errors import (
 )
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
-from tomophylo.model.vocabulary import METRIC_CHOICES, Measure, MetricChoice
+from tomophylo.model.vocabulary import METRIC_CHOICES, Measure, MetricChoice, check_matrix_size
 
+_WITHOUT_MATRIX = (
+    "infer needs none for multicast loss (--method likelihood) or for traceroutes, "
+    "with no other method, metric or delta"
+)
 _IDLE = 0.01  # the share of pings that the hosts' own hiccups hold up
 
 
@@ -61,6 +65,7 @@ def estimate_distances(
         raise TomophyloError(f"the tolerance must be 0 seconds or more, not {tolerance}")
     if isinstance(data, Distances):
         return revised(data, metric=measure)
+    check_matrix_size(len(data.receivers), _WITHOUT_MATRIX)
     with gathered() as doubts:
         if isinstance(data, Paths):
             labels = (data.source, *data.receivers)

@@ -34,8 +34,8 @@ def overlap(probes: Probes) -> float:
     size = len(probes.receivers)
     if probes.probed_bits is None or size < 2:
         return 1.0
-    common = bits.common_ones(probes.probed_bits)
-    return float(common.sum() - common.trace()) / (size * (size - 1) * len(probes))
+    sent_to = sum(bits.unpack(row, len(probes)).astype(float) for row in probes.probed_bits)
+    return float(np.mean(sent_to * (sent_to - 1))) / (size * (size - 1))
 
 
 def silent_receivers(probes: Probes) -> tuple[str, ...]:

@@ -20,7 +20,7 @@ from tomophylo.model.vocabulary import (
     Direction,
     Measure,
     Metric,
-    check_size,
+    check_matrix_size,
 )
 
 # Two halves of a matrix may differ by rounding: this share of the value, or of the largest value.
@@ -103,7 +103,7 @@ class Distances(Frozen):
         direction: Direction = "forward",
     ) -> None:
         names = checked_names(labels, "row")
-        check_size(len(names) - 1)
+        check_matrix_size(len(names) - 1)
         values = _symmetric(matrix, names)
         for row in np.flatnonzero(values.diagonal() > _ROUNDING_FLOOR * values.max()):
             raise TomophyloError(

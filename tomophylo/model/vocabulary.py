@@ -70,7 +70,8 @@ MAX_RATE, MAX_HOST_RATE = 1000, 100
 DEFAULT_DURATION, MAX_DURATION = 30, 86_400
 MAX_HOSTS = 256
 
-MAX_RECEIVERS = 30_000
+MAX_RECEIVERS = 200_000
+MAX_MATRIX_RECEIVERS = 30_000
 MAX_PROBES = 200_000_000
 MAX_OUTCOMES = 20_000_000_000
 MAX_ROWS = 2_000_000_000
@@ -92,3 +93,12 @@ def check_size(receivers: int, probes: int = 1, *, delays: bool = False) -> None
     ):
         if count > limit:
             raise TomophyloError(f"{count:,} {what} are past the limit of {limit:,}")
+
+
+def check_matrix_size(receivers: int, advice: str = "") -> None:
+    """Refuse a matrix past its limit, before it is allocated."""
+    if receivers > MAX_MATRIX_RECEIVERS:
+        raise TomophyloError(
+            f"{receivers:,} receivers are past the limit of {MAX_MATRIX_RECEIVERS:,} for a "
+            f"distance matrix{advice and '. '}{advice}"
+        )

@@ -12,6 +12,7 @@ from tomophylo.model.base import Bits, Floats, Ints
 from tomophylo.model.distances import Distances
 from tomophylo.model.reshape import shared_lengths
 from tomophylo.model.tree import RoutingTree
+from tomophylo.model.vocabulary import check_matrix_size
 from tomophylo.simulation.faults import Fault
 from tomophylo.simulation.links import lost_probes, queueing_delays, redrawn_states
 
@@ -112,6 +113,7 @@ def traced_routes(
 
 def noisy_distances(tree: RoutingTree, count: int, rng: np.random.Generator) -> Distances:
     """Return shared-path lengths, each the mean of ``count`` readings with normal errors."""
+    check_matrix_size(len(tree.receivers))
     shared = shared_lengths(tree)
     errors = np.triu(rng.normal(0, tree.lengths[1:].mean() / np.sqrt(count), shared.shape))
     shared += errors + np.triu(errors, 1).T

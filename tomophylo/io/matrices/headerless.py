@@ -18,7 +18,7 @@ from tomophylo.io.text.table import unguard
 from tomophylo.model.base import Floats
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import counted, doubt
-from tomophylo.model.vocabulary import check_size
+from tomophylo.model.vocabulary import check_matrix_size
 
 _SAMPLE_ROWS, _TITLE_ROWS = 16, 6
 _FEWEST_ROWS = 3  # fewer have no shape to be known by
@@ -54,7 +54,7 @@ def read_headerless(source: Source, options: Options) -> Distances:
     if triangle != "lower":
         size = max(map(len, values[:_SAMPLE_ROWS])) + (not diagonal)
     with source.blamed():
-        check_size(size - 1)
+        check_matrix_size(size - 1)
     start = int(triangle == "lower" and not named and not diagonal)
     columns = [row_columns((triangle, diagonal), row, size) for row in range(start, size)]
     _check_lengths(source, found, columns if named else list(filter(None, columns)), triangle)

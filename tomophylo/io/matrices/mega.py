@@ -15,7 +15,7 @@ from tomophylo.io.text.dialect import SPACE
 from tomophylo.model.base import Floats
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import counted, quoted
-from tomophylo.model.vocabulary import check_size
+from tomophylo.model.vocabulary import check_matrix_size
 
 _START = re.compile(r"(?i)\s*#mega(\s|!|$)")
 _OLD_TITLE = re.compile(r"(?i)\s*title\b")  # one line, without the marks of a command
@@ -47,7 +47,7 @@ def read_mega(source: Source, options: Options) -> Distances:
     if (declared := form.get("ntaxa") or form.get("nseqs") or str(size)) != str(size):
         raise source.error(f"NTaxa is {declared}, but the file has {counted(size, 'name')}")
     with source.blamed():
-        check_size(size - 1)
+        check_matrix_size(size - 1)
     rows = _joined(list(converted(source, SPACE, texts)))
     if (given := sum(map(len, rows))) != (needed := size * (size - 1) // 2) or not rows:
         raise source.error(

@@ -24,7 +24,7 @@ from tomophylo.io.source import Source
 from tomophylo.io.text import decoding
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import counted, quoted
-from tomophylo.model.vocabulary import check_size
+from tomophylo.model.vocabulary import check_matrix_size
 
 
 class _Token(NamedTuple):
@@ -53,7 +53,7 @@ def read_nexus_matrix(source: Source, options: Options) -> Distances:
         raise source.error("the number of taxa, NTAX, is not declared")
     size = int(count)
     with source.blamed():
-        check_size(size - 1)
+        check_matrix_size(size - 1)
     form = _settings(found[0].get("format", []))
     layout = (
         form.get("triangle", "lower"),

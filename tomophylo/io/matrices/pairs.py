@@ -19,7 +19,7 @@ from tomophylo.io.text.headers import role_of
 from tomophylo.io.text.table import unguard
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import counted, doubt, quoted
-from tomophylo.model.vocabulary import MAX_RECEIVERS, check_size
+from tomophylo.model.vocabulary import MAX_MATRIX_RECEIVERS, check_matrix_size
 
 _DISTANCE = re.compile(
     r"(?i)distance|dissimilarit|divergence|(?<![a-z])(dists?|snps?|fst)(?![a-z])"
@@ -28,7 +28,7 @@ _SIMILARITY = re.compile(r"(?i)(?<!dis)similarit|identity|(?<![a-z])(ani|aai|pid
 _ANY_VALUE = re.compile(r"(?i)d|value|weight|length|freq|v3")
 _HASHES = re.compile(r"\d+/\d+")  # the last of mash's five columns
 _SAMPLE_ROWS = 30
-_MOST_ROWS = 2 * MAX_RECEIVERS  # in a sorted list, these reach the second name's pairs
+_MOST_ROWS = 2 * MAX_MATRIX_RECEIVERS  # in a sorted list, these reach the second name's pairs
 _MOST_PAIRS = 0.6  # of all pairs are in a list that nothing else marks; a tree's links are fewer
 _BOTH_WAYS = 0.05  # how far such a list's two values for a pair may differ
 
@@ -103,7 +103,7 @@ def read_pairs(source: Source, options: Options) -> Distances:
     values = np.fromiter((row[0] for *_, row in converted(source, rows.delimiter, texts())), float)
     labels = list(map(unguard, index))
     with source.blamed():
-        check_size(len(labels) - 1)
+        check_matrix_size(len(labels) - 1)
     pairs = np.array(ends).reshape(-1, 2)
     known = ~np.isnan(values)
     _refuse_missing(source, pairs[known], labels)  # before the square is made

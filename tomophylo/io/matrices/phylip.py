@@ -22,7 +22,7 @@ from tomophylo.io.text.table import guard
 from tomophylo.model.base import Floats, revised
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import counted, doubt, quoted
-from tomophylo.model.vocabulary import DEFAULT_SOURCE, check_size
+from tomophylo.model.vocabulary import DEFAULT_SOURCE, check_matrix_size
 
 NAME_WIDTH = 10
 _STRICT_NAME = re.compile(rb"[^():;,\[\]]{1,10}")
@@ -115,7 +115,7 @@ def _declared_size(source: Source) -> tuple[int, int]:
             if not int(line):
                 raise source.error("the matrix is declared to have no rows", number)
             with source.blamed():
-                check_size(int(line) - 1)
+                check_matrix_size(int(line) - 1)
             return int(line), count
     raise source.error("a PHYLIP matrix starts with a line that holds only the number of rows", 1)
 
