@@ -172,6 +172,18 @@ def probes() -> None:
     versus("Default inference on the same", inference, blas, product)
 
 
+def delays() -> None:
+    data = tp.simulate(500, 50_000, metric="delay", success=(0.99, 0.999)).data
+    samples = np.ascontiguousarray(np.nan_to_num(data.delays), dtype=np.float64)
+    metrics = ("delay", "auto")
+    works = (partial(tp.infer, data, metric=metric) for metric in metrics)
+    product, *ours = costs(lambda: samples.T @ samples, *works, runs=3)
+    for metric, cost in zip(metrics, ours, strict=True):
+        peer = f"float64 `X.T @ X`: {product}"
+        ratio = f"{cost.seconds / product.seconds:.1f}x its time"
+        row(f"Inference by `{metric}`, 500 x 50,000", cost, peer, ratio)
+
+
 def largest() -> None:
     code = "import tomophylo as tp; tp.infer(tp.simulate(10_000, 100_000).data).to_newick()"
     cost = process_cost(code, runs=1)
@@ -213,6 +225,6 @@ def start() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tp.TomophyloWarning)
     print("| Work | tomophylo | Beside | Result |\n|---|---|---|---|")
-    for part in (rnj, scaling, nj, many_trees, probes, largest, tables, captures, start):
+    for part in (rnj, scaling, nj, many_trees, probes, delays, largest, tables, captures, start):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from itertools import repeat
 
-import numpy as np
-
 from tomophylo.model.base import Floats
 from tomophylo.model.distances import Distances, Origin
 from tomophylo.model.probes import Probes
@@ -22,10 +20,14 @@ def sample_size(distances: Distances) -> int:
 
 
 def block_count(distances: Distances) -> int:
+    """Return how many replicates the distances have."""
+    return blocks_for(sample_size(distances), len(distances.labels))
+
+
+def blocks_for(probes: int, hosts: int) -> int:
     """Return how many blocks to use: enough to trust their spread, each long beside a burst."""
-    size = sample_size(distances)
-    most = _MOST_BLOCKS if len(distances.labels) <= _SMALL_MATRIX else _MOST_BLOCKS_IF_LARGE
-    return min(size, most, max(FEWEST_BLOCKS, size // _PROBES_A_BLOCK))
+    most = _MOST_BLOCKS if hosts <= _SMALL_MATRIX else _MOST_BLOCKS_IF_LARGE
+    return min(probes, most, max(FEWEST_BLOCKS, probes // _PROBES_A_BLOCK))
 
 
 def replicates(distances: Distances, labels: Sequence[str]) -> Iterator[Floats]:
@@ -49,4 +51,4 @@ def _weighted(
     matrices = (
         origin.sampled.leaving_out(blocks) if origin.sampled else repeat(alone.matrix, blocks)
     )
-    return (origin.weight / origin.unit * matrix[np.ix_(rows, rows)] for matrix in matrices)
+    return (origin.weight / origin.unit * matrix[rows].take(rows, axis=1) for matrix in matrices)

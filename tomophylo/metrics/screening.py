@@ -65,7 +65,7 @@ def _heard_nothing(probes: Probes) -> Bools:
 
 def _lack_delays(probes: Probes) -> Bools:
     assert probes.delays is not None
-    return (np.isfinite(probes.delays) & probes.received).sum(axis=0) < _FEWEST_DELAYS
+    return bits.ones(bits.pack(np.isfinite(probes.delays.T)) & probes.heard_bits) < _FEWEST_DELAYS
 
 
 def _miss_an_outcome(probes: Probes) -> Bools:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tomophylo.model.base import Floats
 from tomophylo.model.distances import Distances, Origin
@@ -14,6 +15,13 @@ class Chance(NamedTuple):
 
     variances: Floats
     unshared: float
+
+
+class _Side(NamedTuple):
+    """The spectrum of some receivers' summed deviations, and how many had each probe."""
+
+    spectrum: NDArray[np.complex128]
+    counts: Floats
 
 
 def chance_of(binary: RoutingTree, distances: Distances) -> Chance:
@@ -30,23 +38,27 @@ def chance_of(binary: RoutingTree, distances: Distances) -> Chance:
 def _of_origin(binary: RoutingTree, origin: Origin) -> Chance:
     assert origin.sampled is not None
     variances, known = np.zeros(len(binary.names)), []
-    sides: dict[int, list[Floats]] = {}  # by parent: rows of summed deviations, and of their number
+    sides: dict[int, list[_Side]] = {}  # by parent
     for node in range(len(variances) - 1, 0, -1):
         if binary.is_leaf[node]:
             if (deviations := origin.sampled.deviations(binary.names[node])) is None:
                 return Chance(np.full(len(variances), np.inf), 1)
-            side = np.array([np.nan_to_num(deviations), np.isfinite(deviations)])
-            known.append(side[1].mean())
+            had = np.isfinite(deviations)
+            side = _Side(np.fft.rfft(np.where(had, deviations, 0)), had.astype(float))
+            known.append(np.count_nonzero(had) / len(had))
         else:
             one, other = sides.pop(node)
-            variances[node], side = _over_all_shifts(one, other), one + other
+            variances[node] = _over_all_shifts(one, other)
+            side = _Side(one.spectrum + other.spectrum, one.counts + other.counts)
         sides.setdefault(int(binary.parents[node]), []).append(side)
     return Chance(variances, 1.0 if origin.sampled.sent_apart else 1 - float(np.mean(known)))
 
 
-def _over_all_shifts(one: Floats, other: Floats) -> float:
+def _over_all_shifts(one: _Side, other: _Side) -> float:
     """Return the variance of the mean product. By Parseval's theorem, the spectra give it."""
-    powers = np.abs(np.fft.rfft([one[0], other[0]])) ** 2
-    squared_sum = 2 * float(powers[0] @ powers[1]) / one.shape[1] ** 2
-    together, when_shifted = float(one[1] @ other[1]), one[1].sum() * other[1].mean()
+    cross = (one.spectrum * other.spectrum).view(float)
+    # Not by BLAS, whose threads take longer to wake than one such product takes.
+    squared_sum = 2 * float(np.einsum("i,i", cross, cross)) / len(one.counts) ** 2
+    together = float(np.einsum("i,i", one.counts, other.counts))
+    when_shifted = float(one.counts.sum() * other.counts.mean())
     return squared_sum / (together * when_shifted) if together else np.inf

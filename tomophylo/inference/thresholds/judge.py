@@ -49,11 +49,12 @@ def rnj_without_delta(distances: Distances, source: str) -> tuple[RoutingTree, S
 
 def _by_probes(binary: RoutingTree, distances: Distances) -> tuple[Bools, str]:
     """Keep each link that any of the tests supports."""
-    by_loss = [
-        origin.data.select(binary.receivers)
+    measured = [
+        origin.data
         for origin in distances.origins
         if origin.weight and origin.distances.metric == "loss" and isinstance(origin.data, Probes)
     ]
+    by_loss = [revised(probes, delays=None).select(binary.receivers) for probes in measured]
     tests = [loss_evidence(binary, common_probes(p)) for p in by_loss if suits_likelihood(p)]
     rule = "links kept by a likelihood-ratio test"
     if not (tests and distances.metric == "loss"):
@@ -63,9 +64,10 @@ def _by_probes(binary: RoutingTree, distances: Distances) -> tuple[Bools, str]:
         if common_count(dark := outages_only(stripes)):
             tests.append(loss_evidence(binary, common_probes(dark)))
     # The two packets of a pair share a queue far more often than a drop.
-    for pairs in (p for p in by_loss if p.probing == "unicast" and gives(p, "delay")):
-        tests.append(sampling_evidence(binary, probe_distances(pairs, "delay")[0]))
-        rule += ", by its delay too"
+    for pairs in (p.select(binary.receivers) for p in measured if p.probing == "unicast"):
+        if gives(pairs, "delay"):
+            tests.append(sampling_evidence(binary, probe_distances(pairs, "delay")[0]))
+            rule += ", by its delay too"
 
     def evidence(parents: Ints, links: Ints) -> Floats:
         return np.maximum.reduce([test(parents, links) for test in tests])

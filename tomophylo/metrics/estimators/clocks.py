@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tomophylo.model.base import Floats
+from tomophylo.model import bits
+from tomophylo.model.base import Floats, Ints
 from tomophylo.model.probes import Probes
 
 Trend = Callable[[Floats, Floats], Floats]
@@ -15,20 +16,22 @@ def steadied(probes: Probes, trend: Trend) -> Floats:
     """Return the delays less each receiver's trend, a row per receiver and NaN where unknown."""
     assert probes.delays is not None
     times = (probes.seq - probes.seq.min()).astype(float) if probes.times is None else probes.times
-    result = np.full(probes.delays.shape[::-1], np.nan)
-    for row, delays, heard in zip(result, probes.delays.T, probes.received.T, strict=True):
-        known = np.isfinite(delays) & np.isfinite(times) & heard
+    result, timed = np.full(probes.delays.shape[::-1], np.nan), np.isfinite(times)
+    for row, delays, heard in zip(result, probes.delays.T, probes.heard_bits, strict=True):
+        known = np.isfinite(delays) & timed & bits.unpack(heard, len(probes))
         if known.any():
-            values = delays[known].astype(float)
+            values, moments = delays[known].astype(float, copy=False), times[known]
             values -= values.min()
-            row[known] = values - trend(times[known] - times[known].mean(), values)
+            values -= trend(moments - moments.mean(), values)
+            row[known] = values
     return result
 
 
 def least_squares(times: Floats, delays: Floats) -> Floats:
     """Return the line through the middle of the delays; ``times`` has mean 0."""
-    spread = times @ times
-    return delays.mean() + (times * (times @ delays / spread) if spread else 0 * times)
+    # Not by BLAS, whose threads take longer to wake than one such product takes.
+    spread, rise = np.einsum("i,i", times, times), np.einsum("i,i", times, delays)
+    return delays.mean() + times * (rise / spread if spread else 0)
 
 
 def lower_envelope(times: Floats, delays: Floats) -> Floats:
@@ -38,12 +41,24 @@ def lower_envelope(times: Floats, delays: Floats) -> Floats:
     each stretch of time.
     """
     slope = 0.0
-    stretches = np.array_split(np.argsort(times), min(_ENVELOPE_POINTS, len(times)))
+    stretches = _stretches(times)
     for _ in range(2):  # the first slope sharpens the choice of lowest points for the second
-        level = delays - slope * times
-        lowest = np.array([stretch[level[stretch].argmin()] for stretch in stretches])
+        level = (delays - slope * times)[stretches]
+        lowest = stretches[np.arange(len(stretches)), level.argmin(axis=1)]
         early, late = lowest[times[lowest] < 0, None], lowest[times[lowest] >= 0]
         if early.size and late.size:
             slopes = (delays[late] - delays[early]) / (times[late] - times[early])
             slope = float(slopes.flat[(delays[late] - slopes * times[late]).argmin()])
-    return slope * times + (delays - slope * times).min()
+    line = slope * times
+    return line + (delays - line).min()
+
+
+def _stretches(times: Floats) -> Ints:
+    """Return a row of probes for each stretch of time. A short row repeats its first."""
+    count = min(_ENVELOPE_POINTS, len(times))
+    size, longer = divmod(len(times), count)
+    starts = np.arange(count) * size + np.minimum(np.arange(count), longer)
+    order = np.argsort(times, kind="stable")  # quick on times that are in order already
+    rows = order.take(starts[:, None] + np.arange(size + 1), mode="clip")
+    rows[longer:, -1] = rows[longer:, 0]
+    return rows

@@ -1,5 +1,7 @@
 """The delay metric: a link's length is its delay variance, and paths share their covariance."""
 
+from functools import cached_property
+
 import numpy as np
 
 from tomophylo.metrics.estimators.clocks import least_squares, steadied
@@ -7,12 +9,16 @@ from tomophylo.metrics.estimators.estimator import (
     Estimate,
     Estimator,
     Sums,
+    added,
     both_orders,
     from_shared,
 )
+from tomophylo.metrics.jackknife import blocks_for
+from tomophylo.model import bits
 from tomophylo.model.base import Floats
-from tomophylo.model.bits import bands
 from tomophylo.model.probes import Probes
+
+_DELAYS_AT_ONCE = 2**22  # bounds the temporary arrays
 
 
 class DelayEstimator(Estimator):
@@ -21,23 +27,35 @@ class DelayEstimator(Estimator):
     def __init__(self, probes: Probes) -> None:
         super().__init__(probes)
         self._delays = steadied(self.probes, least_squares)
+        self._ahead: dict[tuple[int, int], Sums] = {}
+
+    @cached_property
+    def totals(self) -> Sums:
+        """The products are dear, so they are summed by the jackknife's blocks, and saved for it."""
+        blocks = blocks_for(len(self.probes), len(self.labels))
+        if not self._has_room_for(blocks):
+            return self.sums(0, len(self.probes))
+        self._ahead = {span: self.sums(*span) for span in self._spans(blocks)}
+        return added(self._ahead.values())
 
     def sums(self, start: int, stop: int) -> Sums:
-        size = len(self._delays)
-        totals = np.zeros((4, size, size))
-        moments = np.zeros((3, size))
-        for band in bands(stop - start, max(1, 2**22 // size)):
-            delays = self._delays[:, start:stop][:, band]
-            known = np.isfinite(delays)
-            delays = np.where(known, delays, 0)
-            first = second = known.astype(float)
-            if self.probes.first is not None:
-                first = known * (self.probes.first[start:stop][band] == np.c_[:size]).astype(float)
-                second = known - first
-            one, other = delays * first, delays * second
-            totals += [one @ other.T, first @ second.T, one @ second.T, first @ other.T]
-            moments += [(delays**2).sum(axis=1), known.sum(axis=1), delays.sum(axis=1)]
-        return [*totals, *moments]
+        step = max(1, _DELAYS_AT_ONCE // len(self._delays))
+        bands = (slice(low, min(low + step, stop)) for low in range(start, stop, step))
+        return self._ahead.pop((start, stop), None) or added(map(self._band_sums, bands))
+
+    def _band_sums(self, band: slice) -> Sums:
+        known = np.isfinite(self._delays[:, band])
+        delays = np.where(known, self._delays[:, band], 0)
+        packed = bits.pack(known)
+        moments = [np.einsum("ij,ij->i", delays, delays), bits.ones(packed), delays.sum(axis=1)]
+        if self.probes.first is None:  # each delay counts as both the first and the second
+            one = delays @ known.astype(float).T
+            return [delays @ delays.T, bits.common_ones(packed), one, one.T, *moments]
+        first = known & (self.probes.first[band] == np.c_[: len(known)])
+        second = known & ~first
+        one, other = delays * first, delays * second
+        pairs = bits.common_ones(bits.pack(first), bits.pack(second))
+        return [one @ other.T, pairs, one @ second.T, first @ other.T, *moments]
 
     def estimate(self, sums: Sums) -> Estimate:
         products, pairs, one, other, squares, count, total = sums

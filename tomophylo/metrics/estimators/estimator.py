@@ -1,8 +1,8 @@
 """The form that every metric on probes takes: sums over probes, then a formula."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Iterable, Iterator
+from functools import cached_property, reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ from tomophylo.model.distances import distances_from_shared
 from tomophylo.model.probes import Probes
 
 Sums = list[Floats | Ints]
+# Several steps need the same replicates. Up to so many numbers, they are kept and not made again.
+_MOST_KEPT = 2**23
 
 
 class Estimate(NamedTuple):
@@ -32,6 +34,7 @@ class Estimator(ABC):
         self.labels = (probes.source, *probes.receivers)
         self.sent_apart = probes.probing != "multicast"
         self._row_of = {name: row for row, name in enumerate(probes.receivers)}
+        self._kept: dict[int, list[Floats]] = {}
 
     @abstractmethod
     def sums(self, start: int, stop: int) -> Sums:
@@ -55,11 +58,25 @@ class Estimator(ABC):
 
     def leaving_out(self, blocks: int) -> Iterator[Floats]:
         """Yield the matrix without each of so many blocks of consecutive probes, in turn."""
-        edges = np.linspace(0, len(self.probes), blocks + 1).astype(int).tolist()
-        for start, stop in pairwise(edges):
-            block = self.sums(start, stop)
-            rest = [total - part for total, part in zip(self.totals, block, strict=True)]
-            yield self.estimate(rest).matrix
+        matrices = (self._without(*span) for span in self._spans(blocks))
+        if blocks not in self._kept and self._has_room_for(blocks):
+            self._kept[blocks] = list(matrices)
+        return iter(self._kept.get(blocks, matrices))
+
+    def _spans(self, blocks: int) -> Iterator[tuple[int, int]]:
+        return pairwise(np.linspace(0, len(self.probes), blocks + 1).astype(int).tolist())
+
+    def _has_room_for(self, blocks: int) -> bool:
+        return blocks * len(self.labels) ** 2 <= _MOST_KEPT
+
+    def _without(self, start: int, stop: int) -> Floats:
+        sums = zip(self.totals, self.sums(start, stop), strict=True)
+        return self.estimate([total - part for total, part in sums]).matrix
+
+
+def added(parts: Iterable[Sums]) -> Sums:
+    """Return the sums over all the parts' probes."""
+    return reduce(lambda total, part: list(map(np.add, total, part)), parts)
 
 
 def from_shared(shared: Floats) -> Estimate:

@@ -34,14 +34,13 @@ class LossEstimator(Estimator):
         if not self._partial:
             return [bits.common_ones(heard), np.array(stop - start)]
         first, second = (bits.window(position, start, stop) for position in self._positions)
-        return [
-            bits.common_ones(first & heard, second & heard),
-            bits.common_ones(first, second),
-            bits.common_ones(first & heard, second),
-            bits.common_ones(first, second & heard),
-            bits.ones(heard),
-            bits.ones(first | second),
-        ]
+        counts = [bits.ones(heard), bits.ones(first | second)]
+        one = bits.common_ones(first & heard, second)
+        if self.probes.first is None:  # the two positions are the same, which halves the counting
+            return [bits.common_ones(first & heard), bits.common_ones(first), one, one.T, *counts]
+        both = bits.common_ones(first & heard, second & heard)
+        other = bits.common_ones(first, second & heard)
+        return [both, bits.common_ones(first, second), one, other, *counts]
 
     def estimate(self, sums: Sums) -> Estimate:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -62,4 +61,6 @@ class LossEstimator(Estimator):
         row, count = self._row_of[receiver], len(self.probes)
         heard = bits.unpack(self.probes.heard_bits[row], count)
         meant = bits.unpack(self.probes.meant_bits()[row], count)
-        return np.where(meant, heard * (meant.sum() / max(heard.sum(), 1)) - 1, np.nan)
+        deviations = heard * (np.count_nonzero(meant) / (np.count_nonzero(heard) or 1)) - 1
+        deviations[~meant] = np.nan
+        return deviations

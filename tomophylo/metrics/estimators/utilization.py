@@ -4,7 +4,7 @@ import numpy as np
 
 from tomophylo.metrics.estimators.clocks import lower_envelope, steadied
 from tomophylo.model import bits
-from tomophylo.model.base import revised
+from tomophylo.model.base import Floats, revised
 from tomophylo.model.probes import Probes
 
 # A path is taken to be idle this often, so the spread of so many quickest probes is clock noise.
@@ -24,10 +24,14 @@ def unqueued(probes: Probes, tolerance: float | None) -> Probes:
     """
     waits = steadied(probes, lower_envelope)
     if tolerance is None:
-        scatter = np.nanquantile(waits, _IDLE_SHARE, axis=1)
-        floor = _ROUNDING * np.median(np.nanmean(waits, axis=1))
-        tolerance = float(_SCATTER_MARGIN * np.median(scatter) + floor)
+        known = (row[~np.isnan(row)] for row in waits)
+        scatter, mean = np.median([_scatter_and_mean(row) for row in known], axis=0)
+        tolerance = float(_SCATTER_MARGIN * scatter + _ROUNDING * mean)
         tolerance = max(tolerance, HOST_JITTER * (probes.probing == "ping-stripes"))
     return revised(
         probes, heard_bits=bits.pack(waits <= tolerance), probed_bits=bits.pack(waits >= 0)
     )
+
+
+def _scatter_and_mean(waits: Floats) -> tuple[float, float]:
+    return (np.quantile(waits, _IDLE_SHARE), waits.mean()) if len(waits) else (np.nan, np.nan)
