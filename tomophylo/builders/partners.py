@@ -18,7 +18,8 @@ from tomophylo.model.base import Floats, Ints
 _PARTNERS = 10
 # So many times the root of their number balances the work on landmarks with that on their groups.
 _LANDMARKS, _FEWEST_LANDMARKS = 2, 256
-_GROUPS_SEARCHED = 5  # noise may put the nearest landmarks in another order
+_GROUPS_SEARCHED = 4  # noise may put the nearest landmarks in another order
+_HANDICAP = 8  # times the noise in a score, about
 _WHOLE_GROUP = 1000  # a larger group, as in a star, is searched on a part of the probes
 _FEWEST_WORDS = 32
 _SCORES_AT_ONCE, _FEWEST_ROWS = 2**18, 256  # each band packs the other side again
@@ -34,6 +35,8 @@ def partners(sharing: Sharing, profile: Profile) -> tuple[Ints, Floats]:
     landmarks = everyone[: max(_FEWEST_LANDMARKS, int(_LANDMARKS * np.sqrt(size)))]
     marked = profile.of(landmarks)
     depths = np.log1p(sharing.scores(marked, marked).diagonal())
+    # In a wide family many landmarks are about as near. Handicaps let all receivers choose alike.
+    depths += _HANDICAP * np.median(depths) / np.sqrt(sharing.count) * np.log1p(landmarks)
     found, best = np.zeros((size, _PARTNERS), dtype=np.intp), np.full((size, _PARTNERS), -np.inf)
 
     def offer(rows: Ints, others: Ints, scores: Floats) -> None:
