@@ -13,7 +13,7 @@ from multiprocessing import get_context
 import numpy as np
 
 import tomophylo as tp
-from benchmarks import fault_cases, matrix_cases
+from benchmarks import check_cases, fault_cases, matrix_cases
 from benchmarks.fusion_cases import loss_and_delay, loss_and_traceroute
 
 USUAL, LOW_LOSS = (0.9, 0.99), (0.99, 0.999)
@@ -145,6 +145,13 @@ def cuts(pool: ProcessPoolExecutor) -> None:
         row(receivers, f"{spread:,} probes", *results)
 
 
+def checks(pool: ProcessPoolExecutor) -> None:
+    table("Fault", "All pairs fail", "The chosen pairs fail")
+    for fault in ("none", "a move", "a common cause"):
+        results = list(pool.map(partial(check_cases.alarms, 1000, fault), range(40)))
+        row(fault, *np.mean(results, axis=0).tolist())
+
+
 def rerouted(seed: int, burst: int = 1, receivers: int = 10) -> tuple[tp.Probes, str]:
     """Return 10,000 probes, halfway through which a receiver moves to the farthest branch."""
     before = tp.simulate(receivers, 5000, burst=burst, seed=seed)
@@ -221,6 +228,6 @@ def matrices(pool: ProcessPoolExecutor) -> None:
 if __name__ == "__main__":
     quiet = ("ignore", tp.TomophyloWarning)
     with ProcessPoolExecutor(2, get_context("spawn"), warnings.simplefilter, quiet) as executor:
-        for part in (trees, outages, incidents, cuts, doubt, moves, fusion, nj, matrices):
+        for part in (trees, outages, incidents, cuts, doubt, checks, moves, fusion, nj, matrices):
             if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 part(executor)

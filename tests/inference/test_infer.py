@@ -3,6 +3,7 @@ import pytest
 
 import tomophylo as tp
 from benchmarks.accuracy import covered, rerouted
+from benchmarks.check_cases import alarms
 from tests.helpers import KNOWN, by_cluster, outcomes
 from tomophylo.metrics.estimators.delay import DelayEstimator
 from tomophylo.metrics.estimators.loss import LossEstimator
@@ -274,3 +275,8 @@ def test_a_given_topology_gets_the_same_rates_whatever_the_bootstraps_method():
         tp.infer(outcomes(3000), method, topology=KNOWN, bootstrap=3) for method in ("auto", "rnj")
     )
     assert plain.links() == by_rnj.links()
+
+
+@pytest.mark.parametrize("fault", ["none", "a move", "a common cause"])
+def test_the_model_check_needs_few_of_the_pairs(fault):
+    assert [alarms(500, fault, seed) for seed in range(2)] == [[fault != "none"] * 2] * 2

@@ -20,8 +20,8 @@ from tomophylo.model.tree import RoutingTree
 _FALSE_ALARM = 0.01
 _FEWEST_PROBES = 500  # fewer hold too few losses on either side of a change
 _BLOCKS = 32  # a change is first placed between two of them
-# Each suspect costs a pass over all the nodes' outcomes, so large data get fewer.
-_FEWEST_SUSPECTS, _MOST_SUSPECTS, _WORDS_FOR_SUSPECTS = 4, 40, 2**22
+# Each suspect costs a pass over all the nodes' outcomes, so large data get only clear ones.
+_CLEAR_SUSPECTS, _MOST_SUSPECTS, _WORDS_FOR_SUSPECTS = 4, 40, 2**22
 _RIVALS = 6  # of the nodes that seem to have moved, so many are tried as the mover
 _SIGMAS = 2
 _MOST_REROUTES = 20  # with more, the routes are no tree at any time
@@ -103,8 +103,10 @@ def _suspects(tree: RoutingTree, seen: Bits, count: int, size: int) -> list[int]
     saw = bits.block_ones(seen, count, size)
     change = _two_rates(_sides(saw[tree.parents]), _sides(saw[tree.parents] - saw)).max(axis=1)
     change[0] = 0
-    nodes = 2 + np.argsort(-(change + change[tree.parents])[2:], kind="stable")
-    most = np.clip(_WORDS_FOR_SUSPECTS // seen.size, _FEWEST_SUSPECTS, _MOST_SUSPECTS)
+    change += change[tree.parents]
+    nodes = 2 + np.argsort(-change[2:], kind="stable")
+    clear = min(int((change > 2 * np.log(saw.size / _FALSE_ALARM)).sum()), _CLEAR_SUSPECTS)
+    most = np.clip(_WORDS_FOR_SUSPECTS // seen.size, clear, _MOST_SUSPECTS)
     return list(nodes[saw[nodes].any(axis=1)][:most].tolist())
 
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from tomophylo.builders.bursts import BURSTY
 from tomophylo.builders.edges import shared_edges
+from tomophylo.inference.checks.suspects import pairings
 from tomophylo.inference.fitting.loss_rates import LossFit
 from tomophylo.inference.fitting.residuals import LengthFit
 from tomophylo.metrics.jackknife import FEWEST_BLOCKS
 from tomophylo.metrics.quantiles import critical
 from tomophylo.model import bits
-from tomophylo.model.base import Floats, Ints
+from tomophylo.model.base import Bools, Floats, Ints
 from tomophylo.model.errors import doubt, listing
 from tomophylo.model.tree import RoutingTree
 
@@ -27,7 +28,7 @@ def check_model(fit: LossFit | LengthFit) -> bool | None:
 
 
 def _check_loss_fit(fit: LossFit) -> bool | None:
-    """Test each node against every node in another branch, and warn if any test fails.
+    """Test each node against the nodes in other branches, and warn if any test fails.
 
     Among the probes seen below a node's parent, whether the node saw them is independent of all
     that happens elsewhere. Siblings are tested among the probes that reached their parent.
@@ -36,16 +37,17 @@ def _check_loss_fit(fit: LossFit) -> bool | None:
     if len(tree.receivers) < 3:
         return None
     size, parents = len(tree.names), np.maximum(tree.parents, 0)
-    common = bits.common_ones(fit.rows)
     seen = fit.seen.astype(float)
     limit = critical(_FALSE_ALARM / (2 * size * size)) ** 2
     on_path = fit.bursts.links.copy()
     for node in range(1, size):
         on_path[node] = max(on_path[node], on_path[parents[node]])
 
-    def failures(nodes: Ints, others: Ints, total: Floats, other_seen: Floats) -> Floats:
+    def failures(
+        nodes: Ints, others: Ints, total: Floats, other_seen: Floats, common: Ints
+    ) -> Floats:
         missed, other_missed = total - seen[nodes], total - other_seen
-        both = missed - other_seen + common[nodes, others]
+        both = missed - other_seen + common
         scale = fit.bursts.of_coincidences(fit.bursts.links[nodes], on_path[others])
         plain = _g_statistic(total, missed, other_missed, both)
         scores = plain / scale
@@ -58,20 +60,26 @@ def _check_loss_fit(fit: LossFit) -> bool | None:
         return np.array([scores, nodes, others])[:, np.abs(scores) > limit]
 
     found = []
-    for band in bits.bands(size, max(1, 2**17 // size)):
-        above = parents[band]
-        nodes, others = _suspects(common[band], common[above], seen[band], seen[above], limit)
-        nodes += band.start
+    for nodes, others in pairings(tree, fit.rows):
         heads = parents[nodes]
-        apart = (tree.leaf_stop[others] <= tree.leaf_start[heads]) | (
-            tree.leaf_start[others] >= tree.leaf_stop[heads]
+        used, places = np.unique([nodes, heads], return_inverse=True)
+        with_node, with_head = bits.common_ones(fit.rows[used], fit.rows[others])[
+            places.reshape(2, -1)
+        ]
+        apart = (tree.leaf_stop[others] <= tree.leaf_start[heads, None]) | (
+            tree.leaf_start[others] >= tree.leaf_stop[heads, None]
         )
-        nodes, others, heads = nodes[apart], others[apart], heads[apart]
-        found.append(failures(nodes, others, seen[heads], common[heads, others].astype(float)))
-
-        nodes, others = np.nonzero(tree.parents[band, None] == tree.parents[band.start :])
-        nodes, others = nodes[nodes < others] + band.start, others[nodes < others] + band.start
-        found.append(failures(nodes, others, fit.reached[parents[nodes]], seen[others]))
+        at = i, j = np.nonzero(
+            apart & _may_fail(with_node, with_head, seen[nodes], seen[heads], limit)
+        )
+        found.append(
+            failures(nodes[i], others[j], seen[heads[i]], with_head[at] * 1.0, with_node[at])
+        )
+        siblings = (tree.parents[nodes, None] == tree.parents[others]) & (nodes[:, None] < others)
+        at = i, j = np.nonzero(siblings)
+        found.append(
+            failures(nodes[i], others[j], fit.reached[heads[i]], seen[others[j]], with_node[at])
+        )
     scores, nodes_found, others_found = np.concatenate(found, axis=1)
     order = np.argsort(-np.abs(scores), kind="stable")[:_WORST_PAIRS]
     pairs = zip(nodes_found[order].astype(int), others_found[order].astype(int), strict=True)
@@ -100,9 +108,9 @@ def _check_residuals(fit: LengthFit) -> bool | None:
     return not len(order)
 
 
-def _suspects(
+def _may_fail(
     with_node: Ints, with_parent: Ints, node_seen: Floats, parent_seen: Floats, limit: float
-) -> tuple[Ints, Ints]:
+) -> Bools:
     """Screen by Pearson's statistic, which is cheap and at least half of the G statistic."""
     total = np.maximum(parent_seen, 1)[:, None]
     missed = (1 - node_seen[:, None] / total).astype(np.float32)
@@ -110,8 +118,7 @@ def _suspects(
     excess = (with_node - with_parent).astype(np.float32) + missed * other_seen
     spread = other_seen * (1 - other_seen / total.astype(np.float32))
     spread *= np.float32(limit / 2) * missed * (1 - missed)
-    nodes, others = np.nonzero(excess * excess > spread)
-    return nodes, others
+    return excess * excess > spread
 
 
 def _g_statistic(total: Floats, one: Floats, other: Floats, both: Floats) -> Floats:

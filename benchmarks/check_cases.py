@@ -1,0 +1,37 @@
+"""Large networks that break the model, and whether the model check notices."""
+
+from unittest.mock import patch
+
+import numpy as np
+
+import tomophylo as tp
+from tomophylo.inference.checks import suspects
+
+PROBES = 10_000
+
+
+def spoilt(receivers: int, fault: str, seed: int) -> tp.Probes:
+    """Return probes with no fault, with a receiver that moves halfway, or with a common cause.
+
+    That takes 0.5% of the probes from two random receivers.
+    """
+    rng = np.random.default_rng(seed)
+    probes = tp.simulate(receivers, PROBES, success=(0.99, 0.999), seed=seed).data
+    heard = probes.received.copy()
+    one, other = rng.choice(receivers, 2, replace=False)
+    if fault == "a move":
+        later = slice(PROBES // 2, None)
+        heard[later, one] = heard[later, other] & (rng.random(PROBES // 2) > 0.005)
+    elif fault == "a common cause":
+        heard[:, [one, other]] &= rng.random((PROBES, 1)) > 0.005
+    return tp.Probes(heard, probes.receivers)
+
+
+def alarms(receivers: int, fault: str, seed: int) -> list[bool]:
+    """Return whether the check fails on all pairs, and on the fewest that it ever chooses."""
+    probes, results = spoilt(receivers, fault, seed), []
+    tree = tp.infer(probes)
+    for pairs in (10**12, 0):
+        with patch.object(suspects, "_PAIRS", pairs):
+            results.append(not tp.infer(probes, topology=tree).summary.fits)
+    return results
