@@ -189,3 +189,9 @@ def test_the_mover_is_named_and_not_those_it_joins_in_a_lossy_spell():
 
 def test_a_receiver_that_heard_next_to_nothing_was_not_cut():
     assert told(with_losses(("a", 1, 5000))) == []
+
+
+def test_the_mover_is_found_among_thousands():
+    simulation = tp.simulate(3000, 20_000, success=(0.99, 0.999), faults=["reroute"], seed=1)
+    (true,), (found,) = simulation.tree.incidents, tp.infer(simulation.data).incidents
+    assert (found.kind, found.receivers) == ("reroute", true.receivers)

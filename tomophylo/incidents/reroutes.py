@@ -99,12 +99,15 @@ def _moves(tree: RoutingTree, seen: Bits, following: Bits, count: int) -> list[_
 
 
 def _suspects(tree: RoutingTree, seen: Bits, count: int, size: int) -> list[int]:
-    """Return the nodes whose link, or whose parent's, changes its loss the most."""
+    """Return the nodes around which loss changes the most, small ones before large."""
     saw = bits.block_ones(seen, count, size)
     change = _two_rates(_sides(saw[tree.parents]), _sides(saw[tree.parents] - saw)).max(axis=1)
     change[0] = 0
-    change += change[tree.parents]
-    nodes = 2 + np.argsort(-change[2:], kind="stable")
+    # A mover's own loss may stay the same. But as a witness it changes that of its larger siblings.
+    sizes, of_family = tree.leaf_stop - tree.leaf_start, np.zeros(len(change))
+    np.maximum.at(of_family, tree.parents[1:], change[1:])
+    change += change[tree.parents] + of_family[tree.parents] * (1 - sizes / sizes[tree.parents])
+    nodes = 2 + np.argsort(-change[2:] / np.log2(1 + sizes[2:]), kind="stable")
     clear = min(int((change > 2 * np.log(saw.size / _FALSE_ALARM)).sum()), _CLEAR_SUSPECTS)
     most = np.clip(_WORDS_FOR_SUSPECTS // seen.size, clear, _MOST_SUSPECTS)
     return list(nodes[saw[nodes].any(axis=1)][:most].tolist())
