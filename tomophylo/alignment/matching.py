@@ -4,14 +4,15 @@ A datagram's bytes name it. Those that repeat, such as stuffing and tables, name
 left out. The rest are ordered by their neighbours in each capture, so clocks need not agree.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from tomophylo.alignment.sequence import Log
 from tomophylo.model.base import Bits, Bools, Floats, Ints
 
+_Item = TypeVar("_Item")
 _MARK_MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F], np.uint64)  # any odd numbers
 _COMPARED = 20_000  # about so many datagrams show whether a header's field survives the way
 _AGREEING = 0.998  # each that differs would count as two, both of them lost somewhere
@@ -49,26 +50,60 @@ class _Heard(NamedTuple):
         return _Heard(*(column[kept] for column in self))
 
 
-def matched(captures: Sequence[Sightings]) -> Matched:
+class _Keyed(NamedTuple):
+    """A capture's keys and times as they came, and by rising key the rows that may be matched.
+
+    All captures are held at once in this small form, and one at a time is spread out as ``_Heard``.
+    """
+
+    keys: Bits
+    time: Ints
+    rows: Ints
+
+    def heard(self) -> _Heard:
+        return _Heard(self.keys[self.rows], self.rows, _clock(self.time)[self.rows])
+
+
+def matched(sightings: Iterable[Sightings]) -> Matched:
     """Give every datagram that can be told apart its number in the stream."""
-    by_size = sorted(range(len(captures)), key=lambda k: -len(captures[k].content))
-    mixers = _MARK_MIXERS * _surviving_marks([captures[k] for k in by_size])
-    firsts = [_first_sightings(one.content + mixers @ one.marks, one.time) for one in captures]
-    repeated = np.unique(np.concatenate([keys for _, keys in firsts]))
-    heard = [one.only(~_is_among(one.keys, repeated)) for one, _ in firsts]
-    keys, places, unplaced = _merged([heard[k] for k in by_size])
-    numbers = np.empty(len(keys), dtype=np.int64)
-    numbers[np.argsort(places, kind="stable")] = np.arange(len(keys))
-    logs: list[Log | None] = []
-    for k, (own, capture) in enumerate(zip(heard, captures, strict=True)):
-        own = own.only(_is_among(own.keys, keys))
-        by_row = np.full(len(capture.time), -1)
-        by_row[own.rows] = numbers[np.searchsorted(keys, own.keys)]
-        log = Log(by_row[by_row >= 0], arrived=capture.time[by_row >= 0])
-        logs.append(None if by_size.index(k) in unplaced else log)
-    longest = captures[by_size[0]]
-    lost = ~_is_among(np.sort(longest.content + mixers @ longest.marks), keys)
-    return Matched(logs, int(lost.sum()), len(longest.time))
+    captures = _keyed(list(sightings))
+    by_size = sorted(range(len(captures)), key=lambda k: -len(captures[k].time))
+    keys, numbers, unplaced = _numbered([captures[k] for k in by_size])
+    longest = len(captures[by_size[0]].time)
+    ambiguous = longest - int(_is_among(np.sort(captures[by_size[0]].keys), keys).sum())
+    logs = [
+        None if by_size.index(k) in unplaced else _log(capture, keys, numbers)
+        for k, capture in enumerate(_drained(captures))
+    ]
+    return Matched(logs, ambiguous, longest)
+
+
+def _drained(items: list[_Item]) -> Iterator[_Item]:
+    """Empty the list from its start, so that each item's memory is free once it has been used."""
+    while items:
+        yield items.pop(0)
+
+
+def _keyed(captures: list[Sightings]) -> list[_Keyed]:
+    """Key the datagrams, and set aside those that repeat in any capture. The list is used up."""
+    mixers = _MARK_MIXERS * _surviving_marks(sorted(captures, key=lambda one: -len(one.time)))
+    keyed, repeated = [], np.empty(0, dtype=np.uint64)
+    for content, marks, time in _drained(captures):
+        keys = content + mixers @ marks
+        rows, again = _first_sightings(keys, time)
+        keyed.append(_Keyed(keys, time, rows.astype(np.int32)))
+        repeated = np.union1d(repeated, again)
+    return [
+        one._replace(rows=one.rows[~_is_among(one.keys[one.rows], repeated)])
+        for one in _drained(keyed)
+    ]
+
+
+def _log(capture: _Keyed, keys: Bits, numbers: Ints) -> Log:
+    rows = capture.rows[_is_among(capture.keys[capture.rows], keys)]
+    by_row = np.full(len(capture.time), -1)
+    by_row[rows] = numbers[np.searchsorted(keys, capture.keys[rows])]
+    return Log(by_row[by_row >= 0], arrived=capture.time[by_row >= 0])
 
 
 def _is_among(keys: Bits, others: Bits) -> Bools:
@@ -97,42 +132,53 @@ def _surviving_marks(captures: Sequence[Sightings]) -> Bools:
     return surviving
 
 
-def _first_sightings(keys: Bits, time: Ints) -> tuple[_Heard, Bits]:
-    """Return each key once, and the keys that come again later than a copy would."""
+def _clock(time: Ints) -> Floats:
+    """A step of the clock backwards, or none at all, must not change the order."""
+    return np.cumsum(np.maximum(np.diff(time.astype(float), prepend=time[:1].astype(float)), 1))
+
+
+def _first_sightings(keys: Bits, time: Ints) -> tuple[Ints, Bits]:
+    """Return each key's first row, and the keys that come again later than a copy would."""
     if not len(keys):
-        return _Heard(keys, time, time.astype(float)), keys
+        return time, keys
     order = np.argsort(keys)
     starts = np.flatnonzero(np.append(True, np.diff(keys[order]) != 0))
-    first, last = np.minimum.reduceat(order, starts), np.maximum.reduceat(order, starts)
-    # A step of the clock backwards, or none at all, must not change the order.
-    clock = np.cumsum(np.maximum(np.diff(time.astype(float), prepend=float(time[0])), 1))
-    again = (last - first > _COPY_PLACES) & ~(
-        (time[last] > time[first]) & (clock[last] - clock[first] < _COPY_NS)
-    )
-    return _Heard(keys[first], first, clock[first]), keys[first[again]]
+    rows, last = np.minimum.reduceat(order, starts), np.maximum.reduceat(order, starts)
+    apart = last - rows > _COPY_PLACES
+    first, last, clock = rows[apart], last[apart], _clock(time)
+    is_copy = (time[last] > time[first]) & (clock[last] - clock[first] < _COPY_NS)
+    return rows, keys[first[~is_copy]]
 
 
-def _merged(heard: Sequence[_Heard]) -> tuple[Bits, Floats, set[int]]:
-    """Return all keys, their places on the first capture's clock, and those that fit nowhere."""
-    keys, places = heard[0].keys, heard[0].clock
-    waiting, strays = [k for k in range(1, len(heard)) if len(heard[k].keys)], [keys[:0]]
-    while (
-        k := next((k for k in waiting if _is_among(heard[k].keys, keys).any()), None)
-    ) is not None:
+def _numbered(captures: Sequence[_Keyed]) -> tuple[Bits, Ints, set[int]]:
+    """Return all keys, their numbers by the first capture's clock, and who fits nowhere."""
+    keys, _, places = captures[0].heard()
+    waiting, strays = [k for k in range(1, len(captures)) if len(captures[k].rows)], [keys[:0]]
+
+    def overlaps(k: int) -> bool:
+        return bool(_is_among(captures[k].keys[captures[k].rows], keys).any())
+
+    while (k := next(filter(overlaps, waiting), None)) is not None:
         waiting.remove(k)
-        own = heard[k]
-        known = _is_among(own.keys, keys)
-        order = np.argsort(own.rows[known])
-        anchors = own.only(known)
-        ours, theirs = anchors.clock[order], places[np.searchsorted(keys, anchors.keys)][order]
-        near = _near_neighbours(theirs - ours)
-        strays.append(anchors.keys[order][~near])
-        new = own.only(~known)
-        at = np.searchsorted(keys, new.keys)
-        between = _between(new.clock, ours[near], np.maximum.accumulate(theirs[near]))
-        keys, places = np.insert(keys, at, new.keys), np.insert(places, at, between)
+        new, between, far = _placed(captures[k].heard(), keys, places)
+        strays.append(far)
+        at = np.searchsorted(keys, new)
+        keys, places = np.insert(keys, at, new), np.insert(places, at, between)
     kept = ~_is_among(keys, np.unique(np.concatenate(strays)))
-    return keys[kept], places[kept], set(waiting)
+    numbers = np.empty(int(kept.sum()), dtype=np.int64)
+    numbers[np.argsort(places[kept], kind="stable")] = np.arange(len(numbers))
+    return keys[kept], numbers, set(waiting)
+
+
+def _placed(own: _Heard, keys: Bits, places: Floats) -> tuple[Bits, Floats, Bits]:
+    """Return a capture's new keys, their places, and the keys that match by mere chance."""
+    known = _is_among(own.keys, keys)
+    new, own = own.only(~known), own.only(known)
+    order = np.argsort(own.rows)
+    ours, theirs = own.clock[order], places[np.searchsorted(keys, own.keys)][order]
+    near = _near_neighbours(theirs - ours)
+    between = _between(new.clock, ours[near], np.maximum.accumulate(theirs[near]))
+    return new.keys, between, own.keys[order[~near]]
 
 
 def _near_neighbours(offsets: Floats) -> Bools:

@@ -1,6 +1,6 @@
 """Names datagrams by their bytes, for streams whose counter we cannot read."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,20 +19,21 @@ _MULTIPLIERS = np.random.default_rng(0).integers(2**64, size=MARGIN // 4 + 1, dt
 _BYTES_AT_ONCE = 2**20
 
 
-def sightings(taps: Sequence[Tap], flow: Flow) -> list[Sightings]:
+def sightings(taps: Sequence[Tap], flow: Flow) -> Iterator[Sightings]:
     """Read the captures again, and hash as much of each payload as all of them hold."""
     common = min(
         piece.least_captured.get((interface, flow), MARGIN)
         for tap in taps
         for piece, interface in tap.places()
     )
-    return [_of_tap(tap, flow, common) for tap in taps]
+    return (_of_tap(tap, flow, common) for tap in taps)
 
 
 def _of_tap(tap: Tap, flow: Flow, common: int) -> Sightings:
     parts = [Sightings(np.empty(0, np.uint64), np.empty((2, 0), np.uint16), np.empty(0, np.int64))]
     for piece, interface in tap.places():
-        for batch in frames(piece.source, Notes()) if (interface, flow) in piece.flows else ():
+        has_flow = (interface, flow) in piece.least_captured
+        for batch in frames(piece.source, Notes()) if has_flow else ():
             found = datagrams(batch)
             ours = (np.array(flow) == found.flow.T).all(axis=1)
             ours &= batch.interface[found.frame] == interface

@@ -41,6 +41,8 @@ def read_captures(sources: Sequence[Source], options: Options) -> Probes:
         )
     has_source = taps[-1].name == options.root
     if stream.protocol is None:
+        for piece in (piece for host in hosts for piece in host.pieces):
+            piece.flows.clear()  # the datagrams are read again, and both would not fit in memory
         taps, load = _by_content(taps, stream, has_source)
         timed = has_source
     else:
