@@ -54,11 +54,15 @@ class Paths(Frozen):
         receivers, source = checked_ends(routes, source)
         check_size(len(receivers))
         check_choice("direction", direction, DIRECTIONS)
-        hops = tuple(tuple(map(_hop, route)) for route in routes.values())
+        known: dict[Hop, Hop] = {}  # most hops are on many routes, and are stored once
+        hops = tuple(
+            tuple(known.setdefault(hop, hop) for hop in map(_hop, route))
+            for route in routes.values()
+        )
         for name, route in zip(receivers, hops, strict=True):
             if len(route) > MAX_HOPS:
                 raise TomophyloError(f"the route to {name} is past the limit of {MAX_HOPS} hops")
-            check_printable(address for hop in route for address in hop)
+        check_printable(address for hop in known for address in hop)
         self._fill(
             receivers=receivers, source=source, direction=direction, _routes=hops, warnings=()
         )

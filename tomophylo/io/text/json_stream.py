@@ -41,10 +41,27 @@ class _Cursor:
         while mark := self._peek():
             if mark == "[":
                 yield from self._array()
+            elif mark == "{" and (whole := self._whole_record()):
+                yield whole
             elif mark == "{":
                 yield from self._object()
             else:
                 yield self._line, self._value()
+
+    def _whole_record(self) -> tuple[int, Any] | None:
+        """Take the object at the cursor if it is a record that has been read to its end."""
+        if self._is_record is None:
+            return None
+        try:
+            value, stop = self._decode(self._text, self._at)
+        except (RecursionError, ValueError):  # stepping through it reads on, or names the fault
+            return None
+        if _LIST_KEY in value or not self._is_record(value):
+            return None
+        line = self._line
+        self._check_length(stop - self._at)
+        self._move(stop)
+        return line, value
 
     def _array(self) -> Iterator[tuple[int, Any]]:
         for _ in self._items("]"):

@@ -28,6 +28,8 @@ def with_homes_apart(routes: Mapping[str, Route], homes: Mapping[str, str]) -> d
 
     return {
         leaf: tuple(frozenset(named(leaf, k, a) for a in hop) for k, hop in enumerate(route))
+        if gateways.get(leaf)
+        else route
         for leaf, route in routes.items()
     }
 

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from ipaddress import ip_address
 
 from tomophylo.io.options import Options
@@ -12,6 +13,7 @@ from tomophylo.model.paths import Hop, Paths, Route
 from tomophylo.model.vocabulary import MAX_HOPS, Direction
 
 _MOST_HOPS = 5_000_000  # in one file: about as many as its largest size holds of real results
+_REMEMBERED = 2**14  # addresses: parsing is slow, and those near the root are on every path
 _CANDIDATES = 20  # the commonest routes that may be the usual one, as each is set against all
 
 
@@ -76,11 +78,13 @@ def bounded(traces: Iterable[Trace]) -> Iterator[Trace]:
         yield replace(trace, routers=tuple(known.setdefault(hop, hop) for hop in trace.routers))
 
 
+@lru_cache(_REMEMBERED)
 def canonical(address: str) -> str:
     """Spell an IP address in its one short form; leave a host name as it is."""
     return str(ip_address(address)) if is_address(address) else address
 
 
+@lru_cache(_REMEMBERED)
 def is_address(text: str) -> bool:
     """Say whether the text is an IPv4 or IPv6 address."""
     try:
@@ -207,6 +211,8 @@ def _usual_route(routes: list[Route], *, same_length: bool) -> tuple[Route, int]
         )
 
     counts = Counter(routes)
+    if len(counts) == 1:
+        return routes[0], len(routes)
     ranked = sorted(
         counts, key=lambda r: (-counts[r], -sum(map(bool, r)), [sorted(hop) for hop in r])
     )
