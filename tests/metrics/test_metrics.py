@@ -151,7 +151,7 @@ def test_a_metric_that_the_data_cannot_give_is_refused():
         (
             {"a": ["p", "q"], "b": ["p", ["q", "r"]], "c": ["p", "r"]},
             "((a:1,b:1,c:1)q:2)source;",
-            "1 of 3 pairs",
+            "at 1 branching point the paths did not fit",
         ),
         ({"a": ["p"], "b": ["p", "a"]}, "((a:0,b:1)n1:2)source;", None),
     ],

@@ -8,11 +8,13 @@ from tomophylo.builders.rnj import rnj
 from tomophylo.inference.fitting.heights import link_lengths, partings, shared_matrix
 from tomophylo.inference.plan import Plan, anchor
 from tomophylo.inference.thresholds.judge import rnj_without_delta
+from tomophylo.metrics.hops import hop_tree
 from tomophylo.model import bits
 from tomophylo.model.base import revised
 from tomophylo.model.coverage import common_count, common_probes
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import SEPARATE_FLOWS, TooLittleData
+from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Summary
 from tomophylo.model.tree import RoutingTree
@@ -27,7 +29,12 @@ _NO_COMMON_PROBE = (
 def build(plan: Plan) -> RoutingTree:
     """Return the tree, with a summary of how it was built. Probes leave the lengths for later."""
     data = plan.data
-    if plan.topology is not None:
+    if isinstance(data, Paths):  # RNJ gives the same tree, as no link is shorter than one hop
+        tree, summary = (
+            hop_tree(data),
+            Summary("rnj", "paths joined at the routers they share", 1.0),
+        )
+    elif plan.topology is not None:
         tree, summary = _given(plan.topology, data)
     elif isinstance(data, Probes):
         tree, summary = _by_likelihood(data)

@@ -11,7 +11,7 @@ from tomophylo.inference.fitting.heights import link_lengths, partings, shared_m
 from tomophylo.inference.fitting.loss_rates import LossFit, fit_loss
 from tomophylo.inference.fitting.power import detectable_loss
 from tomophylo.inference.fitting.residuals import LengthFit, fit_lengths
-from tomophylo.inference.fitting.routers import with_routers
+from tomophylo.inference.fitting.routers import with_router_names, with_routers
 from tomophylo.inference.plan import Plan, anchor, suits_likelihood
 from tomophylo.model.base import Bools, revised
 from tomophylo.model.coverage import overlap
@@ -19,7 +19,7 @@ from tomophylo.model.distances import Distances
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import under_source
-from tomophylo.model.tree import RoutingTree
+from tomophylo.model.tree import RoutingTree, path_sums
 
 
 class Fitted(NamedTuple):
@@ -48,6 +48,10 @@ def fit(tree: RoutingTree, plan: Plan, *, keep_negative: bool) -> Fitted:
     fits: list[LossFit | LengthFit] = []
     if isinstance(plan.data, Probes):
         tree, fits = _loss(tree, plan.data, None, eventful, keep_negative)
+    elif isinstance(plan.data, Paths):
+        tree = with_router_names(
+            tree, plan.data, path_sums(tree.parents, np.nan_to_num(tree.lengths))
+        )
     elif plan.probes and tree.metric != "loss":
         tree, fits = _lengths(tree, plan.data)
     for origin in plan.origins:

@@ -12,6 +12,7 @@ from tomophylo.metrics.screening import screened
 from tomophylo.model.coverage import common_count
 from tomophylo.model.distances import Data, Distances, Origin
 from tomophylo.model.errors import TomophyloError, TooLittleData, check_choice, doubt
+from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import METHODS, Measure, Method, MetricChoice
@@ -25,14 +26,14 @@ class Plan:
     """What to do, with nothing left to choose.
 
     Attributes:
-        data: The probes, where their likelihood serves and no matrix is needed; else distances.
+        data: The probes or paths, where no matrix is needed; else distances.
         method: The builder, never ``auto``. With a topology, only the bootstrap runs it.
         delta: The smallest link length, if it is given and the method can use it.
         topology: The tree to fit, on exactly the data's receivers, in place of building one.
         tried_delays: Whether ``auto`` has looked at the delays.
     """
 
-    data: Probes | Distances
+    data: Data
     method: Method
     delta: float | None = None
     topology: RoutingTree | None = None
@@ -41,7 +42,7 @@ class Plan:
     @property
     def metric(self) -> Measure | None:
         """What the tree's lengths will measure."""
-        return self.data.metric if isinstance(self.data, Distances) else "loss"
+        return metric_for(self.data, "loss" if isinstance(self.data, Probes) else None)
 
     @property
     def origins(self) -> tuple[Origin, ...]:
@@ -78,6 +79,8 @@ def make_plan(
         raise TomophyloError(
             "the likelihood method needs the loss outcomes of multicast probes: use --method rnj"
         )
+    if isinstance(data, Paths) and method == "auto" and delta is None and topology is None:
+        return Plan(data, "rnj")
     prepared: Probes | Distances | None = None
     if isinstance(data, Probes) and measure == "loss":
         usable = screened(data, measure)

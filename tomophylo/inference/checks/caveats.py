@@ -6,6 +6,7 @@ from tomophylo.inference.plan import Plan
 from tomophylo.metrics.automatic import contrast
 from tomophylo.metrics.estimate import timed_distances
 from tomophylo.model import bits
+from tomophylo.model.distances import Distances
 from tomophylo.model.errors import SEPARATE_FLOWS, counted, doubt, listing
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
@@ -55,7 +56,8 @@ def check_contracted(tree: RoutingTree, plan: Plan) -> None:
     """Say so if a bare matrix's noise took most of the links, unless ``check_star`` has."""
     summary, kept = tree.summary, int(tree.inner_links().sum())
     assert summary is not None
-    if plan.origins or plan.probes or plan.delta is not None or (tree.source and not kept):
+    is_bare = isinstance(plan.data, Distances) and not plan.origins
+    if not is_bare or plan.delta is not None or (tree.source and not kept):
         return
     if (summary.contracted or 0) > kept and (summary.delta or 0) > _EXACT * np.nanmax(tree.lengths):
         doubt(

@@ -5,28 +5,31 @@ from collections import Counter
 import numpy as np
 
 from tomophylo.inference.fitting.heights import link_lengths, partings, shared_matrix
+from tomophylo.model.base import Floats
 from tomophylo.model.distances import Distances
 from tomophylo.model.paths import Paths
 from tomophylo.model.tree import RoutingTree
 
 
 def with_routers(tree: RoutingTree, paths: Paths, hops: Distances, *, rename: bool) -> RoutingTree:
-    """Add each link's hops, and name each branching node after the address most seen there."""
+    """Add each link's hops and the routers' names to a tree that the paths did not give alone."""
     heights = partings(tree, shared_matrix(tree, hops)).heights
-    routes = paths.routes
+    tree = tree.with_values(hops=np.maximum(link_lengths(tree, heights), 0))
+    return with_router_names(tree, paths, heights) if rename else tree
+
+
+def with_router_names(tree: RoutingTree, paths: Paths, heights: Floats) -> RoutingTree:
+    """Name each branching node after the address most seen so many hops from the source."""
+    routes = list(map(paths.routes.__getitem__, tree.receivers))
     names: list[str | None] = list(tree.names)
     taken = {tree.names[0], *tree.receivers}
-    for node in np.flatnonzero(~tree.is_leaf)[1:].tolist() if rename else ():
+    for node in np.flatnonzero(~tree.is_leaf)[1:].tolist():
         place = round(heights[node]) - 1
-        crossed = (
-            routes[name][place]
-            for name in tree.receivers_at(node)
-            if 0 <= place < len(routes[name])
-        )
-        votes = Counter(
-            address for hop in crossed for address in sorted(hop) if address not in taken
-        )
-        names[node] = votes.most_common(1)[0][0] if votes else None
+        below = routes[tree.leaf_start[node] : tree.leaf_stop[node]]
+        crossed = Counter(route[place] for route in below if 0 <= place < len(route))
+        votes = Counter[str]()
+        for hop, count in crossed.items():
+            votes.update(dict.fromkeys(sorted(hop - taken), count))
+        names[node] = max(votes, key=votes.__getitem__, default=None)
         taken.update(votes)
-    tree = tree.with_values(hops=np.maximum(link_lengths(tree, heights), 0))
     return tree.rebuilt(tree.parents, names, range(len(names)))
