@@ -214,6 +214,35 @@ def captures() -> None:
         row(work, cost, "", f"{rate:.1f} million a second")
 
 
+def command_cost(path: Path, runs: int) -> Cost:
+    """Return the cost of ``tomophylo infer``, from the files to Newick."""
+    arguments = ["infer", str(path), "-o", str(path.with_name("tree.nwk"))]
+    return process_cost(f"import tomophylo.cli.main as cli; assert not cli.main({arguments})", runs)
+
+
+def hour() -> None:
+    for name, rtp in (("RTP", True), ("UDP matched by content", False)):
+        with tempfile.TemporaryDirectory() as parent:
+            folder = Path(parent, "captures")
+            packets = workloads.write_captures(folder, 6_400_000, rtp=rtp)  # 4.5 GB
+            cost = command_cost(folder, runs=1)
+        row(f"`infer` on 8 captures of {name}, {packets / 1e6:.0f} million packets", cost)
+
+
+def traceroutes() -> None:
+    def cost(count: int, runs: int) -> Cost:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "traces.jsonl")
+            tp.write(tp.simulate(count, 1, metric="hops").data, path)
+            return command_cost(path, runs)
+
+    first = cost(1000, runs=3)
+    for count, runs in ((10_000, 3), (100_000, 1)):
+        last = cost(count, runs)
+        result = f"{last.seconds / first.seconds:.1f}x the time"
+        row(f"`infer` on {count:,} traceroutes", last, f"at 1,000: {first}", result)
+
+
 def start() -> None:
     for work, arguments in (("--help", ["--help"]), ("infer", ["infer", str(SAMPLE)])):
         code = "import contextlib, tomophylo.cli.main as cli\n"
@@ -225,6 +254,19 @@ def start() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tp.TomophyloWarning)
     print("| Work | tomophylo | Beside | Result |\n|---|---|---|---|")
-    for part in (rnj, scaling, nj, many_trees, probes, delays, largest, tables, captures, start):
+    for part in (
+        rnj,
+        scaling,
+        nj,
+        many_trees,
+        probes,
+        delays,
+        largest,
+        tables,
+        captures,
+        hour,
+        traceroutes,
+        start,
+    ):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
