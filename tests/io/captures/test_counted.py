@@ -165,3 +165,11 @@ def test_wiresharks_pcapng_of_the_sample_reads_the_same(tmp_path):
     converted, original = tp.read(tmp_path), tp.read(SAMPLE / "captures")
     assert_same_probes(converted, original)
     np.testing.assert_array_equal(converted.delays, original.delays)
+
+
+def test_packets_that_wait_on_disk_come_back_the_same(monkeypatch):
+    in_memory = tp.read(SAMPLE / "captures")
+    monkeypatch.setattr("tomophylo.io.captures.reading._IN_MEMORY_BYTES", 1)
+    on_disk = tp.read(SAMPLE / "captures")
+    np.testing.assert_array_equal(on_disk.received, in_memory.received)
+    np.testing.assert_array_equal(on_disk.delays, in_memory.delays)

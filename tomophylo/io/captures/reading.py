@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from tempfile import SpooledTemporaryFile
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from tomophylo.alignment.sequence import Log
 from tomophylo.io.captures.content import sightings
 from tomophylo.io.captures.datagrams import HEAD_BYTES, SHORT_SNAP
 from tomophylo.io.captures.flows import scan
+from tomophylo.io.captures.shelf import Shelf
 from tomophylo.io.captures.streams import Stream, find_streams
 from tomophylo.io.captures.taps import Host, Tap, check_pieces, hosts_of, taps_of, whole
 from tomophylo.io.options import Options
@@ -23,6 +25,7 @@ from tomophylo.model.records import Reading
 from tomophylo.model.vocabulary import check_size
 
 _NOTHING = Log(np.empty(0, dtype=np.int64))
+_IN_MEMORY_BYTES = 32 * 2**20  # the packets of short captures never touch the disk
 _TELLING_SHARE = 0.1  # of the stream's packets: so much other traffic could be it in disguise
 _FEWEST_TOLD_APART = 0.05  # with a smaller share of the datagrams, loss would be a guess
 
@@ -40,23 +43,17 @@ def read_captures(sources: Sequence[Source], options: Options) -> Probes:
             "more whole datagrams are lost than the rates say"
         )
     has_source = taps[-1].name == options.root
-    if stream.protocol is None:
-        for piece in (piece for host in hosts for piece in host.pieces):
-            piece.flows.clear()  # the datagrams are read again, and both would not fit in memory
-        taps, load = _by_content(taps, stream, has_source)
-        timed = has_source
-    else:
-        found = [tap.packets(stream) for tap in taps]
-        longest = max(filter(None, found), key=lambda packets: len(packets.time))
-        log_of = stream.protocol.reader(longest)
-        timed = has_source or log_of(longest.at(slice(1))).sent is not None
-
-        def load(index: int) -> Log:
-            return log_of(packets) if (packets := found[index]) else _NOTHING
-
-    names = [tap.name for tap in taps[: len(taps) - has_source]]
-    check_size(len(names))
-    probes = assemble(names, load, options, timed=timed, source_log=has_source)
+    with SpooledTemporaryFile(_IN_MEMORY_BYTES) as file:
+        if stream.protocol is None:
+            _forget_packets(hosts)
+            taps, load = _by_content(taps, stream, has_source)
+            timed = False
+        else:
+            load, timed = _by_counter(taps, stream, Shelf(file))
+            _forget_packets(hosts)
+        names = [tap.name for tap in taps[: len(taps) - has_source]]
+        check_size(len(names))
+        probes = assemble(names, load, options, timed=timed or has_source, source_log=has_source)
     dropped = tuple((tap.name, tap.dropped()) for tap in taps if tap.dropped())
     for receiver, count in dropped:
         doubt(
@@ -124,6 +121,32 @@ def _taps(hosts: Sequence[Host], name: str, stream: Stream, size: int, root: str
         else:
             taps += own
     return sorted(taps, key=lambda tap: tap.name == root)
+
+
+def _forget_packets(hosts: Sequence[Host]) -> None:
+    """Free the memory of the first reading, which the steps after it need for themselves."""
+    for host in hosts:
+        for piece in host.pieces:
+            piece.flows.clear()
+
+
+def _by_counter(
+    taps: Sequence[Tap], stream: Stream, shelf: Shelf
+) -> tuple[Callable[[int], Log], bool]:
+    """Return what loads each tap's log, and whether the packets say when they were sent."""
+    assert stream.protocol is not None
+    longest = None
+    for tap in taps:
+        shelf.add(packets := tap.packets(stream))
+        if packets and (longest is None or len(packets.time) > len(longest.time)):
+            longest = packets
+    assert longest is not None
+    log_of = stream.protocol.reader(longest)
+
+    def load(index: int) -> Log:
+        return log_of(own) if (own := shelf.packets(index)) else _NOTHING
+
+    return load, log_of(longest.at(slice(1))).sent is not None
 
 
 def _by_content(

@@ -26,7 +26,7 @@ def _name(flow: Flow, ssrc: int) -> str:
 
 
 def _reader(longest: Packets) -> Callable[[Packets], Log]:
-    tick, origin = _tick_nanoseconds(longest), longest.words[1, :1]
+    tick, origin = _tick_nanoseconds(longest), longest.words[1, :1].copy()
 
     def log(packets: Packets) -> Log:
         steps = np.diff(packets.words[1], prepend=origin).view(np.int32)
