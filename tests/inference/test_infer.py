@@ -257,17 +257,23 @@ def test_each_doubt_is_raised_once_at_the_callers_line_and_kept():
 
 
 @pytest.mark.parametrize("metrics", [["loss"], ["delay"], ["loss", "delay"]])
-def test_the_whole_of_the_probes_is_summed_once_for_each_metric(monkeypatch, metrics):
-    probes, whole = tp.simulate(tree=KNOWN, metric="delay", coverage=0.4).data, []
-    for kind in (LossEstimator, DelayEstimator):
+def test_no_sum_over_the_probes_is_repeated(monkeypatch, metrics):
+    probes, summed = tp.simulate(tree=KNOWN, metric="delay", coverage=0.4).data, []
+    loss_sums, delay_sums = LossEstimator.sums, DelayEstimator._band_sums
 
-        def sums(self, start, stop, original=kind.sums):
-            whole.append(stop - start == len(probes))
-            return original(self, start, stop)
+    def of_loss(self, start, stop):
+        summed.append(stop - start)
+        return loss_sums(self, start, stop)
 
-        monkeypatch.setattr(kind, "sums", sums)
+    def of_delay(self, band):
+        summed.append(band.stop - band.start)
+        return delay_sums(self, band)
+
+    monkeypatch.setattr(LossEstimator, "sums", of_loss)
+    monkeypatch.setattr(DelayEstimator, "_band_sums", of_delay)
     tp.infer(tp.fuse([tp.estimate_distances(probes, metric) for metric in metrics]))
-    assert sum(whole) == len(metrics)
+    passes = {"loss": 2, "delay": 1}  # loss is counted whole, and then by blocks
+    assert sum(summed) == len(probes) * sum(map(passes.get, metrics))
 
 
 def test_a_given_topology_gets_the_same_rates_whatever_the_bootstraps_method():
