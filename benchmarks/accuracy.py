@@ -46,12 +46,11 @@ def network(
 def trees(pool: ProcessPoolExecutor) -> None:
     table("Network", "Probes", "Trees", "Default", "RNJ, no delta", "RNJ told the smallest link")
     for receivers, shape, success, burst, counts, trials in (
-        (10, "general", USUAL, 1, [512], 4000),
+        (10, "general", USUAL, 1, [512], 2000),
         (50, "general", USUAL, 1, [2048], 1000),
-        (10, "binary", USUAL, 1, [128, 512, 1024], 1000),
-        (10, "general", USUAL, 1, [16384], 1000),
-        (50, "general", USUAL, 1, [16384], 1000),
-        (10, "binary", USUAL, 1, [16384], 1000),
+        (10, "binary", USUAL, 1, [128, 512, 1024], 400),
+        (10, "general", USUAL, 1, [16384], 400),
+        (50, "general", USUAL, 1, [16384], 400),
         (10, "general", USUAL, 4, [2048, 16384], 400),
         (10, "binary", USUAL, 4, [2048], 400),
         (10, "general", USUAL, 20, [10_000], 400),

@@ -10,6 +10,7 @@ from tomophylo.incidents.reroutes import find_reroutes
 from tomophylo.incidents.runs import forks, offered_between_forks, offered_from_above
 from tomophylo.incidents.spell import Spell
 from tomophylo.model import bits
+from tomophylo.model.base import revised
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 
@@ -19,11 +20,11 @@ _SHORT = 0.25  # of an episode: a longer outage is news of its own
 
 def find_spells(tree: RoutingTree, probes: Probes) -> list[Spell]:
     """Return the outages, cuts, reroutes and episodes of loss on a tree from the probes' source."""
-    probes, count = probes.select(tree.receivers), len(probes)
+    probes, count = revised(probes, delays=None).select(tree.receivers), len(probes)
+    reroutes = find_reroutes(tree, probes)
     seen = or_rows(tree, probes.heard_bits, count)
     meant = probes.meant_bits().copy()
     outages = find_outages(tree, seen, offered_from_above(tree, seen, forks(tree, meant)))
-    reroutes = find_reroutes(tree, probes)
 
     # While receivers are cut off they witness nothing, and a reroute changes what is usual.
     for spell in outages:

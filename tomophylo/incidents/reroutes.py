@@ -23,6 +23,7 @@ _BLOCKS = 32  # a change is first placed between two of them
 # Each suspect costs a pass over all the nodes' outcomes, so large data get only clear ones.
 _CLEAR_SUSPECTS, _MOST_SUSPECTS, _WORDS_FOR_SUSPECTS = 4, 40, 2**22
 _RIVALS = 6  # of the nodes that seem to have moved, so many are tried as the mover
+_LINKS_AT_ONCE = 512
 _SIGMAS = 2
 _MOST_REROUTES = 20  # with more, the routes are no tree at any time
 
@@ -84,15 +85,15 @@ def _moves(tree: RoutingTree, seen: Bits, following: Bits, count: int) -> list[_
         onsets = _onsets_without(tree, seen, node) & ready
         hits = onsets & ~seen[node]
         begun, shared = (bits.block_ones(rows, count, size) for rows in (onsets, hits))
-        evidence = _two_rates(_sides(begun), _sides(shared))
-        if evidence.max() <= needed:
+        evidence = _changes(begun, shared)
+        if not len(changed := np.flatnonzero(evidence.max(axis=1) > needed)):
             continue
         own = bits.block_ones(np.array([ready, ready & ~seen[node]]), count, size)
-        evidence = np.minimum(evidence, _one_sided(begun, shared, *own))
+        evidence = np.minimum(evidence[changed], _one_sided(begun[changed], shared[changed], *own))
         totals = np.where(evidence > needed, evidence, 0).sum(axis=0)
         if totals.any():
             split = int(totals.argmax())
-            links = evidence[:, split] > needed
+            links = changed[evidence[:, split] > needed]
             row = _refined(onsets[links], hits[links], (split + 1) * size, count)
             moves.append(_Move(float(totals[split]), node, row))
     return sorted(moves, reverse=True)
@@ -101,14 +102,14 @@ def _moves(tree: RoutingTree, seen: Bits, following: Bits, count: int) -> list[_
 def _suspects(tree: RoutingTree, seen: Bits, count: int, size: int) -> list[int]:
     """Return the nodes around which loss changes the most, small ones before large."""
     saw = bits.block_ones(seen, count, size)
-    change = _two_rates(_sides(saw[tree.parents]), _sides(saw[tree.parents] - saw)).max(axis=1)
+    change = _changes(saw[tree.parents], saw[tree.parents] - saw).max(axis=1)
     change[0] = 0
     # A mover's own loss may stay the same. But as a witness it changes that of its larger siblings.
     sizes, of_family = tree.leaf_stop - tree.leaf_start, np.zeros(len(change))
     np.maximum.at(of_family, tree.parents[1:], change[1:])
     change += change[tree.parents] + of_family[tree.parents] * (1 - sizes / sizes[tree.parents])
     nodes = 2 + np.argsort(-change[2:] / np.log2(1 + sizes[2:]), kind="stable")
-    clear = min(int((change > 2 * np.log(saw.size / _FALSE_ALARM)).sum()), _CLEAR_SUSPECTS)
+    clear = min(int((change > 4 * np.log(saw.size / _FALSE_ALARM)).sum()), _CLEAR_SUSPECTS)
     most = np.clip(_WORDS_FOR_SUSPECTS // seen.size, clear, _MOST_SUSPECTS)
     return list(nodes[saw[nodes].any(axis=1)][:most].tolist())
 
@@ -120,7 +121,9 @@ def _onsets_without(tree: RoutingTree, seen: Bits, lifted: int) -> Bits:
     rest[(tree.leaf_start >= start) & (tree.leaf_stop <= stop)] = 0
     for node in ancestors(tree, lifted):
         rest[node] = np.bitwise_or.reduce(rest[tree.parents == node])
-    onsets = rest[tree.parents] & bits.delayed(rest) & ~rest
+    onsets = bits.delayed(rest)
+    onsets &= rest[tree.parents]
+    onsets &= np.invert(rest, out=rest)
     onsets[0] = 0
     return onsets
 
@@ -146,6 +149,14 @@ def _sides(counts: Floats) -> Floats:
     """Sum the blocks before and after each split, stacked along a new first axis."""
     before = np.cumsum(counts, axis=-1, dtype=float)
     return np.array([before[..., :-1], before[..., -1:] - before[..., :-1]])
+
+
+def _changes(trials: Ints, events: Ints) -> Floats:
+    """Return, for each link and split of its blocks, the evidence that its rate changes there."""
+    bands = bits.bands(len(trials), _LINKS_AT_ONCE)
+    return np.concatenate(
+        [_two_rates(_sides(trials[band]), _sides(events[band])) for band in bands]
+    )
 
 
 def _two_rates(trials: Floats, events: Floats) -> Floats:

@@ -87,7 +87,7 @@ def _loss(
     eventful: Bools,
     keep_negative: bool,
 ) -> Fitted:
-    probes = probes.select(tree.receivers)
+    probes = revised(probes, delays=None).select(tree.receivers)
     tree = tree.with_summary(overlap=(share := overlap(probes)))
     fit: LossFit | LengthFit
     if distances is None or suits_likelihood(probes):
