@@ -175,10 +175,12 @@ def _placed(own: _Heard, keys: Bits, places: Floats) -> tuple[Bits, Floats, Bits
     known = _is_among(own.keys, keys)
     new, own = own.only(~known), own.only(known)
     order = np.argsort(own.rows)
-    ours, theirs = own.clock[order], places[np.searchsorted(keys, own.keys)][order]
+    theirs = places[np.searchsorted(keys, own.keys)][order]
+    anchors, ours = own.keys[order], own.clock[order]
+    del own, order  # the steps below are the peak of a long stream's memory
     near = _near_neighbours(theirs - ours)
     between = _between(new.clock, ours[near], np.maximum.accumulate(theirs[near]))
-    return new.keys, between, own.keys[order[~near]]
+    return new.keys, between, anchors[~near]
 
 
 def _near_neighbours(offsets: Floats) -> Bools:
@@ -187,8 +189,10 @@ def _near_neighbours(offsets: Floats) -> Bools:
         -1, _NEIGHBOURS
     )
     usual = np.pad(np.median(blocks, axis=1), 1, mode="edge")
-    gaps = [np.abs(blocks - usual[shift : shift + len(blocks), None]) for shift in range(3)]
-    return (np.minimum.reduce(gaps) < _STRAY_NS).ravel()[: len(offsets)]
+    near = np.zeros(blocks.shape, dtype=bool)
+    for shift in range(3):
+        near |= np.abs(blocks - usual[shift : shift + len(blocks), None]) < _STRAY_NS
+    return near.ravel()[: len(offsets)]
 
 
 def _between(clock: Floats, ours: Floats, theirs: Floats) -> Floats:
