@@ -16,10 +16,11 @@ from tomophylo.inference.plan import Plan, anchor, suits_likelihood
 from tomophylo.model.base import Bools, revised
 from tomophylo.model.coverage import overlap
 from tomophylo.model.distances import Distances
+from tomophylo.model.ordering import path_sums
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import under_source
-from tomophylo.model.tree import RoutingTree, path_sums
+from tomophylo.model.tree import RoutingTree
 
 
 class Fitted(NamedTuple):

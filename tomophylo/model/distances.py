@@ -7,12 +7,13 @@ from typing import Any, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomophylo.model.base import Floats, Frozen, as_floats, checked_ends, checked_names, revised
+from tomophylo.model.base import Floats, Frozen, checked_ends, checked_names, revised
 from tomophylo.model.bits import bands
 from tomophylo.model.errors import TomophyloError, check_choice, counted, doubt, listing, quoted
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Reading
+from tomophylo.model.symmetry import ROUNDING_FLOOR, pair_name, symmetric
 from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
     DIRECTIONS,
@@ -22,13 +23,6 @@ from tomophylo.model.vocabulary import (
     Metric,
     check_matrix_size,
 )
-
-# Two halves of a matrix may differ by rounding: this share of the value, or of the largest value.
-_ROUNDING, _ROUNDING_FLOOR = 1e-3, 1e-5
-# With a warning they may differ as by rounding to two decimals, up to this share of the value.
-_TWO_DECIMALS, _COARSE_ROUNDING = 0.005, 0.05
-# Sums of distances must not overflow.
-_LARGEST = 1e100
 
 
 class Sampled(Protocol):
@@ -104,8 +98,8 @@ class Distances(Frozen):
     ) -> None:
         names = checked_names(labels, "row")
         check_matrix_size(len(names) - 1)
-        values = _symmetric(matrix, names)
-        for row in np.flatnonzero(values.diagonal() > _ROUNDING_FLOOR * values.max()):
+        values = symmetric(matrix, names)
+        for row in np.flatnonzero(values.diagonal() > ROUNDING_FLOOR * values.max()):
             raise TomophyloError(
                 f"the distance from {quoted(names[row])} to itself is {values[row, row]:g}, not 0. "
                 "If these are shared-path lengths or similarities, use --matrix shared or "
@@ -114,7 +108,7 @@ class Distances(Frozen):
         np.fill_diagonal(values, 0)
         if values.min() < -1e-12 * values.max():
             row, column = np.unravel_index(values.argmin(), values.shape)
-            pair = _pair(names, int(row), int(column))
+            pair = pair_name(names, int(row), int(column))
             raise TomophyloError(f"the distance between {pair} is negative: {values.min():g}")
         if metric is not None:
             check_choice("metric", metric, METRICS)
@@ -136,7 +130,7 @@ class Distances(Frozen):
                 names do not fit it.
         """
         names, source = checked_ends(receivers, source)
-        values = _symmetric(shared, names)
+        values = symmetric(shared, names)
         whole = values.diagonal()
         if not whole.any():
             raise TomophyloError(
@@ -145,7 +139,7 @@ class Distances(Frozen):
             )
         excess = np.argwhere(np.triu(2 * values > whole + whole[:, None], 1))
         if len(excess):
-            pairs = listing(f"({_pair(names, row, column)})" for row, column in excess[:20])
+            pairs = listing(f"({pair_name(names, row, column)})" for row, column in excess[:20])
             doubt(f"these pairs share more than their whole paths, and count as 0 apart: {pairs}")
         return cls(distances_from_shared(values), (source, *names), source)
 
@@ -257,44 +251,3 @@ def shared_from_distances(matrix: Floats) -> Floats:
     for band in bands(len(shared)):
         shared[band] = (whole[band, None] + whole - shared[band]) / 2
     return shared
-
-
-def _pair(names: Sequence[str], row: int, column: int) -> str:
-    return f"{quoted(names[row])} and {quoted(names[column])}"
-
-
-def _symmetric(matrix: ArrayLike, names: Sequence[str]) -> Floats:
-    if not names:
-        raise TomophyloError("there are no receivers: the matrix is empty")
-    values = as_floats(matrix, "the matrix")
-    if values.shape != (len(names), len(names)):
-        raise TomophyloError(
-            f"the matrix has shape {values.shape}, but {len(names)} labels need a square one"
-        )
-    largest = np.maximum(values.max(), -values.min())
-    if not largest < _LARGEST:
-        row, column = np.argwhere(~(np.abs(values) < _LARGEST))[0]
-        value = values[row, column]
-        fault = "missing" if np.isnan(value) else "infinite" if np.isinf(value) else "too large"
-        raise TomophyloError(f"the distance between {_pair(names, row, column)} is {fault}")
-    coarse = ""
-
-    def halves(odd: Floats, start: int) -> str:
-        row, column = np.argwhere(odd)[0] + start
-        one, other = values[row, column], values[column, row]
-        return f"{_pair(names, row, column)} are {one:g} apart one way and {other:g} the other"
-
-    for band in bands(len(names)):
-        upper, lower = values[band, band.start :], values[band.start :, band].T
-        if np.array_equal(upper, lower):
-            continue
-        mean = (upper + lower) / 2
-        excess = np.abs(upper - lower) - _ROUNDING * np.abs(mean) - _ROUNDING_FLOOR * largest
-        if (odd := excess > np.minimum(_TWO_DECIMALS, _COARSE_ROUNDING * np.abs(mean))).any():
-            raise TomophyloError(f"the matrix is not symmetric: {halves(odd, band.start)}")
-        if not coarse and (excess > 0).any():
-            coarse = halves(excess > 0, band.start)
-        upper[:] = lower[:] = mean
-    if coarse:
-        doubt(f"the matrix's halves differ a little, and were averaged: {coarse}")
-    return values
