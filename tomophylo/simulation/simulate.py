@@ -85,8 +85,9 @@ def simulate(
         metric: What is measured, and so what the true lengths are. ``delay`` and ``utilization``
             give probes with losses and delays, ``logdet`` probes in four states, ``hops``
             traceroutes, and ``shared`` a matrix of shared-path lengths.
-        probing: ``multicast``, ``unicast`` for packet pairs to two random receivers, or ``stripes``
-            to up to 16, whose packets share each queue but not always a drop.
+        probing: ``multicast``, ``unicast`` for packet pairs to two random receivers, ``stripes``
+            to up to 16, whose packets share each queue but not always a drop, or ``ping-stripes``,
+            which are labelled as the prober's.
         direction: ``reverse`` makes the receivers senders and the source their sink.
         coverage: The chance that a multicast probe is meant for a given receiver.
         drift: The largest clock drift of a receiver, in seconds a second.
