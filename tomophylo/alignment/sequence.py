@@ -1,7 +1,8 @@
 """Makes sense of one receiver's sequence numbers: their order, their wraps and their restarts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -43,8 +44,10 @@ class Log:
 
     def reordered(self, order: Ints | slice) -> "Log":
         """Return the same rows in another order."""
-        columns = {k: v[order] if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
-        return Log(**columns)  # type: ignore[arg-type]
+        columns: dict[str, Any] = {
+            k: v[order] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
+        return replace(self, **columns)
 
 
 @dataclass(frozen=True)

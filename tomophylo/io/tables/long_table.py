@@ -15,7 +15,7 @@ from tomophylo.io.tables.columns import (
 )
 from tomophylo.io.tables.declared import CONSTANTS, READERS, declared_roles
 from tomophylo.io.tables.receiver_logs import read_logs
-from tomophylo.io.tables.spill import Grouped, Spill
+from tomophylo.io.tables.spill import Grouped, spilling
 from tomophylo.io.text import cells, decoding
 from tomophylo.io.text.dialect import SPACE, look_alike_key
 from tomophylo.io.text.table import Batch, Table, unguard
@@ -53,7 +53,7 @@ def read_long(sources: Sequence[Source], options: Options) -> Probes:
 
 def _read(parts: Sequence["_LongTable"], options: Options) -> Probes:
     timed = any(part.columns.timed for part in parts)
-    with Spill() as spill:
+    with spilling() as spill:
         for part in parts:
             for batch in part.batches():
                 spill.add(batch)

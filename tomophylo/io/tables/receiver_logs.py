@@ -17,7 +17,7 @@ from tomophylo.io.tables.columns import (
     holds_flags,
     without_blank_rows,
 )
-from tomophylo.io.tables.spill import Grouped, Spill
+from tomophylo.io.tables.spill import Grouped, Spill, spilling
 from tomophylo.io.text import decoding
 from tomophylo.io.text.dialect import SPACE, is_value
 from tomophylo.io.text.table import Batch, Table
@@ -31,7 +31,7 @@ _RECENT = range(1_400_000_000, 2_100_000_000)  # seconds since 1970, from 2014 t
 def read_logs(sources: Sequence[Source], options: Options) -> Probes:
     """Read the logs. An empty one is a receiver that heard nothing."""
     names = receiver_names(sources)
-    with Spill() as spill:
+    with spilling() as spill:
         files = [_spill(source, spill) for source in sources if decoding.opening(source).strip()]
         check_losses_alike(files)
         heard = set(spill.names)

@@ -1,9 +1,11 @@
 """Holds the rows of long tables, grouped by receiver, in a temporary file once they are many."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from tempfile import SpooledTemporaryFile
 from threading import Lock
-from typing import Any, NamedTuple, Self
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -49,8 +51,8 @@ class _Piece(NamedTuple):
 class Spill:
     """Gives back each receiver's rows in file order."""
 
-    def __init__(self) -> None:
-        self._file = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115 (closed by __exit__)
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
         self._pieces: dict[str, list[_Piece]] = defaultdict(list)
         self._rows = 0
         self._reading = Lock()
@@ -102,8 +104,9 @@ class Spill:
         fields |= {field: records[field].copy() for field in kind.names if field not in fields}
         return Log(**fields)
 
-    def __enter__(self) -> Self:
-        return self
 
-    def __exit__(self, *_: object) -> None:
-        self._file.close()
+@contextmanager
+def spilling() -> Iterator[Spill]:
+    """Give an empty spill, whose temporary file goes at the end."""
+    with SpooledTemporaryFile(_IN_MEMORY_BYTES) as file:
+        yield Spill(file)
