@@ -13,8 +13,8 @@ from tomophylo.model.errors import TomophyloError, quoted
 When = int | float | datetime | timedelta | str
 
 _EARLIEST, _LATEST = 9e8, 4e9  # 1998 to 2096: a count of seconds in between is one since 1970
-_DAY = 86_400
-_UNITS = {"ms": 1e-3, "s": 1, "min": 60, "m": 60, "h": 3600, "d": _DAY}
+DAY = 86_400
+_UNITS = {"ms": 1e-3, "s": 1, "min": 60, "m": 60, "h": 3600, "d": DAY}
 _PART = re.compile(rf"(\d+(?:\.\d+)?) ?({'|'.join(_UNITS)})")
 _FORMS = "a time (2026-01-31T12:00:00Z, or 12:00:00 UTC), an offset (90s, 5m) or a probe's number"
 
@@ -87,8 +87,8 @@ def _offset(point: datetime | timedelta | time, length: float, start: float | No
         raise TomophyloError("these probes' times have no date: give an offset, such as 90s")
     if isinstance(point, datetime):
         return point.replace(tzinfo=point.tzinfo or UTC).timestamp() - start
-    if length > _DAY:
+    if length > DAY:
         raise TomophyloError(f"the run is longer than a day, so give a date with {point}")
     # Of all days, take the one that puts this time nearest to the middle of the run.
     some_day = datetime.combine(date(2000, 1, 1), point, point.tzinfo or UTC).timestamp() - start
-    return some_day + _DAY * round((length / 2 - some_day) / _DAY)
+    return some_day + DAY * round((length / 2 - some_day) / DAY)

@@ -21,7 +21,7 @@ from tomophylo.model.vocabulary import (
     check_size,
 )
 
-_LONGEST_STEP = 8  # usual steps: a few probes may have been left out between two rows
+LONGEST_STEP = 8  # usual steps: a few probes may be left out, but a longer wait is a pause
 _ROW_ARRAYS = ("numbers", "delays", "times", "states", "source_states", "first")
 
 
@@ -246,7 +246,7 @@ class Probes(Frozen):
         """Mark the probes that were sent soon after the row before, and not across a joint."""
         steps = np.diff(self.seq)
         usual = np.median(steps) if len(steps) else 1
-        return bits.pack(np.append(False, (steps > 0) & (steps <= _LONGEST_STEP * usual)))
+        return bits.pack(np.append(False, (steps > 0) & (steps <= LONGEST_STEP * usual)))
 
     def take(self, rows: Ints) -> Self:
         """Return the given probes, which keep their numbers and sending times."""

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from tomophylo.model.errors import counted
-from tomophylo.model.moments import iso
+from tomophylo.model.moments import DAY, iso
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
 
@@ -12,7 +12,6 @@ _FOLDED_FROM = 3  # so many outages and episodes on one link make one line
 _MOST_LINES = 12
 _MOST_NAMED = 5
 _REROUTE_MARGIN = 0.02  # of the run: the moment of a reroute is known only roughly
-_DAY = 86_400
 
 
 def heading(tree: RoutingTree) -> str:
@@ -125,7 +124,7 @@ class _Teller:
 
 def _day(tree: RoutingTree) -> str | None:
     times = [time for one in tree.incidents for time in (one.start, one.end) if time is not None]
-    return iso(times[0] // 1)[:10] if len({time // _DAY for time in times}) == 1 else None
+    return iso(times[0] // 1)[:10] if len({time // DAY for time in times}) == 1 else None
 
 
 def _lost(group: list[Incident]) -> int:

@@ -10,10 +10,10 @@ from tomophylo.model.errors import counted, listing
 from tomophylo.model.moments import iso
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
+from tomophylo.model.vocabulary import NEGLIGIBLE_DELTA
 from tomophylo.report.story import own_drops, tally
 
 _SMALL_RATE = 0.001  # below it, two decimals of a percentage leave one digit or none
-_EXACT = 1e-9  # a threshold this small beside the lengths only absorbs floating-point error
 _NAMES_SHOWN = 6  # so that a finding stays one sentence
 
 
@@ -163,7 +163,7 @@ def facts(tree: RoutingTree) -> list[tuple[str, str]]:
             f"{weight:.2f} {name}" for name, weight in summary.weights if weight
         )
     lines += [("Metric", metric), ("Method", f"{summary.method}: {summary.rule}")]
-    if summary.delta is not None and summary.delta > _EXACT * np.nanmax(tree.lengths) > 0:
+    if summary.delta is not None and summary.delta > NEGLIGIBLE_DELTA * np.nanmax(tree.lengths) > 0:
         lines.append(("Delta", f"{summary.delta:.4g} (threshold {summary.delta / 2:.4g})"))
     if summary.contracted is not None and tree.metric != "hops":
         keeping = (

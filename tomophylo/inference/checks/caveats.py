@@ -10,10 +10,10 @@ from tomophylo.model.distances import Distances
 from tomophylo.model.errors import SEPARATE_FLOWS, counted, doubt, listing
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
+from tomophylo.model.vocabulary import NEGLIGIBLE_DELTA
 
 _FEW_HEARD = 10  # so few probes cannot tell one branch from another
 _MOST_TRIED = 300  # receivers: with more, a look at the delays takes longer than all the rest
-_EXACT = 1e-9  # a threshold this small beside the lengths only absorbs floating-point error
 
 
 def check_star(tree: RoutingTree, plan: Plan) -> None:
@@ -59,7 +59,9 @@ def check_contracted(tree: RoutingTree, plan: Plan) -> None:
     is_bare = isinstance(plan.data, Distances) and not plan.origins
     if not is_bare or plan.delta is not None or (tree.source and not kept):
         return
-    if (summary.contracted or 0) > kept and (summary.delta or 0) > _EXACT * np.nanmax(tree.lengths):
+    if (summary.contracted or 0) > kept and (summary.delta or 0) > NEGLIGIBLE_DELTA * np.nanmax(
+        tree.lengths
+    ):
         doubt(
             f"{counted(summary.contracted or 0, 'inner link')} could not be told from the matrix's "
             f"noise, and {kept:,} could: a tiny delta, or the method rnj-binary, keeps them all"
@@ -84,7 +86,11 @@ def _limit(tree: RoutingTree, plan: Plan) -> str:
         )
     if summary.probes:
         return "a short link would have been missed"
-    if tree.metric != "hops" and summary.delta and summary.delta > _EXACT * np.nanmax(tree.lengths):
+    if (
+        tree.metric != "hops"
+        and summary.delta
+        and summary.delta > NEGLIGIBLE_DELTA * np.nanmax(tree.lengths)
+    ):
         return f"links shorter than the threshold, {summary.delta / 2:.3g}, were contracted"
     return ""
 

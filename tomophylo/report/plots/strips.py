@@ -6,11 +6,9 @@ import numpy as np
 
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
-from tomophylo.model.probes import Probes
+from tomophylo.model.probes import LONGEST_STEP, Probes
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
-
-_LONGEST_STEP = 8  # usual steps between probes: a longer wait is a pause in the probing
 
 
 class Scale(NamedTuple):
@@ -49,7 +47,7 @@ def loss_columns(probes: Probes, names: tuple[str, ...], scale: Scale, columns: 
     starts, stops = rows[:-1].copy(), rows[1:]
     # A column between two probes shows the earlier one, unless the probing had paused.
     waited = edges[:-1] - places[starts - 1]
-    starts[(starts == stops) & (waited < _LONGEST_STEP * _usual_step(places))] -= 1
+    starts[(starts == stops) & (waited < LONGEST_STEP * _usual_step(places))] -= 1
     loss = np.full((len(names), columns), np.nan)
     position, meant = {name: row for row, name in enumerate(probes.receivers)}, probes.meant_bits()
     for row, name in enumerate(names):

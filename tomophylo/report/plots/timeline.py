@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from tomophylo.adapters.convert import as_tree
 from tomophylo.model.base import Floats
 from tomophylo.model.errors import TomophyloError
-from tomophylo.model.moments import iso
+from tomophylo.model.moments import DAY, iso
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 from tomophylo.report.plots import figures
@@ -36,7 +36,6 @@ _UNPROBED: dict[str, Any] = {"facecolor": "white", "edgecolor": "#b9bfc5", "hatc
 _COLUMN = 2.5  # points: the narrowest mark that the eye still finds
 _LEGIBLE = 6  # points
 _LETTERED = 12  # links: more letters would hide the strips
-_DAY = 86_400
 
 
 def plot_timeline(probes: Probes | None, tree: object, ax: Axes | None = None) -> Axes:
@@ -201,11 +200,11 @@ def _label_time(ax: Axes, scale: Scale) -> None:
         days = dates.AutoDateLocator(UTC, 3, 7).tick_values(*ends)
         ticks = np.array([moment.timestamp() for moment in dates.num2date(days, UTC)])
         step = round(float(np.diff(ticks).min()), 4) if len(ticks) > 1 else span
-        part = slice(0, 10) if step >= _DAY else slice(11, 16 if step >= 60 else -1)
+        part = slice(0, 10) if step >= DAY else slice(11, 16 if step >= 60 else -1)
         labels = [iso(tick, 0 if step >= 1 else 3)[part] for tick in ticks]
         first, last = (end.date() for end in ends)
         title = f"UTC, {first}" + (f" to {last}" if last != first else "")
-        if last != first and step < _DAY:
+        if last != first and step < DAY:
             labels = [f"{text}\n{iso(t)[:10]}" for text, t in zip(labels, ticks, strict=True)]
     shown = np.flatnonzero((ticks >= start) & (ticks <= stop))
     ax.set_xticks(ticks[shown], [labels[index] for index in shown], size=9)
