@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from tempfile import SpooledTemporaryFile
 from threading import Lock
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class _Piece(NamedTuple):
 class Spill:
     """Gives back each receiver's rows in file order."""
 
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(self, file: SpooledTemporaryFile[bytes]) -> None:
         self._file = file
         self._pieces: dict[str, list[_Piece]] = defaultdict(list)
         self._rows = 0
