@@ -5,7 +5,11 @@ from unittest.mock import patch
 import numpy as np
 
 import tomophylo as tp
+from tomophylo.inference.build import build
+from tomophylo.inference.check import check
 from tomophylo.inference.checks import suspects
+from tomophylo.inference.fit import fit
+from tomophylo.inference.plan import make_plan
 
 PROBES = 10_000
 
@@ -30,8 +34,10 @@ def spoilt(receivers: int, fault: str, seed: int) -> tp.Probes:
 def alarms(receivers: int, fault: str, seed: int) -> list[bool]:
     """Return whether the check fails on all pairs, and on the fewest that it ever chooses."""
     probes, results = spoilt(receivers, fault, seed), []
-    tree = tp.infer(probes)
+    tree = build(make_plan(probes, None, "auto", None, None))
+    plan = make_plan(probes, None, "auto", None, tree)
+    fitted = fit(build(plan), plan, keep_negative=False)  # once, as it takes longer than the check
     for pairs in (10**12, 0):
         with patch.object(suspects, "_PAIRS", pairs):
-            results.append(not tp.infer(probes, topology=tree).summary.fits)
+            results.append(not check(fitted, plan).summary.fits)
     return results

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import tomophylo as tp
+from tomophylo.inference.build import build
+from tomophylo.inference.plan import make_plan
 
 ROOT = Path(__file__).parents[1]
 SAMPLE = ROOT / "data" / "iptv"
@@ -29,6 +31,11 @@ def by_cluster(tree, value="length"):
     return {
         frozenset(tree.receivers_below(link.child)): getattr(link, value) for link in tree.links()
     }
+
+
+def built(data):
+    """Return the shape that ``infer`` gives, without the time it takes to fit and check it."""
+    return build(make_plan(data, None, "auto", None, None))
 
 
 def assert_same_tree(one, other, tolerance=1e-9):
@@ -74,7 +81,10 @@ def outcomes(probes=600, seed=0):
 
 def deliveries(probes):
     """Return the probe number and the receiver of each delivery, in sending order."""
-    return [(int(row), probes.receivers[column]) for row, column in np.argwhere(probes.received)]
+    rows, columns = np.nonzero(probes.received)
+    return list(
+        zip(rows.tolist(), map(probes.receivers.__getitem__, columns.tolist()), strict=True)
+    )
 
 
 def table(header, rows, delimiter=","):

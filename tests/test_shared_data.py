@@ -119,7 +119,9 @@ def test_every_newick_file_is_read(shared):
     assert len(paths) > 15
     for path in paths:
         tree = tp.read_tree(path)
-        assert tp.robinson_foulds(tree, tree.to_newick()) == 0, path.name
+        back = tp.as_tree(tree.to_newick())
+        assert back.receivers == tree.receivers, path.name
+        assert back.parents.tolist() == tree.parents.tolist(), path.name
 
 
 KINDS = {"congestion": "loss", "move": "reroute"}

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import tomophylo as tp
+from tests.helpers import built
 from tomophylo.builders import partners
 from tomophylo.builders.joining import joined
 from tomophylo.builders.loss_tree import link_statistics, or_rows
@@ -46,19 +47,19 @@ def test_receivers_find_their_partners_by_way_of_landmarks(monkeypatch, settings
     monkeypatch.setattr(partners, "_FEWEST_LANDMARKS", 1)
     monkeypatch.setattr(partners, "_WHOLE_GROUP", 10)
     simulation = tp.simulate(400, 12_000, success=(0.97, 0.99), **settings)
-    assert clusters(tp.infer(simulation.data)) == clusters(simulation.tree)
+    assert clusters(built(simulation.data)) == clusters(simulation.tree)
 
 
 def test_many_pairs_under_one_node_stay_one_family():
     pairs = ",".join(f"(a{k}:0.01,b{k}:0.01):0.01" for k in range(400))
     simulation = tp.simulate(tree=f"(({pairs}):0.01)source;", probes=5000)
-    assert len(clusters(tp.infer(simulation.data)) ^ clusters(simulation.tree)) < 8
+    assert len(clusters(built(simulation.data)) ^ clusters(simulation.tree)) < 8
 
 
 def test_a_clean_network_has_just_the_links_that_failed():
     simulation = tp.simulate(1000, 5000, success=(1, 1), faults=["outage"] * 3)
     failed = {frozenset(incident.receivers) for incident in simulation.tree.incidents}
-    assert clusters(tp.infer(simulation.data)) == {frozenset(simulation.tree.receivers), *failed}
+    assert clusters(built(simulation.data)) == {frozenset(simulation.tree.receivers), *failed}
 
 
 def test_a_link_in_a_wide_family_has_the_statistic_of_the_full_fit(monkeypatch):

@@ -58,15 +58,6 @@ def zstd(data):
     return pa.compress(data, "zstd", asbytes=True)
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="input"):
-        (tmp_path / name).write_bytes(content)
-        return tmp_path / name
-
-    return save
-
-
 RECORDS = [dict(zip(ROWS[0], row, strict=True)) for row in ROWS[1:]]
 SAME = {
     "bzip2": bz2.compress(WIDE, 1),
@@ -96,10 +87,10 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("packing", SAME)
-def test_packing_changes_nothing_and_leaves_nothing(packing, saved, tmp_path, monkeypatch):
+def test_packing_changes_nothing_and_leaves_nothing(packing, file, tmp_path, monkeypatch):
     (temporary := tmp_path / "temporary").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(temporary))
-    probes = tp.read(saved(SAME[packing], "input.jsonl" if packing == "lines" else "input"))
+    probes = tp.read(file(SAME[packing], "input.jsonl" if packing == "lines" else "input"))
     assert probes.receivers == ("a", "b")
     assert probes.received.tolist() == [[True, False], [True, True], [False, True]]
     gc.collect()
@@ -107,42 +98,42 @@ def test_packing_changes_nothing_and_leaves_nothing(packing, saved, tmp_path, mo
 
 
 @pytest.mark.parametrize("cause", REFUSED)
-def test_refusals_name_the_file_and_the_cause(cause, saved):
+def test_refusals_name_the_file_and_the_cause(cause, file):
     with pytest.raises(tp.TomophyloError, match=f"input.*{cause}"):
-        tp.read(saved(REFUSED[cause]))
+        tp.read(file(REFUSED[cause], "input"))
 
 
-def test_nested_archives_share_one_limit(saved, monkeypatch):
+def test_nested_archives_share_one_limit(file, monkeypatch):
     monkeypatch.setattr(scratch, "_ALWAYS_ALLOWED_BYTES", 2**20)
     inner = zipped([("a.log", b"1\n" * 300_000)])
-    probes = tp.read(saved(zipped([("a.zip", inner), ("b.zip", inner)])), format="logs")
+    probes = tp.read(file(zipped([("a.zip", inner), ("b.zip", inner)]), "input"), format="logs")
     assert any("b.zip" in text and "past the limit" in text for text in probes.warnings)
 
 
-def test_a_link_is_named_and_not_followed(saved):
-    probes = tp.read(saved(tarred([*LOGS, ("run/c.log", str(saved(b"seq\n1\n", "c.log")))])))
+def test_a_link_is_named_and_not_followed(file):
+    probes = tp.read(file(tarred([*LOGS, ("run/c.log", str(file(b"seq\n1\n", "c.log")))]), "input"))
     assert probes.receivers == ("a", "b")
     assert any("c.log" in text for text in probes.warnings)
 
 
-def test_workbooks_and_archives_among_logs_stay_shut(saved, tmp_path):
+def test_workbooks_and_archives_among_logs_stay_shut(file, tmp_path):
     for name, content in LOGS:
-        saved(content, name[-5:])
-    saved(workbook([["seq"], [1]]), "c.xlsx")
-    saved(b"PK\x03\x04", "d.zip")
+        file(content, name[-5:])
+    file(workbook([["seq"], [1]]), "c.xlsx")
+    file(b"PK\x03\x04", "d.zip")
     probes = tp.read(tmp_path)
     assert probes.receivers == ("a", "b")
     assert "c.xlsx: a workbook" in str(probes.warnings)
     assert "d.zip: a zip archive" in str(probes.warnings)
 
 
-def test_values_survive_exactly(saved, tmp_path):
+def test_values_survive_exactly(file, tmp_path):
     row = b'{"seq": 9007199254740993, "sent": 1700000000.123456789}\n{"ok": true}'
-    assert json_rows_as_csv(Source(saved(row))).head(99) == (
+    assert json_rows_as_csv(Source(file(row, "input"))).head(99) == (
         b"seq,sent,ok\n9007199254740993,1700000000.123456789,\n,,True\n"
     )
     book = workbook([[1.5e-7, datetime(2024, 2, 1, 3, 4, 5, 6000), "a,b"]])
-    assert workbook_as_csv(Source(saved(book))).head(99) == (
+    assert workbook_as_csv(Source(file(book, "input"))).head(99) == (
         b'0.00000015,2024-02-01T03:04:05.006000,"a,b"\n'
     )
     columns = {

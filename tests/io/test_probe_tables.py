@@ -173,7 +173,7 @@ def test_what_is_written_reads_back(tmp_path, settings):
 
 def test_a_table_of_many_blocks_and_an_error_deep_inside(file):
     probes = outcomes(250_000)
-    text = table("seq,receiver", deliveries(probes))
+    text = "seq,receiver\n" + "".join([f"{seq},{name}\n" for seq, name in deliveries(probes)])
     assert_same_probes(tp.read(file(text)), probes)
     lines = text.count("\n")
     with pytest.raises(

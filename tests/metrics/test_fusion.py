@@ -3,7 +3,7 @@ import pytest
 
 import tomophylo as tp
 from benchmarks.fusion_cases import loss_and_delay, loss_and_traceroute
-from tests.helpers import KNOWN, by_cluster, outcomes
+from tests.helpers import KNOWN, built, by_cluster, outcomes
 
 
 @pytest.mark.parametrize("case", [loss_and_delay, loss_and_traceroute])
@@ -11,7 +11,7 @@ def test_fusion_beats_each_metric_alone(case):
     right = np.zeros(3)
     for seed in range(25):
         truth, parts = case(seed)
-        right += [tp.robinson_foulds(tp.infer(one), truth) == 0 for one in (*parts, tp.fuse(parts))]
+        right += [tp.robinson_foulds(built(one), truth) == 0 for one in (*parts, tp.fuse(parts))]
     wrong = 25 - right
     assert wrong[2] < wrong[:2].min() / 2
 

@@ -17,12 +17,6 @@ from tomophylo.report.plots.figures import ALERT
 NAMES = ["<script>document.title='x'</script>", "$\\frac{$", "a&b", "</text><img src=x>", "_e", "f"]
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
-
-
 @pytest.fixture(scope="module")
 def tree():
     return tp.infer(tp.Probes(outcomes(3000).received, NAMES), "rnj-binary", bootstrap=20)
@@ -61,7 +55,7 @@ def test_the_tree_plot_shows_names_losses_weak_support_and_the_worst_link(tree):
 
 def test_500_names_do_not_overlap():
     ax = tp.plot_tree(tp.simulate(500, 1).tree)
-    ax.figure.draw_without_rendering()
+    ax.figure.get_layout_engine().execute(ax.figure)
     boxes = [text.get_window_extent() for text in ax.texts if text.get_text().startswith("r")]
     assert len(boxes) == 500
     assert all(upper.y0 >= lower.y1 - 0.5 for upper, lower in pairwise(boxes))

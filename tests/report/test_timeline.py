@@ -3,19 +3,12 @@ from io import BytesIO
 
 import numpy as np
 import pytest
-from matplotlib import pyplot
 
 import tomophylo as tp
 from tests.helpers import ROOT
 from tests.report.test_report import Page
 from tomophylo.report.folding import MOST_ROWS, folded
 from tomophylo.report.plots.strips import loss_columns, scale_of
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
 
 
 def outage(length=200, **fields):
