@@ -18,7 +18,8 @@ _PATIENCE_SECONDS = 0.5  # a bar for shorter work would only flicker
 def progress_bar(what: str) -> Iterator[Callable[[int, int], None] | None]:
     """Yield a callback for a bar that appears on a terminal once the work proves long.
 
-    Until the callback is called, the bar only shows that work goes on.
+    Before the callback is called, and once it says that all is done, the bar shows only that work
+    goes on.
     """
     if not sys.stderr.isatty():
         yield None
@@ -29,11 +30,16 @@ def progress_bar(what: str) -> Iterator[Callable[[int, int], None] | None]:
     from rich.progress import Progress
 
     bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-    task = bar.add_task(what, total=None)
+    task, rest = bar.add_task(what, visible=False), bar.add_task(what, total=None)
+
+    def advance(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total, visible=done < total)
+        bar.update(rest, visible=done >= total)
+
     timer = Timer(_PATIENCE_SECONDS, bar.start)
     timer.start()
     try:
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        yield advance
     finally:
         timer.cancel()
         timer.join()

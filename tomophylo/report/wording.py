@@ -163,9 +163,14 @@ def facts(tree: RoutingTree) -> list[tuple[str, str]]:
             f"{weight:.2f} {name}" for name, weight in summary.weights if weight
         )
     lines += [("Metric", metric), ("Method", f"{summary.method}: {summary.rule}")]
-    if summary.delta is not None and summary.delta > NEGLIGIBLE_DELTA * np.nanmax(tree.lengths) > 0:
+    by_threshold = tree.metric != "hops"  # traceroutes are exact
+    if (
+        by_threshold
+        and summary.delta
+        and summary.delta > NEGLIGIBLE_DELTA * np.nanmax(tree.lengths) > 0
+    ):
         lines.append(("Delta", f"{summary.delta:.4g} (threshold {summary.delta / 2:.4g})"))
-    if summary.contracted is not None and tree.metric != "hops":
+    if by_threshold and summary.contracted is not None:
         keeping = (
             "nj-classical, with no --delta," if summary.method.startswith("nj") else "rnj-binary"
         )
