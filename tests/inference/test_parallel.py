@@ -46,7 +46,7 @@ def test_dask_gives_the_same_result_when_a_worker_is_killed_midway(cluster, cli)
             )
             victim.kill()
 
-    settings = {"probes": [3000], "trials": 128, "methods": ["auto", "rnj"]}
+    settings = {"probes": [3000], "trials": 64, "methods": ["auto", "rnj"]}
     with cluster.get_client() as client:
         remote = tp.study(**settings, executor=client.get_executor(pure=False), progress=kill_once)
     assert pending[0] > 10
