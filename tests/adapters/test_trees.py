@@ -114,3 +114,12 @@ def test_numeric_inner_labels_are_support_only_if_they_could_be():
 def test_bad_trees_are_refused(text, message):
     with pytest.raises(tp.TomophyloError, match=message):
         tp.as_tree(text)
+
+
+def test_a_wide_family_is_built_without_searching_among_siblings(monkeypatch, tmp_path):
+    star = tp.simulate(50, 1, shape="star").tree
+    monkeypatch.delattr(dendropy.Node, "add_child")
+    for name in ("star.nwk", "star.nex"):
+        tp.write(star, tmp_path / name)
+        assert tp.read_tree(tmp_path / name).receivers == star.receivers
+    assert len(star.to_dendropy().leaf_nodes()) == 50

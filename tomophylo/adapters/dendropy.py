@@ -12,6 +12,13 @@ from tomophylo.model.errors import TomophyloError, quoted
 from tomophylo.model.tree import RoutingTree
 
 
+def add_new_child(parent: Any, child: Any) -> Any:
+    """DendroPy would look for it among its siblings, which takes quadratic time in a star."""
+    child._parent_node = parent
+    parent._child_nodes.append(child)
+    return child
+
+
 def tree_to_dendropy(
     tree: RoutingTree,
     taxon_namespace: Any = None,
@@ -25,7 +32,7 @@ def tree_to_dendropy(
     result.is_rooted = tree.rooted
     nodes: list[Any] = []
     for is_leaf, (parent, view) in zip(tree.is_leaf.tolist(), views(tree), strict=True):
-        node = nodes[parent].add_child(result.node_factory()) if nodes else result.seed_node
+        node = add_new_child(nodes[parent], result.node_factory()) if nodes else result.seed_node
         nodes.append(node)
         node.edge.length = view.length
         if is_leaf:

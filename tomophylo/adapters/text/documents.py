@@ -15,7 +15,7 @@ from dendropy.dataio.newickwriter import NewickWriter
 from dendropy.dataio.nexusprocessing import escape_nexus_token
 
 from tomophylo.adapters.deep import deeply
-from tomophylo.adapters.dendropy import tree_from_dendropy, tree_to_dendropy
+from tomophylo.adapters.dendropy import add_new_child, tree_from_dendropy, tree_to_dendropy
 from tomophylo.adapters.nodes import NOTE_KEYS, NodeView, assemble, node_notes, number_text
 from tomophylo.adapters.support import BRACKETED_KEY, ETE_KEY, NUMBER
 from tomophylo.adapters.text.parsing import parse
@@ -57,7 +57,7 @@ class _VerbatimWriter(NewickWriter):
             for label, length in zip(labels, tree.lengths.tolist(), strict=True)
         ]
         for node, parent in zip(nodes[1:], tree.parents[1:].tolist(), strict=True):
-            nodes[parent].add_child(node)
+            add_new_child(nodes[parent], node)
         if not self.suppress_item_comments:
             for node, notes in zip(nodes, node_notes(tree), strict=True):
                 if notes:

@@ -10,6 +10,8 @@ from dendropy.dataio.newickreader import NewickReader
 from dendropy.dataio.nexusprocessing import NexusTokenizer
 from dendropy.dataio.nexusreader import NexusReader
 
+from tomophylo.adapters.dendropy import add_new_child
+
 _MOST_READS_AT_END = 100  # a sound parse asks a few times; a block left open asks for ever
 _OPTIONS = {
     "case_sensitive_taxon_labels": True,
@@ -26,11 +28,25 @@ def parse(text: str, schema: str) -> tuple[list[Any], list[str]]:
         return _NewickReader().trees(tokens), tokens.doubts
     namespace = dendropy.TaxonNamespace(is_case_sensitive=True)
     blocks = _NexusReader(tokens).read_tree_lists(
-        tokens.src, lambda label=None: namespace, dendropy.TreeList
+        tokens.src, lambda label=None: namespace, _TreeList
     )
     if blocks and not tokens.has_end:
         tokens.doubts.append("the block of trees has no END: check that the file is whole")
     return [tree for block in blocks for tree in block], tokens.doubts
+
+
+class _Node(dendropy.Node):
+    add_child = add_new_child
+
+
+class _Tree(dendropy.Tree):
+    @classmethod
+    def node_factory(cls, **fields: Any) -> _Node:
+        return _Node(**fields)
+
+
+class _TreeList(dendropy.TreeList):
+    DEFAULT_TREE_TYPE = _Tree
 
 
 class _Tokenizer(NexusTokenizer):
@@ -127,7 +143,7 @@ class _NewickReader(NewickReader):
         with tokens.reading_names(in_tree=True):
             tokens.next_token()
             while tokens.current_token is not None:
-                if (tree := self._parse_tree_statement(tokens, dendropy.Tree, None)) is None:
+                if (tree := self._parse_tree_statement(tokens, _Tree, None)) is None:
                     break
                 trees.append(tree)
         return trees

@@ -71,7 +71,7 @@ class Table:
         self.sample = rows[top + 1 :]
         self._skipped_lines = self.header_line
         with source.blamed():
-            check_size(len(self.header) - 2)
+            check_size(len(self.header) - sum(bool(role_of(name)) for name in self.header[:2]))
         if self.header[0].startswith("#") and role_of(self.header[0]) == "seq":
             self.header = [self.header[0].lstrip("# "), *self.header[1:]]
         # A delimiter at the end of each row adds a column with no name and no content.
