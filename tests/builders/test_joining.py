@@ -72,3 +72,14 @@ def test_a_link_in_a_wide_family_has_the_statistic_of_the_full_fit(monkeypatch):
     monkeypatch.setattr("tomophylo.builders.loss_tree._LOG_NEVER", -np.inf)
     assert quick == pytest.approx(link_statistics(*arguments))
     assert quick > 10
+
+
+def test_very_lossy_homes_hang_under_their_faint_access_links():
+    rng = np.random.default_rng(0)
+
+    def homes(node):
+        losses = rng.choice([0.001, 0.002, 0.02, 0.25], 150)
+        return "(" + ",".join(f"n{node}h{k}:{loss}" for k, loss in enumerate(losses)) + "):0.008"
+
+    simulation = tp.simulate(tree=f"(({','.join(map(homes, range(8)))}):0)source;", probes=5000)
+    assert clusters(simulation.tree) <= clusters(built(simulation.data))

@@ -4,7 +4,7 @@ Only likely partners are scored, so no matrix is needed. A new node inherits the
 its children, and the best of them are scored again.
 """
 
-from heapq import heapify, heappop, heappush
+from heapq import heappop, heappush
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from tomophylo.builders.sharing import Sharing
 from tomophylo.model.base import Bits
 from tomophylo.model.probes import Probes
 
-_RESCORED = 16  # the other partners keep their old scores until they come near the top
+_RESCORED = 16  # at a time; the other partners keep their old scores until they come to the top
 _Partners = list[tuple[float, int]]  # minus the score, and the node
 
 
@@ -53,23 +53,23 @@ class _Forest:
         self._sharing, self._profile, self._parents = sharing, sharing.profile(seen), parents
         self._row_of: dict[int, int] = {}
         self._later: dict[int, int] = {}  # from a joined node to one above it
-        self._known: dict[int, _Partners] = {}  # a heap of all the node's partners
-        self._fresh: dict[int, _Partners] = {}  # those with exact scores, the best last
+        # A node's partners have scores that are exact, or old, or of nodes that are joined since.
+        self._exact: dict[int, _Partners] = {}  # the best last
+        self._old: dict[int, _Partners] = {}  # a heap
+        self._spare: dict[int, _Partners] = {}  # of no use until the node is joined itself
         self._offers: list[tuple[float, int, int]] = []  # a heap of each node's best
 
     def join_all(self, nodes: list[int]) -> None:
         """Join the nodes, which are those of the rows."""
         self._row_of = {node: row for row, node in enumerate(nodes)}
-        self._known = {node: [] for node in nodes}
+        self._old, self._spare = {node: [] for node in nodes}, {node: [] for node in nodes}
         for node, rows, scores in zip(nodes, *partners(self._sharing, self._profile), strict=True):
             pairs = zip((-scores).tolist(), rows.tolist(), strict=True)
-            self._fresh[node] = [(cost, nodes[row]) for cost, row in pairs if cost < np.inf][::-1]
-            self._known[node] += self._fresh[node]
-            for cost, other in self._fresh[node]:
-                self._known[other].append((cost, node))
+            own = [(cost, nodes[row]) for cost, row in pairs if cost < np.inf]
+            self._exact[node] = sorted(own, reverse=True)
+            for cost, other in own:
+                self._spare[other].append((cost, node))
             self._offer(node)
-        for known in self._known.values():
-            heapify(known)
         while self._offers:
             _, node, other = heappop(self._offers)
             if node in self._row_of and other in self._row_of:
@@ -78,13 +78,29 @@ class _Forest:
                 self._offer(node)
 
     def _offer(self, node: int) -> None:
-        """Offer the node's best partner that is still there."""
-        fresh = self._fresh[node]
-        while fresh:
-            cost, other = fresh.pop()
-            if other in self._row_of:
-                heappush(self._offers, (cost, node, other))
-                return
+        """Offer the node's best partner, once no old score could beat it."""
+        exact, old = self._exact[node], self._old[node]
+        while True:
+            while exact and exact[-1][1] not in self._row_of:
+                self._spare[node].append(exact.pop())
+            if not old or (exact and exact[-1][0] <= old[0][0]):
+                break
+            self._score_again(node)
+        if exact:
+            heappush(self._offers, (exact[-1][0], node, exact[-1][1]))
+
+    def _score_again(self, node: int) -> None:
+        exact, old, row = self._exact[node], self._old[node], self._row_of[node]
+        done = {node, *(other for _, other in exact)}
+        rows: dict[int, int] = {}
+        while old and len(rows) < _RESCORED:
+            if (other := self._top(heappop(old)[1])) not in done:
+                rows[other] = self._row_of[other]
+        if rows:
+            others = self._profile.of(np.fromiter(rows.values(), int))
+            scores = self._sharing.scores(self._profile.of(slice(row, row + 1)), others)[0]
+            exact += zip((-scores).tolist(), rows, strict=True)
+            exact.sort(reverse=True)
 
     def _join(self, one: int, other: int) -> None:
         node = self._later[one] = self._later[other] = _new_parent(self._parents, one, other)
@@ -93,22 +109,13 @@ class _Forest:
         new = self._sharing.profile(seen[row : row + 1] | seen[self._row_of.pop(other)])
         for array, value in zip(self._profile, new, strict=True):
             array[row] = value[0]
-        del self._fresh[one], self._fresh[other]
-        fewer, known = sorted((self._known.pop(one), self._known.pop(other)), key=len)
-        for partner in fewer:
-            heappush(known, partner)
-        best = {node: row}
-        while known and len(best) <= _RESCORED:
-            top = self._top(heappop(known)[1])
-            best[top] = self._row_of[top]
-        del best[node]
-        self._known[node], self._fresh[node] = known, []
-        if best:
-            costs = -self._sharing.scores(new, self._profile.of(np.fromiter(best.values(), int)))[0]
-            self._fresh[node] = sorted(zip(costs.tolist(), best, strict=True), reverse=True)
-            for partner in self._fresh[node]:
-                heappush(known, partner)
-            self._offer(node)
+        inherited, old = sorted((self._old.pop(one), self._old.pop(other)), key=len)
+        for child in (one, other):
+            inherited += self._exact.pop(child) + self._spare.pop(child)
+        for partner in inherited:
+            heappush(old, partner)
+        self._exact[node], self._old[node], self._spare[node] = [], old, []
+        self._offer(node)
 
     def _top(self, node: int) -> int:
         """Return the node's highest ancestor, and shorten the way for the next time."""

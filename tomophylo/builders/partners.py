@@ -26,7 +26,7 @@ _SCORES_AT_ONCE, _FEWEST_ROWS = 2**18, 256  # each band packs the other side aga
 
 
 def partners(sharing: Sharing, profile: Profile) -> tuple[Ints, Floats]:
-    """Return a row of partners for each receiver, the best first, and their scores.
+    """Return a row of partners for each receiver, and their scores.
 
     A row with too few earlier receivers is filled up with scores of minus infinity.
     """
@@ -41,15 +41,16 @@ def partners(sharing: Sharing, profile: Profile) -> tuple[Ints, Floats]:
 
     def offer(rows: Ints, others: Ints, scores: Floats) -> None:
         others, scores = np.hstack([found[rows], others]), np.hstack([best[rows], scores])
-        order = np.argsort(-scores, axis=1, kind="stable")[:, :_PARTNERS]
-        found[rows], best[rows] = (np.take_along_axis(a, order, 1) for a in (others, scores))
+        found[rows], best[rows] = _surest(
+            sharing.floors(profile, rows, others, scores), others, scores
+        )
 
     nearest = np.empty((size, min(_GROUPS_SEARCHED, len(landmarks))), dtype=np.intp)
     for band in _bands(size, len(landmarks)):
         rows, scores = everyone[band], sharing.scores(profile.of(band), marked)
         apart = depths - 2 * np.log1p(np.maximum(scores, -0.5))
         nearest[rows] = np.argsort(apart, axis=1, kind="stable")[:, : nearest.shape[1]]
-        offer(rows, *_best_earlier(rows, landmarks, scores))
+        offer(rows, *_best_earlier(sharing, profile, rows, landmarks, scores))
     nearest[landmarks] = -1
     for landmark in np.unique(nearest[len(landmarks) :, 0]).tolist():
         members = np.flatnonzero(nearest[:, 0] == landmark)
@@ -69,9 +70,8 @@ def _in_group(
     for band in _bands(len(seekers), len(members)):
         rows = seekers[band]
         earlier = slice(max(int(np.searchsorted(members, rows[-1])), 1))
-        others, scores = _best_earlier(
-            rows, members[earlier], coarse.scores(part.of(band), own.of(earlier))
-        )
+        scores = coarse.scores(part.of(band), own.of(earlier))
+        others, scores = _best_earlier(coarse, profile, rows, members[earlier], scores)
         if coarse is not sharing:
             for row, some, exact in zip(rows, others, scores, strict=True):
                 rescored = sharing.scores(profile.of(slice(row, row + 1)), profile.of(some))[0]
@@ -83,7 +83,15 @@ def _bands(rows: int, columns: int) -> Iterator[slice]:
     return bits.bands(rows, max(_FEWEST_ROWS, _SCORES_AT_ONCE // columns))
 
 
-def _best_earlier(rows: Ints, others: Ints, scores: Floats) -> tuple[Ints, Floats]:
+def _best_earlier(
+    sharing: Sharing, profile: Profile, rows: Ints, others: Ints, scores: Floats
+) -> tuple[Ints, Floats]:
     scores = np.where(others < rows[:, None], scores, -np.inf)
-    columns = np.argpartition(scores, -min(_PARTNERS, len(others)), axis=1)[:, -_PARTNERS:]
-    return others[columns], np.take_along_axis(scores, columns, 1)
+    floors = sharing.floors(profile, rows, others, scores)
+    return _surest(floors, np.broadcast_to(others, scores.shape), scores)
+
+
+def _surest(floors: Floats, others: Ints, scores: Floats) -> tuple[Ints, Floats]:
+    """Keep the partners with the highest floors: among lossy ones, the best scores are luck."""
+    columns = np.argpartition(floors, -min(_PARTNERS, floors.shape[1]), axis=1)[:, -_PARTNERS:]
+    return np.take_along_axis(others, columns, 1), np.take_along_axis(scores, columns, 1)

@@ -13,6 +13,7 @@ from tomophylo.model.probes import Probes
 # Beside the shared edges, the shared losses weigh the mean run's length to the minus this power:
 # enough to help with short bursts, and too little for two overlapping outages to matter.
 _RUN_POWER = 3
+_SIGMAS = 3  # among hundreds of partners, the luckiest is so far off
 
 
 class Profile(NamedTuple):
@@ -37,6 +38,7 @@ class Sharing:
 
     def __init__(self, probes: Probes) -> None:
         self.count, self._following = len(probes), probes.following_bits()
+        self._whole = len(probes)  # unlike count, it stays when the probes are narrowed
         heard = probes.heard_bits
         missed = self.count - bits.ones(heard)
         runs = bits.ones((bits.delayed(heard) ^ heard) & self._following).sum() / 2
@@ -62,6 +64,19 @@ class Sharing:
         coarse.count = 64 * words
         edges = profile.edges[:, np.append(kept, kept + width) if self._bursty else []]
         return coarse, _counted(profile.seen[:, kept], edges)
+
+    def floors(self, profile: Profile, rows: Ints, others: Ints, scores: Floats) -> Floats:
+        """Return the scores, less what the two nodes' own losses could add by chance."""
+        one, other = (
+            self._alone(profile, nodes) - scores.clip(0) for nodes in (rows[:, None], others)
+        )
+        return scores - _SIGMAS * np.sqrt(one.clip(0) * other.clip(0) / self.count)
+
+    def _alone(self, profile: Profile, nodes: Ints) -> Floats:
+        """Return about the score of each node with itself."""
+        if self._bursty:
+            return profile.edge_rates[nodes]
+        return self._whole / profile.seen_counts[nodes] - 1
 
     def scores(self, some: Profile, others: Profile) -> Floats:
         """Return exp(rho) - 1 for each pair, which ranks alike and needs no logarithm."""
