@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 
 from tomophylo.io.source import Source
 from tomophylo.io.specimen import Specimen
@@ -19,8 +20,8 @@ UNREACHABLE_MARK = re.compile(r"(?<!\S)!(?:[A-Za-z]|<?\d)")  # a bare ! only tel
 
 def opening(specimen: Specimen) -> list[str]:
     """Return the first lines that are not blank."""
-    lines = [line[:_LONGEST_LINE] for line in specimen.text.split("\n") if line.strip()]
-    return lines[:_OPENING_LINES]
+    filled = re.finditer(r"(?m)^[^\S\n]*\S.*", specimen.text)
+    return [line[0][:_LONGEST_LINE] for line in islice(filled, _OPENING_LINES)]
 
 
 def lines(source: Source) -> Iterator[tuple[int, str]]:
