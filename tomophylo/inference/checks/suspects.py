@@ -13,15 +13,17 @@ from tomophylo.model.base import Bits, Ints
 from tomophylo.model.tree import RoutingTree
 
 _PAIRS = 4_000_000  # up to so many, all pairs are tested; past that, about so many
+_USUAL_WORDS, _MOST_THINNING = 320, 16  # a longer run gets fewer pairs, in proportion
 _BAND, _FEWEST_OTHERS = 64, 64
-_MOST_ONSETS = 2**22  # with more, the first probes stand for all
+_MOST_LOSSES, _MOST_A_LINK = 2**22, 400  # with more, some of the probes stand for all
 _WORDS_AT_ONCE = 2**18
 
 
 def pairings(tree: RoutingTree, rows: Bits) -> Iterator[tuple[Ints, Ints]]:
     """Yield some nodes at a time, with the others to test them against, given all outcomes."""
     size = len(rows)
-    reach = max(_PAIRS // size, _FEWEST_OTHERS)
+    thinning = min(max(rows.shape[1] // _USUAL_WORDS, 1), _MOST_THINNING)
+    reach = max(_PAIRS // thinning // size, _FEWEST_OTHERS)
     if reach >= size:
         for band in bits.bands(size, max(_BAND, 2**17 // size)):
             yield np.arange(size)[band], np.arange(size)
@@ -40,12 +42,14 @@ def pairings(tree: RoutingTree, rows: Bits) -> Iterator[tuple[Ints, Ints]]:
 def _twins(tree: RoutingTree, rows: Bits) -> Ints:
     """Return for each node the one whose link has most pairs of onsets in common with its own."""
     size, keys, owners = len(rows), [], []
+    seen = bits.ones(rows)
+    losses = int((seen[tree.parents[1:]] - seen[1:]).sum())
+    rows = rows[:, :: 1 + losses // min(_MOST_LOSSES, _MOST_A_LINK * size)]
     span = 64 * rows.shape[1]
     for band in bits.bands(size, max(1, _WORDS_AT_ONCE // rows.shape[1])):
         lost = rows[np.maximum(tree.parents[band], 0)] & ~rows[band]
         row, probe = np.divmod(bits.places(lost & ~bits.delayed(lost)), span)
-        rank = np.arange(len(row)) - np.searchsorted(row, row)
-        paired = (row[1:] == row[:-1]) & (rank[1:] <= _MOST_ONSETS // size)
+        paired = row[1:] == row[:-1]
         keys.append((probe[:-1] * span + probe[1:])[paired])
         owners.append(band.start + row[1:][paired])
     order = np.argsort(key := np.concatenate(keys), kind="stable")
