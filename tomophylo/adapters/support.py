@@ -93,10 +93,7 @@ def _doubt_unread(inner: set[int], names: Sequence[Any]) -> None:
     """Say why labels that may be support stayed names."""
     labels = {node: str(names[node]).strip() for node in sorted(inner) if node and names[node]}
     numbers = {node: float(text) for node, text in labels.items() if re.fullmatch(NUMBER, text)}
-    root = {} if math.isnan(label := as_number(names[0])) else {0: label}
-    if not numbers or any(
-        _are_node_numbers(given, inner, len(names)) for given in (numbers, numbers | root)
-    ):
+    if not numbers or _labels_count_nodes(numbers, inner, names):
         return
     if words := [text for text in labels.values() if not _LABEL.fullmatch(text)]:
         cause, cure = f"others are names ({listing(words)})", "remove the names"
@@ -128,12 +125,15 @@ def _from_labels(inner: set[int], names: Sequence[Any]) -> dict[int, tuple[str |
     # Of several tests take the bootstrap, which is in whole percent and follows the others.
     whole = [test for test in tests if all(map(float.is_integer, test.values()))]
     values = (whole or tests)[-1]
-    root = {} if math.isnan(label := as_number(names[0])) else {0: label}
-    if width == 1 and any(
-        _are_node_numbers(given, inner, len(names)) for given in (values, values | root)
-    ):
+    if width == 1 and _labels_count_nodes(values, inner, names):
         return {}
     return {node: (name, values.get(node, math.nan)) for node, (name, _) in parts.items()}
+
+
+def _labels_count_nodes(values: _Values, inner: set[int], names: Sequence[Any]) -> bool:
+    """Say whether the labels' values are node numbers, with or without the root's own."""
+    root = {} if math.isnan(label := as_number(names[0])) else {0: label}
+    return any(_are_node_numbers(given, inner, len(names)) for given in (values, values | root))
 
 
 def _are_node_numbers(values: _Values, inner: set[int], nodes: int) -> bool:

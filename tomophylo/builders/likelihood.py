@@ -15,7 +15,7 @@ from tomophylo.model import bits
 from tomophylo.model.base import Floats, Ints
 from tomophylo.model.coverage import most_sent
 from tomophylo.model.probes import Probes
-from tomophylo.model.reshape import without_nodes
+from tomophylo.model.reshape import end_children, without_nodes
 from tomophylo.model.tree import RoutingTree
 
 
@@ -36,9 +36,7 @@ def loss_evidence(binary: RoutingTree, probes: Probes) -> Evidence:
     seen = bits.ones(rows)
     bursts = dispersion(binary.parents, rows, count)
     # A spurious link is born of its two children's losses that coincide.
-    first = np.minimum(np.arange(1, len(rows) + 1), len(rows) - 1)  # in preorder
-    second = first.copy()
-    np.maximum.at(second, binary.parents[1:], np.arange(1, len(rows)))
+    first, second = end_children(binary)
     scale = bursts.of_coincidences(bursts.links[first], bursts.links[second])
 
     def evidence(parents: Ints, links: Ints) -> Floats:

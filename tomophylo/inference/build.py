@@ -5,7 +5,7 @@ from dataclasses import replace
 from tomophylo.builders.likelihood import likelihood_tree
 from tomophylo.builders.nj import classical_nj, general_nj, nj
 from tomophylo.builders.rnj import rnj
-from tomophylo.inference.fitting.heights import link_lengths, partings, shared_matrix
+from tomophylo.inference.fitting.heights import lengths_on
 from tomophylo.inference.plan import Plan, anchor
 from tomophylo.inference.thresholds.judge import rnj_without_delta
 from tomophylo.metrics.hops import hop_tree
@@ -54,8 +54,7 @@ def build(plan: Plan) -> RoutingTree:
 
 def _given(tree: RoutingTree, data: Probes | Distances) -> _Built:
     if isinstance(data, Distances):
-        heights = partings(tree, shared_matrix(tree, data)).heights
-        tree = revised(tree, lengths=link_lengths(tree, heights))
+        tree = revised(tree, lengths=lengths_on(tree, data))
     elif not common_count(data):
         raise TooLittleData(_NO_COMMON_PROBE)
     return tree, Summary("topology", "links fitted on the given tree")

@@ -7,7 +7,7 @@ import numpy as np
 from tomophylo.incidents.find import find_spells
 from tomophylo.incidents.spell import as_incidents
 from tomophylo.inference.fitting import link_values
-from tomophylo.inference.fitting.heights import link_lengths, partings, shared_matrix
+from tomophylo.inference.fitting.heights import lengths_on
 from tomophylo.inference.fitting.loss_rates import LossFit, fit_loss
 from tomophylo.inference.fitting.power import detectable_loss
 from tomophylo.inference.fitting.residuals import LengthFit, fit_lengths
@@ -62,8 +62,7 @@ def fit(tree: RoutingTree, plan: Plan, *, keep_negative: bool) -> Fitted:
             tree, more = _loss(tree, origin.data, origin.unfused(), eventful, keep_negative)
             fits += more
         elif tree.metric == "fused" and origin.distances.metric == "utilization":
-            heights = partings(tree, shared_matrix(tree, origin.distances)).heights
-            lengths = np.maximum(link_lengths(tree, heights), 0)
+            lengths = np.maximum(lengths_on(tree, origin.distances), 0)
             tree = link_values.with_quantity(tree, "utilization", lengths)
     if watched is not None:
         tree = revised(tree, incidents=as_incidents(spells, tree, watched))

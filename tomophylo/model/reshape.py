@@ -18,6 +18,15 @@ def child_lists(parents: Ints) -> list[list[int]]:
     return children
 
 
+def end_children(tree: RoutingTree) -> tuple[Ints, Ints]:
+    """Return each node's first child and its last. A leaf stands in for both of its own."""
+    nodes = np.arange(len(tree.names))
+    first = np.where(tree.is_leaf, nodes, nodes + 1)  # in preorder
+    last = first.copy()
+    np.maximum.at(last, tree.parents[1:], nodes[1:])
+    return first, last
+
+
 def ancestors(tree: RoutingTree, node: int) -> Iterator[int]:
     """Yield the nodes above a node, from its parent up, without the root."""
     while (node := int(tree.parents[node])) > 0:

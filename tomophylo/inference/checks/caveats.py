@@ -59,13 +59,15 @@ def check_contracted(tree: RoutingTree, plan: Plan) -> None:
     is_bare = isinstance(plan.data, Distances) and not plan.origins
     if not is_bare or plan.delta is not None or (tree.source and not kept):
         return
-    if (summary.contracted or 0) > kept and (summary.delta or 0) > NEGLIGIBLE_DELTA * np.nanmax(
-        tree.lengths
-    ):
+    if (summary.contracted or 0) > kept and _is_beyond_round_off(summary.delta, tree):
         doubt(
             f"{counted(summary.contracted or 0, 'inner link')} could not be told from the matrix's "
             f"noise, and {kept:,} could: a tiny delta, or the method rnj-binary, keeps them all"
         )
+
+
+def _is_beyond_round_off(delta: float | None, tree: RoutingTree) -> bool:
+    return bool((delta or 0) > NEGLIGIBLE_DELTA * np.nanmax(tree.lengths))
 
 
 def _limit(tree: RoutingTree, plan: Plan) -> str:
@@ -86,11 +88,7 @@ def _limit(tree: RoutingTree, plan: Plan) -> str:
         )
     if summary.probes:
         return "a short link would have been missed"
-    if (
-        tree.metric != "hops"
-        and summary.delta
-        and summary.delta > NEGLIGIBLE_DELTA * np.nanmax(tree.lengths)
-    ):
+    if tree.metric != "hops" and summary.delta and _is_beyond_round_off(summary.delta, tree):
         return f"links shorter than the threshold, {summary.delta / 2:.3g}, were contracted"
     return ""
 

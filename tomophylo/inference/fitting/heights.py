@@ -45,6 +45,11 @@ def partings(tree: RoutingTree, shared: Floats) -> Partings:
     return Partings(total, np.maximum(pairs, 1))
 
 
+def lengths_on(tree: RoutingTree, distances: Distances) -> Floats:
+    """Return the length above each node that the distances give."""
+    return link_lengths(tree, partings(tree, shared_matrix(tree, distances)).heights)
+
+
 def link_lengths(tree: RoutingTree, heights: Floats) -> Floats:
     """Return the length above each node, along the last axis."""
     lengths = heights - heights[..., tree.parents]

@@ -8,7 +8,7 @@ import numpy as np
 from tomophylo.builders.contraction import unsupported
 from tomophylo.builders.likelihood import loss_evidence
 from tomophylo.builders.rnj import rnj
-from tomophylo.inference.fitting.heights import link_lengths, partings, shared_matrix
+from tomophylo.inference.fitting.heights import lengths_on
 from tomophylo.inference.plan import suits_likelihood
 from tomophylo.inference.thresholds.copies import Copies, with_copies, without_copies
 from tomophylo.inference.thresholds.misfit import ROUND_OFF, path_lengths, refitted
@@ -42,8 +42,7 @@ def rnj_without_delta(distances: Distances, source: str) -> tuple[RoutingTree, S
         distances = revised(distances, matrix=path_lengths(binary), labels=labels)
         rule = "each link judged by the matrix's departure from a tree"
     tree = without_nodes(binary, gone, keep_names=False)
-    heights = partings(tree, shared_matrix(tree, distances)).heights
-    tree = with_copies(revised(tree, lengths=link_lengths(tree, heights)), copies, floor)
+    tree = with_copies(revised(tree, lengths=lengths_on(tree, distances)), copies, floor)
     return tree, Summary("rnj", rule, 2 * float(binary.lengths[gone].max(initial=floor)))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from tomophylo.metrics.quantiles import chi_square_of
 from tomophylo.model.base import Floats, Ints, revised
 from tomophylo.model.distances import Distances, distances_from_shared
-from tomophylo.model.reshape import shared_lengths
+from tomophylo.model.reshape import end_children, shared_lengths
 from tomophylo.model.tree import RoutingTree
 
 ROUND_OFF = 1e-12  # differences below this share of the largest distance are floating-point error
@@ -69,9 +69,7 @@ def _over_sides(tree: RoutingTree, values: Floats, power: int) -> Floats:
     np.cumsum(values.cumsum(axis=0, out=values), axis=1, out=sums[1:, 1:])
     # A side is a run of the matrix's rows or, with a sign of -1, all rows but that run.
     start, stop = tree.leaf_start + 1, tree.leaf_stop + 1
-    first = np.where(tree.is_leaf, nodes, nodes + 1)
-    second = first.copy()
-    np.maximum.at(second, tree.parents[1:], nodes[1:])
+    first, second = end_children(tree)
     above = np.maximum(tree.parents, 0)
     sibling = first[above] + second[above] - nodes
 
