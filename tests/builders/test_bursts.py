@@ -5,8 +5,8 @@ from scipy.stats.contingency import crosstab
 
 import tomophylo as tp
 from tomophylo.builders.bursts import Dispersion, dispersion
-from tomophylo.builders.edges import shared_edges
 from tomophylo.builders.loss_tree import or_rows
+from tomophylo.builders.run_boundaries import shared_edges
 from tomophylo.model import bits
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import tomophylo as tp
 from tests.helpers import built
-from tomophylo.builders import partners
+from tomophylo.builders import neighbours
 from tomophylo.builders.joining import joined
 from tomophylo.builders.loss_tree import link_statistics, or_rows
 from tomophylo.model import bits
@@ -44,8 +44,8 @@ def test_the_joins_are_those_of_all_pairs(seed):
 
 @pytest.mark.parametrize("settings", [{}, {"shape": "star"}, {"shape": "binary"}, {"burst": 3}])
 def test_receivers_find_their_partners_by_way_of_landmarks(monkeypatch, settings):
-    monkeypatch.setattr(partners, "_FEWEST_LANDMARKS", 1)
-    monkeypatch.setattr(partners, "_WHOLE_GROUP", 10)
+    monkeypatch.setattr(neighbours, "_FEWEST_LANDMARKS", 1)
+    monkeypatch.setattr(neighbours, "_WHOLE_GROUP", 10)
     simulation = tp.simulate(400, 12_000, success=(0.97, 0.99), **settings)
     assert clusters(built(simulation.data)) == clusters(simulation.tree)
 

@@ -6,7 +6,7 @@ import dpkt
 import numpy as np
 import pytest
 
-from tomophylo.metrics.rationing import reply_limit
+from tomophylo.metrics.rate_limiting import reply_limit
 from tomophylo.probing import echoes
 from tomophylo.probing.clock import Clock
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from tomophylo.alignment.ahead import ahead
 from tomophylo.alignment.grid import Grid
+from tomophylo.alignment.prefetch import ahead
 from tomophylo.alignment.presence import with_presence
 from tomophylo.alignment.sequence import Log
 from tomophylo.alignment.setup import Setup

@@ -5,8 +5,8 @@ from math import gcd
 
 import numpy as np
 
-from tomophylo.alignment.ahead import ahead
 from tomophylo.alignment.epochs import Place, place_runs, restarts
+from tomophylo.alignment.prefetch import ahead
 from tomophylo.alignment.sequence import LONGEST_DROPOUT, ORDINARY_GAP, Log, Track, follow
 from tomophylo.alignment.times import NO_TIME
 from tomophylo.model.base import Bools, Ints

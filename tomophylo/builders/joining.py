@@ -8,7 +8,7 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from tomophylo.builders.partners import partners
+from tomophylo.builders.neighbours import partners
 from tomophylo.builders.sharing import Sharing
 from tomophylo.model.base import Bits
 from tomophylo.model.probes import Probes

@@ -8,9 +8,9 @@ import numpy as np
 
 from tomophylo.builders.bursts import BURSTY, dispersion
 from tomophylo.builders.contraction import Evidence, unsupported
-from tomophylo.builders.edges import shared_edges
 from tomophylo.builders.joining import joined
 from tomophylo.builders.loss_tree import link_statistics, or_rows
+from tomophylo.builders.run_boundaries import shared_edges
 from tomophylo.model import bits
 from tomophylo.model.base import Floats, Ints
 from tomophylo.model.coverage import most_sent

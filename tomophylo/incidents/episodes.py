@@ -8,8 +8,8 @@ from itertools import groupby
 
 import numpy as np
 
+from tomophylo.incidents.link_incident import Spell
 from tomophylo.incidents.runs import Runs, all_runs
-from tomophylo.incidents.spell import Spell
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
 from tomophylo.model.reshape import child_lists

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 from tomophylo.builders.loss_tree import or_rows
 from tomophylo.incidents.episodes import find_episodes
+from tomophylo.incidents.link_incident import Spell
 from tomophylo.incidents.outages import find_outages
 from tomophylo.incidents.reroutes import find_reroutes
 from tomophylo.incidents.runs import forks, offered_between_forks, offered_from_above
-from tomophylo.incidents.spell import Spell
 from tomophylo.model import bits
 from tomophylo.model.base import revised
 from tomophylo.model.probes import Probes

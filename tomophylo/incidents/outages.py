@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from tomophylo.incidents.habits import LONGEST_HICCUP, network_habit, own_habit
+from tomophylo.incidents.baseline import LONGEST_HICCUP, network_habit, own_habit
+from tomophylo.incidents.link_incident import Spell
 from tomophylo.incidents.runs import all_runs
-from tomophylo.incidents.spell import Spell
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats
 from tomophylo.model.reshape import ancestors, child_lists

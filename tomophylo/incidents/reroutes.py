@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomophylo.builders.loss_tree import binomial_fit, or_rows
-from tomophylo.incidents.spell import Spell
+from tomophylo.incidents.link_incident import Spell
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
 from tomophylo.model.coverage import common_rows

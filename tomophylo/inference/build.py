@@ -7,7 +7,7 @@ from tomophylo.builders.nj import classical_nj, general_nj, nj
 from tomophylo.builders.rnj import rnj
 from tomophylo.inference.fitting.heights import lengths_on
 from tomophylo.inference.plan import Plan, anchor
-from tomophylo.inference.thresholds.judge import rnj_without_delta
+from tomophylo.inference.significance.link_tests import rnj_without_delta
 from tomophylo.metrics.hops import hop_tree
 from tomophylo.model import bits
 from tomophylo.model.base import revised

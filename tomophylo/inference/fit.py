@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomophylo.incidents.find import find_spells
-from tomophylo.incidents.spell import as_incidents
+from tomophylo.incidents.link_incident import as_incidents
 from tomophylo.inference.fitting import link_values
 from tomophylo.inference.fitting.heights import lengths_on
 from tomophylo.inference.fitting.loss_rates import LossFit, fit_loss

@@ -15,8 +15,7 @@ from tomophylo.io.formats import (
 )
 from tomophylo.io.options import Options
 from tomophylo.io.packing.scratch import Scratch
-from tomophylo.io.source import PathLike, Source
-from tomophylo.io.strays import (
+from tomophylo.io.selection import (
     File,
     as_logs_if_alike,
     is_per_host,
@@ -24,6 +23,7 @@ from tomophylo.io.strays import (
     main_kind,
     without_strays,
 )
+from tomophylo.io.source import PathLike, Source
 from tomophylo.model.errors import TomophyloError, listing
 from tomophylo.model.vocabulary import check_size
 

@@ -24,9 +24,8 @@ from tomophylo.io.packing.json_rows import is_json_rows, json_rows_as_csv
 from tomophylo.io.packing.parquet import is_parquet, parquet_as_csv
 from tomophylo.io.packing.scratch import Scratch
 from tomophylo.io.packing.workbooks import is_workbook, workbook_as_csv
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source
-from tomophylo.io.specimen import Specimen
-from tomophylo.io.strangers import looks_like
 from tomophylo.io.tables.long_table import read_long
 from tomophylo.io.tables.receiver_logs import read_logs
 from tomophylo.io.tables.recognition import (
@@ -45,6 +44,7 @@ from tomophylo.io.traceroutes.printed import is_traceroute, read_traceroute
 from tomophylo.io.traceroutes.tracepath import is_tracepath, read_tracepath
 from tomophylo.io.traceroutes.traces import Trace
 from tomophylo.io.traceroutes.winmtr import is_winmtr, read_winmtr
+from tomophylo.io.unknown_formats import looks_like
 from tomophylo.model.distances import Distances
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import FormatName

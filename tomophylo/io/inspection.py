@@ -8,8 +8,8 @@ from tomophylo.io.folders import survey, together
 from tomophylo.io.formats import CAPTURES, EMPTY, Readable
 from tomophylo.io.options import Options
 from tomophylo.io.read import read_family
+from tomophylo.io.selection import File
 from tomophylo.io.source import PathLike
-from tomophylo.io.strays import File
 from tomophylo.model import bits
 from tomophylo.model.distances import Data
 from tomophylo.model.errors import TomophyloError, counted, listing, set_aside

@@ -16,8 +16,8 @@ from tomophylo.io.formats import (
     Unusable,
 )
 from tomophylo.io.options import Options
+from tomophylo.io.selection import File
 from tomophylo.io.source import PathLike
-from tomophylo.io.strays import File
 from tomophylo.io.traceroutes.traces import Trace, to_paths
 from tomophylo.model.base import revised
 from tomophylo.model.distances import Data, Distances

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tomophylo.metrics import jackknife
-from tomophylo.metrics.darkness import outages_only
 from tomophylo.metrics.fusion import fused
+from tomophylo.metrics.outages import outages_only
 from tomophylo.model import bits
 from tomophylo.model.base import Floats
 from tomophylo.model.distances import Distances, shared_from_distances

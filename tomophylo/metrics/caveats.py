@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tomophylo.metrics.rationing import check_limits
+from tomophylo.metrics.rate_limiting import check_limits
 from tomophylo.metrics.screening import Screened
 from tomophylo.model import bits
 from tomophylo.model.base import Ints

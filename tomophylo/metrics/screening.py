@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomophylo.metrics.darkness import outages_only
 from tomophylo.metrics.estimators.logdet import outcome_rows
+from tomophylo.metrics.outages import outages_only
 from tomophylo.model import bits
 from tomophylo.model.base import Bools
 from tomophylo.model.errors import TomophyloError, TooLittleData

@@ -10,7 +10,7 @@ from typing import IO
 from tomophylo.io.output import check_writable, csv_lines, unwritable, writing
 from tomophylo.io.source import NEXUS_SUFFIXES, PathLike
 from tomophylo.model.vocabulary import Probing
-from tomophylo.probing.matching import Stripe
+from tomophylo.probing.replies import Stripe
 
 _HEADER = ("seq", "receiver", "sent", "received", "probing")
 _PROBING: Probing = "ping-stripes"

@@ -10,10 +10,10 @@ from tomophylo.model.errors import TomophyloError, counted, doubt
 from tomophylo.model.vocabulary import Progress
 from tomophylo.probing import echoes, sockets
 from tomophylo.probing.clock import Clock
-from tomophylo.probing.conduct import Conduct
+from tomophylo.probing.host_statistics import Conduct
 from tomophylo.probing.hosts import Host
 from tomophylo.probing.log import Log, new_log
-from tomophylo.probing.matching import Echo, Pending
+from tomophylo.probing.replies import Echo, Pending
 from tomophylo.probing.schedule import Schedule
 
 _LONGEST_WAIT = 0.1  # seconds: keeps the log and the progress fresh between rare stripes

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from tomophylo.incidents.spell import Spell
+from tomophylo.incidents.link_incident import Spell
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
 from tomophylo.model.distances import Distances

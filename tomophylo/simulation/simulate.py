@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from tomophylo.adapters.convert import as_tree
-from tomophylo.incidents.spell import Spell, as_incidents
+from tomophylo.incidents.link_incident import Spell, as_incidents
 from tomophylo.model import bits
 from tomophylo.model.base import revised
 from tomophylo.model.distances import Distances

@@ -11,7 +11,7 @@ import dendropy
 import numpy as np
 from dendropy.calculate import treecompare
 
-from tomophylo.adapters.comparing.matching import Matched, as_trees, matched
+from tomophylo.adapters.comparing.leaf_sets import Matched, as_trees, matched
 from tomophylo.adapters.comparing.splits import Cluster, Clusters, Taxa
 from tomophylo.adapters.convert import as_tree
 from tomophylo.model.base import Ints

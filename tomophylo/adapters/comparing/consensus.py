@@ -7,7 +7,7 @@ from typing import Any
 import dendropy
 import numpy as np
 
-from tomophylo.adapters.comparing.matching import as_trees, matched
+from tomophylo.adapters.comparing.leaf_sets import as_trees, matched
 from tomophylo.adapters.comparing.splits import Taxa
 from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, doubt

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from tomophylo.builders.bursts import BURSTY
-from tomophylo.builders.edges import shared_edges
+from tomophylo.builders.run_boundaries import shared_edges
 from tomophylo.inference.checks.suspects import pairings
 from tomophylo.inference.fitting.loss_rates import LossFit
 from tomophylo.inference.fitting.residuals import LengthFit

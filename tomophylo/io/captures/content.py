@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tomophylo.alignment.matching import Sightings
+from tomophylo.alignment.by_content import Sightings
 from tomophylo.io.captures.datagrams import datagrams
 from tomophylo.io.captures.flows import Flow
 from tomophylo.io.captures.frames import MARGIN, Notes

@@ -7,8 +7,8 @@ import numpy as np
 
 from tomophylo.io.captures.frames import LARGEST_RECORD, MARGIN, Frames, Notes, fields
 from tomophylo.io.captures.pcapng import Pcapng, is_pcapng
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.model.base import Ints
 from tomophylo.model.errors import TomophyloError
 

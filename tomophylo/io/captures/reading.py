@@ -7,12 +7,12 @@ from tempfile import SpooledTemporaryFile
 import numpy as np
 
 from tomophylo.alignment.assemble import assemble
-from tomophylo.alignment.matching import matched
+from tomophylo.alignment.by_content import matched
 from tomophylo.alignment.sequence import Log
 from tomophylo.io.captures.content import sightings
 from tomophylo.io.captures.datagrams import HEAD_BYTES, SHORT_SNAP
 from tomophylo.io.captures.flows import scan
-from tomophylo.io.captures.shelf import Shelf
+from tomophylo.io.captures.spool import Shelf
 from tomophylo.io.captures.streams import Stream, find_streams
 from tomophylo.io.captures.taps import Host, Tap, check_pieces, hosts_of, taps_of, whole
 from tomophylo.io.options import Options

@@ -11,8 +11,8 @@ from tomophylo.alignment.sequence import Log
 from tomophylo.io.logs.clock import Clock
 from tomophylo.io.logs.ping import Reply, reply, targets
 from tomophylo.io.options import Options
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.io.text.decoding import lines
 from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, doubt, listing

@@ -12,8 +12,8 @@ from tomophylo.io.logs.fping import OUTCOME, fping_runs
 from tomophylo.io.logs.ping import NEEDS_TIMES, reply, targets
 from tomophylo.io.logs.ping_runs import UNANSWERED, ping_runs
 from tomophylo.io.options import Options
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, counted, doubt, listing
 from tomophylo.model.moments import is_utc

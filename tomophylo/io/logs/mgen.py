@@ -10,8 +10,8 @@ from tomophylo.alignment.sequence import Log
 from tomophylo.io.logs.clock import Clock
 from tomophylo.io.logs.gathering import Host, Key, gather, stream_key
 from tomophylo.io.options import Options
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.io.text.decoding import lines
 from tomophylo.model.errors import counted, doubt
 from tomophylo.model.probes import Probes

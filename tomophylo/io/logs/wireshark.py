@@ -20,8 +20,8 @@ from tomophylo.io.logs.packet_list import (
 )
 from tomophylo.io.logs.rtp_analysis import ANALYSIS_HEADING, analysed_streams
 from tomophylo.io.options import Options
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.io.text.decoding import lines
 from tomophylo.model.base import Ints
 from tomophylo.model.errors import doubt, quoted

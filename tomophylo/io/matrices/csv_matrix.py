@@ -9,8 +9,8 @@ from tomophylo.io.matrices.layouts import LAYOUTS, label_key, number_rows, row_c
 from tomophylo.io.matrices.rows import converted
 from tomophylo.io.options import Options
 from tomophylo.io.output import csv_lines
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.io.text import cells
 from tomophylo.io.text.dialect import is_value
 from tomophylo.io.text.headers import role_of

@@ -11,8 +11,8 @@ from tomophylo.io.matrices.layouts import label_key, row_columns, to_distances
 from tomophylo.io.matrices.rows import Row, Rows, converted, first_rows, rough_number
 from tomophylo.io.matrices.similarities import full_scale
 from tomophylo.io.options import Options
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.io.text.cells import BLANKS
 from tomophylo.io.text.table import unguard
 from tomophylo.model.base import Floats

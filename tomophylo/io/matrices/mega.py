@@ -8,8 +8,8 @@ import numpy as np
 from tomophylo.io.matrices.layouts import only_the_first, row_columns, to_distances
 from tomophylo.io.matrices.rows import converted
 from tomophylo.io.options import Options
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.io.text import decoding
 from tomophylo.io.text.dialect import SPACE
 from tomophylo.model.base import Floats

@@ -13,8 +13,8 @@ from tomophylo.io.matrices.layouts import to_distances
 from tomophylo.io.matrices.rows import Row, Rows, converted, first_rows, rough_number
 from tomophylo.io.matrices.similarities import HOW_TO_CONVERT
 from tomophylo.io.options import Options
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.io.text.headers import role_of
 from tomophylo.io.text.table import unguard
 from tomophylo.model.distances import Distances

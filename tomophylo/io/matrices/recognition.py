@@ -1,8 +1,8 @@
 """Tells NEXUS and PHYLIP files by their first lines."""
 
 from tomophylo.io.matrices.csv_matrix import is_matrix
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import NEXUS_SUFFIXES, PHYLIP_SUFFIXES
-from tomophylo.io.specimen import Specimen
 from tomophylo.io.text.dialect import is_value
 
 _LINES, _TITLE_LINES = 20, 5

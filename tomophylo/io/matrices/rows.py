@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.io.text import cells, decoding, dialect
 from tomophylo.model.base import Floats
 from tomophylo.model.errors import TomophyloError

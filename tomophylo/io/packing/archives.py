@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import IO, cast
 
 from tomophylo.io.packing.scratch import Scratch, unpacking
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import CHUNK_BYTES, Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.model.errors import quoted
 
 _TAR_MARK = slice(257, 263)

@@ -8,8 +8,8 @@ from typing import Any
 
 from tomophylo.io.packing.rows import padded_csv
 from tomophylo.io.packing.scratch import unpacking
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.io.text import decoding
 from tomophylo.io.text.headers import role_of
 from tomophylo.model.vocabulary import MAX_DOCUMENT_BYTES, MAX_ROW_BYTES, check_size

@@ -10,8 +10,8 @@ from pyarrow import csv as arrow_csv
 
 from tomophylo.io.packing.rows import csv_line
 from tomophylo.io.packing.scratch import unpacking
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.io.text.headers import unit_of
 from tomophylo.model.errors import quoted
 

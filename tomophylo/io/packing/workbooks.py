@@ -9,8 +9,8 @@ from typing import IO, Any
 
 from tomophylo.io.packing.rows import padded_csv, plain_number
 from tomophylo.io.packing.scratch import unpacking
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import CHUNK_BYTES, Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.model.errors import listing, quoted
 from tomophylo.model.vocabulary import MAX_DOCUMENT_BYTES
 

@@ -15,7 +15,7 @@ from tomophylo.io.tables.columns import (
 )
 from tomophylo.io.tables.declared import CONSTANTS, READERS, declared_roles
 from tomophylo.io.tables.receiver_logs import read_logs
-from tomophylo.io.tables.spill import Grouped, spilling
+from tomophylo.io.tables.spool import Grouped, spilling
 from tomophylo.io.text import cells, decoding
 from tomophylo.io.text.dialect import SPACE, look_alike_key
 from tomophylo.io.text.table import Batch, Table, unguard

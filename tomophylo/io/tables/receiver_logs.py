@@ -17,7 +17,7 @@ from tomophylo.io.tables.columns import (
     holds_flags,
     without_blank_rows,
 )
-from tomophylo.io.tables.spill import Grouped, Spill, spilling
+from tomophylo.io.tables.spool import Grouped, Spill, spilling
 from tomophylo.io.text import decoding
 from tomophylo.io.text.dialect import SPACE, is_value
 from tomophylo.io.text.table import Batch, Table

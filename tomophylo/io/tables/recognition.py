@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tomophylo.io.specimen import Specimen
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.tables.declared import is_declared
 from tomophylo.io.text.cells import FLAG_WORDS, flag_word
 from tomophylo.io.text.dialect import is_value

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from tomophylo.alignment.ahead import ahead
+from tomophylo.alignment.prefetch import ahead
 from tomophylo.io.source import Source
 from tomophylo.io.text import decoding, dialect
 from tomophylo.io.text.headers import role_of

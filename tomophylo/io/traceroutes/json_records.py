@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from tomophylo.io.options import Options
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.io.text import json_stream
 from tomophylo.io.traceroutes.mtr import mtr_trace
 from tomophylo.io.traceroutes.traces import Trace, bounded, make_trace

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from tomophylo.io.options import Options
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.io.traceroutes import console
 from tomophylo.io.traceroutes.json_records import is_mtr_json, opens_as_json, read_traceroute_json
 from tomophylo.io.traceroutes.mtr import mtr_trace

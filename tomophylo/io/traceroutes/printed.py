@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 
 from tomophylo.io.options import Options
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source
-from tomophylo.io.specimen import Specimen
 from tomophylo.io.traceroutes import console
 from tomophylo.io.traceroutes.traces import (
     Trace,

@@ -7,7 +7,7 @@ from functools import lru_cache
 from ipaddress import ip_address
 
 from tomophylo.io.options import Options
-from tomophylo.io.traceroutes.homes import with_homes_apart
+from tomophylo.io.traceroutes.private_addresses import with_homes_apart
 from tomophylo.model.errors import TomophyloError, counted, doubt, listing
 from tomophylo.model.paths import Hop, Paths, Route
 from tomophylo.model.vocabulary import MAX_HOPS, Direction

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from tomophylo.adapters.comparing.compare import compared, doubt_the_root
-from tomophylo.adapters.comparing.matching import matched
+from tomophylo.adapters.comparing.leaf_sets import matched
 from tomophylo.adapters.convert import as_tree
 from tomophylo.model.base import Floats
 from tomophylo.model.reshape import child_lists

@@ -5,11 +5,11 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from tomophylo.metrics.rationing import check_limit
+from tomophylo.metrics.rate_limiting import check_limit
 from tomophylo.model.errors import counted, doubt, listing
 from tomophylo.model.vocabulary import MAX_HOSTS
 from tomophylo.probing.hosts import Host
-from tomophylo.probing.matching import PATIENCE_NS, Stripe
+from tomophylo.probing.replies import PATIENCE_NS, Stripe
 
 _TRIES = 10  # a host that loses even half of its probes is then left alone once in 1,000 runs
 _SECONDS_KEPT = 300  # plenty to show a limit, and it bounds the memory of a long run

@@ -20,8 +20,8 @@ from tomophylo.io.formats import (
     Unusable,
 )
 from tomophylo.io.options import Options
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.source import Source, suffix_of
-from tomophylo.io.specimen import Specimen
 from tomophylo.io.text.dialect import is_value
 from tomophylo.model.errors import TomophyloError, counted
 

@@ -6,8 +6,8 @@ import pytest
 import tomophylo as tp
 from benchmarks.matrix_cases import noisy_matrix
 from tests.helpers import KNOWN, assert_same_tree, outcomes
-from tomophylo.inference.thresholds.chance import chance_of
-from tomophylo.inference.thresholds.misfit import refitted
+from tomophylo.inference.significance.null_variance import chance_of
+from tomophylo.inference.significance.residuals import refitted
 
 
 def right(cases, **settings):

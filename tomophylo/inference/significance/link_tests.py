@@ -10,12 +10,12 @@ from tomophylo.builders.likelihood import loss_evidence
 from tomophylo.builders.rnj import rnj
 from tomophylo.inference.fitting.heights import lengths_on
 from tomophylo.inference.plan import suits_likelihood
-from tomophylo.inference.thresholds.copies import Copies, with_copies, without_copies
-from tomophylo.inference.thresholds.misfit import ROUND_OFF, path_lengths, refitted
-from tomophylo.inference.thresholds.sampling import sampling_evidence
+from tomophylo.inference.significance.copies import Copies, with_copies, without_copies
+from tomophylo.inference.significance.residuals import ROUND_OFF, path_lengths, refitted
+from tomophylo.inference.significance.sampling import sampling_evidence
 from tomophylo.metrics import jackknife
-from tomophylo.metrics.darkness import outages_only
 from tomophylo.metrics.estimate import probe_distances
+from tomophylo.metrics.outages import outages_only
 from tomophylo.metrics.screening import gives
 from tomophylo.model.base import Bools, Floats, Ints, revised
 from tomophylo.model.coverage import common_count, common_probes

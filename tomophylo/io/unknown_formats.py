@@ -2,7 +2,7 @@
 
 import re
 
-from tomophylo.io.specimen import Specimen
+from tomophylo.io.sniffer import Specimen
 from tomophylo.io.text.headers import role_of
 from tomophylo.model.errors import listing, quoted
 

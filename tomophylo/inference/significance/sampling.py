@@ -8,8 +8,8 @@ import numpy as np
 
 from tomophylo.builders.contraction import Evidence
 from tomophylo.inference.fitting.heights import partings, shared_matrix, shared_replicates
-from tomophylo.inference.thresholds.chance import chance_of
-from tomophylo.inference.thresholds.misfit import ROUND_OFF
+from tomophylo.inference.significance.null_variance import chance_of
+from tomophylo.inference.significance.residuals import ROUND_OFF
 from tomophylo.metrics import jackknife
 from tomophylo.metrics.quantiles import chi_square_of
 from tomophylo.model.base import Floats, Ints
