@@ -84,7 +84,7 @@ def _coverage_and_alarm(settings: dict, seed: int) -> tuple[float, bool, bool]:
     return covered(simulation), tree.summary.fits is False, bool(tree.incidents)
 
 
-def doubt(pool: ProcessPoolExecutor) -> None:
+def warn(pool: ProcessPoolExecutor) -> None:
     table("Network", "Probes", "Intervals that cover", "Model check fails", "Any incident")
     for receivers, success, burst, probes in (
         (10, USUAL, 1, 512),
@@ -227,6 +227,6 @@ def matrices(pool: ProcessPoolExecutor) -> None:
 if __name__ == "__main__":
     quiet = ("ignore", tp.TomophyloWarning)
     with ProcessPoolExecutor(2, get_context("spawn"), warnings.simplefilter, quiet) as executor:
-        for part in (trees, outages, incidents, cuts, doubt, checks, moves, fusion, nj, matrices):
+        for part in (trees, outages, incidents, cuts, warn, checks, moves, fusion, nj, matrices):
             if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 part(executor)

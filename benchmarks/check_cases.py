@@ -21,14 +21,14 @@ def spoilt(receivers: int, fault: str, seed: int) -> tp.Probes:
     """
     rng = np.random.default_rng(seed)
     probes = tp.simulate(receivers, PROBES, success=(0.99, 0.999), seed=seed).data
-    heard = probes.received.copy()
+    received = probes.received.copy()
     one, other = rng.choice(receivers, 2, replace=False)
     if fault == "a move":
         later = slice(PROBES // 2, None)
-        heard[later, one] = heard[later, other] & (rng.random(PROBES // 2) > 0.005)
+        received[later, one] = received[later, other] & (rng.random(PROBES // 2) > 0.005)
     elif fault == "a common cause":
-        heard[:, [one, other]] &= rng.random((PROBES, 1)) > 0.005
-    return tp.Probes(heard, probes.receivers)
+        received[:, [one, other]] &= rng.random((PROBES, 1)) > 0.005
+    return tp.Probes(received, probes.receivers)
 
 
 def alarms(receivers: int, fault: str, seed: int) -> list[bool]:

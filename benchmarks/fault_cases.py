@@ -56,7 +56,7 @@ def staggered_cut(receivers: int, spread: int, settings: dict, seed: int) -> boo
     probes = tp.simulate(receivers, 3000 + 2 * spread, seed=seed, **settings).data
     starts, early = np.random.default_rng(seed).integers(spread, size=(2, receivers))
     rows = np.arange(len(probes))[:, None]
-    heard = probes.received & (rows >= starts) & (rows < len(probes) - early)
-    logs = [Log(np.flatnonzero(column)) for column in heard.T]
+    received = probes.received & (rows >= starts) & (rows < len(probes) - early)
+    logs = [Log(np.flatnonzero(column)) for column in received.T]
     tree = tp.infer(assemble(probes.receivers, logs.__getitem__, Setup(), timed=False))
     return any(incident.kind == "cut" for incident in tree.incidents)

@@ -44,8 +44,8 @@ def write_captures(folder: Path, sent: int, *, rtp: bool) -> int:
     record = np.dtype([("head", "<u4", 4), ("frame", "S44"), ("seq", ">u2"), ("rtp", ">u4", 2)])
     record = np.dtype([*record.descr, ("payload", "S42")])
     folder.mkdir()
-    for name, heard in zip(probes.receivers, probes.received.T, strict=True):
-        seq = np.flatnonzero(heard)
+    for name, received in zip(probes.receivers, probes.received.T, strict=True):
+        seq = np.flatnonzero(received)
         packets = np.zeros(len(seq), record)
         packets["head"] = [0, 0, 96, 1358]
         packets["head"][:, :2] = np.transpose([1_700_000_000 + seq // 1000, seq % 1000 * 1000])

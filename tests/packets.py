@@ -79,6 +79,6 @@ def block(order, kind, body):
     return struct.pack(f"{order}I", kind) + length + body + length
 
 
-def heard(name, probes=PROBES):
+def received(name, probes=PROBES):
     """Return the numbers of the probes that a receiver got."""
     return np.flatnonzero(probes.received[:, probes.receivers.index(name)]).tolist()

@@ -6,14 +6,14 @@ from scipy.stats.contingency import crosstab
 import tomophylo as tp
 from tomophylo.builders.bursts import Dispersion, dispersion
 from tomophylo.builders.loss_tree import or_rows
-from tomophylo.builders.run_boundaries import shared_edges
+from tomophylo.builders.run_boundaries import shared_boundaries
 from tomophylo.model import bits
 
 
 def pooled(burst, probes, seed):
     simulation = tp.simulate(30, probes, shape="star", success=(0.9, 0.9), burst=burst, seed=seed)
     tree, data = simulation.tree, simulation.data.select(simulation.tree.receivers)
-    return dispersion(tree.parents, or_rows(tree, data.heard_bits, probes), probes).pooled
+    return dispersion(tree.parents, or_rows(tree, data.received_bits, probes), probes).pooled
 
 
 @pytest.mark.parametrize(("burst", "probes"), [(3, 20_000), (10, 4096)])  # blocks of 192, and of 64
@@ -32,7 +32,7 @@ def test_one_receivers_outage_does_not_make_the_whole_tree_bursty():
     tree = simulation.tree
     received = simulation.data.select(tree.receivers).received.copy()
     received[2000:3000, 0] = False
-    rows = or_rows(tree, tp.Probes(received).heard_bits, 10_000)
+    rows = or_rows(tree, tp.Probes(received).received_bits, 10_000)
     assert dispersion(tree.parents, rows, 10_000).pooled < 2
 
 
@@ -45,15 +45,15 @@ def test_a_family_whose_runs_share_their_edges_has_the_evidence_of_two_tables():
     """Onsets, and recoveries, each against scipy's G-test of the 2 x 2 table."""
     family = "(((a:0.05,b:0.08):0.03,c:0):0)s;"
     a, b, c = tp.simulate(tree=family, probes=5000, burst=5).data.select(["a", "b", "c"]).received.T
-    dark = np.convolve(~a & ~b, [1, 1, 1], "valid") == 3
+    down = np.convolve(~a & ~b, [1, 1, 1], "valid") == 3
 
     def among(probes):
         table = crosstab(a[probes], b[probes]).count
         return chi2_contingency(table, correction=False, lambda_="log-likelihood").statistic
 
     onsets = among(np.flatnonzero(np.append(True, a & b)[:-1]))
-    looking_back = among(np.flatnonzero(dark[1:]))
-    expected = max(onsets, looking_back) + among(np.flatnonzero(dark[:-1]) + 3)
+    looking_back = among(np.flatnonzero(down[1:]))
+    expected = max(onsets, looking_back) + among(np.flatnonzero(down[:-1]) + 3)
     rows = bits.pack(np.array([a, b, c]))
-    found = shared_edges(rows, np.array([0, 1]), np.array([0, 0]), np.array([2]), rows[2])
+    found = shared_boundaries(rows, np.array([0, 1]), np.array([0, 0]), np.array([2]), rows[2])
     assert found == pytest.approx([expected], rel=1e-6)

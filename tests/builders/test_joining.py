@@ -66,7 +66,7 @@ def test_a_link_in_a_wide_family_has_the_statistic_of_the_full_fit(monkeypatch):
     leaves = ",".join(f"r{k}:0.05" for k in range(30))
     simulation = tp.simulate(tree=f"(((a:0.1,b:0.1):0.02,{leaves}):0.1)source;", probes=2000)
     tree = simulation.tree
-    seen = bits.ones(or_rows(tree, simulation.data.heard_bits, 2000))
+    seen = bits.ones(or_rows(tree, simulation.data.received_bits, 2000))
     arguments = tree.parents, seen, np.flatnonzero(tree.inner_links()), 2000
     quick = link_statistics(*arguments)
     monkeypatch.setattr("tomophylo.builders.loss_tree._LOG_NEVER", -np.inf)

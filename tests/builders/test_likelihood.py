@@ -49,7 +49,7 @@ def test_rates_maximize_the_likelihood(gaps):
 def test_the_local_statistic_is_the_whole_likelihood_ratio():
     probes = tp.simulate(tree=TREE, probes=500).data
     tree, star = tp.as_tree(TREE), tp.as_tree("((a,b,c,d))source;")
-    seen = bits.ones(or_rows(tree, probes.heard_bits, 500))
+    seen = bits.ones(or_rows(tree, probes.received_bits, 500))
     local = link_statistics(tree.parents, seen, np.flatnonzero(tree.inner_links()), 500)
     whole = 2 * (brute_force_fit(tree, probes)[1] - brute_force_fit(star, probes)[1])
     assert local == pytest.approx([whole], abs=1e-3)

@@ -13,9 +13,9 @@ def rows_of(path):
     return list(csv.DictReader(Path(path).read_text().splitlines()))
 
 
-def written(spells, **settings):
+def written(incidents, **settings):
     received = np.ones((5000, 4), dtype=bool)
-    for start, stop in spells:
+    for start, stop in incidents:
         received[start:stop, :2] = False
     tp.write(tp.Probes(received, ["=a", "b 1", "c", "d"], **settings), "p.csv")
     return "p.csv"

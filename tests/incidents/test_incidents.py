@@ -8,12 +8,12 @@ from tests.helpers import KNOWN, by_cluster
 NAMES = list("abcdef")
 
 
-def with_losses(*spells, count=5000, steady=False, **settings):
+def with_losses(*incidents, count=5000, steady=False, **settings):
     """Return probes on KNOWN in which (receivers, start, stop) lose all, or every step-th."""
     received = np.ones((count, 6), dtype=bool)
     if steady:
         received = tp.simulate(tree=KNOWN, probes=count).data.select(NAMES).received.copy()
-    for names, *rows in spells:
+    for names, *rows in incidents:
         received[slice(*rows), [NAMES.index(name) for name in names]] = False
     return tp.Probes(received, NAMES, **settings)
 
@@ -76,13 +76,13 @@ def test_the_record_of_an_outage():
         ),
     ],
 )
-def test_each_is_on_the_highest_link_that_explains_it_and_only_there(spells, expected):
-    assert told(with_losses(*spells), topology=KNOWN) == expected
+def test_each_is_on_the_highest_link_that_explains_it_and_only_there(incidents, expected):
+    assert told(with_losses(*incidents), topology=KNOWN) == expected
 
 
 @pytest.mark.parametrize("spell", [("a", 1000, 3000), ("a", 1000, 3000, 2), ("a", 500, 5000)])
-def test_a_siblings_usual_loss_is_not_blamed_on_their_parent_meanwhile(spell):
-    assert [found[1] for found in told(with_losses(spell, steady=True))] == ["a"]
+def test_a_siblings_usual_loss_is_not_blamed_on_their_parent_meanwhile(incident):
+    assert [found[1] for found in told(with_losses(incident, steady=True))] == ["a"]
 
 
 def test_a_receiver_that_was_not_there_is_not_said_to_have_suffered():
@@ -168,8 +168,10 @@ def test_faults_that_cannot_be_simulated(settings, message):
 
 def test_a_link_that_flaps_for_uneven_times_has_outages():
     lengths = [5, 40, 60, 8, 80, 30, 45, 70, 25, 50]
-    spells = [("ab", 2000 + 200 * k, 2000 + 200 * k + length) for k, length in enumerate(lengths)]
-    assert [one.lost for one in tp.infer(with_losses(*spells)).incidents] == lengths
+    incidents = [
+        ("ab", 2000 + 200 * k, 2000 + 200 * k + length) for k, length in enumerate(lengths)
+    ]
+    assert [one.lost for one in tp.infer(with_losses(*incidents)).incidents] == lengths
 
 
 def test_the_mover_is_named_and_not_those_it_joins_in_a_lossy_spell():

@@ -6,7 +6,7 @@ import pytest
 import tomophylo as tp
 from benchmarks.matrix_cases import noisy_matrix
 from tests.helpers import KNOWN, assert_same_tree, outcomes
-from tomophylo.inference.significance.null_variance import chance_of
+from tomophylo.inference.significance.null_variance import null_variance
 from tomophylo.inference.significance.residuals import refitted
 
 
@@ -96,7 +96,7 @@ def test_chance_is_the_variance_over_every_shift():
     )
     one, other = map(distances.origins[0].sampled.deviations, "ab")
     shifted = [np.mean(one * np.roll(other, shift)) for shift in range(400)]
-    variance = chance_of(tp.infer(distances), distances).variances[1]
+    variance = null_variance(tp.infer(distances), distances).variances[1]
     assert variance == pytest.approx(np.var(shifted), rel=0.01)
 
 

@@ -85,11 +85,11 @@ def test_an_outage_among_stripes_is_a_link_and_an_incident(hosts):
 def test_separate_pings_share_their_outages_and_nothing_else(seed):
     rng = np.random.default_rng(seed)
     times = np.arange(300)[:, None] + rng.random(8)
-    heard = rng.random((300, 8)) > 0.02
-    heard[:, :5] &= (times[:, :5] < 60.5) | (times[:, :5] > 80.3)
-    heard[:, :2] &= (times[:, :2] < 200.4) | (times[:, :2] > 207.6)
+    received = rng.random((300, 8)) > 0.02
+    received[:, :5] &= (times[:, :5] < 60.5) | (times[:, :5] > 80.3)
+    received[:, :2] &= (times[:, :2] < 200.4) | (times[:, :2] > 207.6)
     probed = times > rng.uniform(0, 10, 8)
-    tree = tp.infer(tp.Probes(heard, list("abcdefgh"), probed=probed, probing="pings"))
+    tree = tp.infer(tp.Probes(received, list("abcdefgh"), probed=probed, probing="pings"))
     assert [("".join(one.receivers), one.kind) for one in tree.incidents] == [
         ("abcde", "outage"),
         ("ab", "outage"),
@@ -106,11 +106,11 @@ def test_the_hosts_own_microseconds_are_no_queue():
 
 
 def test_heavy_steady_loss_among_pings_is_no_outage():
-    heard = np.random.default_rng(0).random((300, 3)) > [0, 0, 0.3]
-    assert not tp.infer(tp.Probes(heard, probing="pings")).incidents
+    received = np.random.default_rng(0).random((300, 3)) > [0, 0, 0.3]
+    assert not tp.infer(tp.Probes(received, probing="pings")).incidents
 
 
 def test_a_log_shows_a_limit_on_replies_too():
-    heard = np.column_stack([np.arange(400) % 20 < 10, np.ones((400, 2))])
-    tree = tp.infer(tp.Probes(heard, times=np.arange(400) / 20, probing="ping-stripes"))
+    received = np.column_stack([np.arange(400) % 20 < 10, np.ones((400, 2))])
+    tree = tp.infer(tp.Probes(received, times=np.arange(400) / 20, probing="ping-stripes"))
     assert "r1 seems to limit its replies to about 10 a second" in said(tree)

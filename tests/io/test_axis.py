@@ -12,8 +12,8 @@ START = 1_800_000_000
 
 def test_the_median_clock_dates_captures_that_keep_no_delays(file):
     for name, offset in {"a": 3600, "b": 0, "c": -2, "d": 0.5, "e": -40}.items():
-        heard = (k for k in range(65_400, 65_700) if not 65_500 <= k < 65_520)
-        packets = [(START + offset + (k - 65_400) / 50, frame(rtp(k))) for k in heard]
+        received = (k for k in range(65_400, 65_700) if not 65_500 <= k < 65_520)
+        packets = [(START + offset + (k - 65_400) / 50, frame(rtp(k))) for k in received]
         folder = file(capture(packets), f"caps/{name}.pcap").parent
     probes = tp.read(folder, delays=False)
     assert probes.start_time == pytest.approx(START, abs=1e-3)

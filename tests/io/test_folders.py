@@ -39,15 +39,15 @@ NO_MEASUREMENTS = {
 
 
 def write_logs(file, pattern, header=""):
-    for name, heard in zip(PROBES.receivers, PROBES.received.T, strict=True):
-        rows = "".join(f"{k}{',-70' * bool(header)}\n" for k in heard.nonzero()[0])
+    for name, received in zip(PROBES.receivers, PROBES.received.T, strict=True):
+        rows = "".join(f"{k}{',-70' * bool(header)}\n" for k in received.nonzero()[0])
         path = file(header + rows, pattern.format(name))
     return path.parent
 
 
 def write_captures(file, pattern):
-    for name, heard in zip(PROBES.receivers, PROBES.received.T, strict=True):
-        packets = [(1.7e9 + k / 50, frame(rtp(k))) for k in heard.nonzero()[0].tolist()]
+    for name, received in zip(PROBES.receivers, PROBES.received.T, strict=True):
+        packets = [(1.7e9 + k / 50, frame(rtp(k))) for k in received.nonzero()[0].tolist()]
         path = file(capture(packets), pattern.format(name))
     return path.parent
 
@@ -137,12 +137,12 @@ def test_inspect_explains_what_infer_refuses(file, cli):
     file(NO_MEASUREMENTS["vmstat"], "in/load.txt")
     assert "tomophylo inspect in" in cli("infer", "in", status=2).err
     shown = cli("inspect", folder.name).out
-    heard = PROBES.received[:, 0].sum()
+    received = PROBES.received[:, 0].sum()
     assert shown.splitlines()[:4] == [
         "in/a.log: receiver log (--format logs)",
         "  receiver  a",
         "  span      probe 0 to probe 199",
-        f"  flow      {heard} packets of 200 probes, multicast",
+        f"  flow      {received} packets of 200 probes, multicast",
     ]
     assert "  error     in/g.log, line 7: 'x' is not a sequence number" in shown
     assert "in/load.txt: left out: a system's statistics" in shown

@@ -9,13 +9,13 @@ NUMBERS = range(1, 30)
     ("header", "odd_one", "heard"),
     [("", [7, 7], 1), ("", sorted([*NUMBERS] * 3), 29), ("seq,size\n", [], 0)],
 )
-def test_a_log_that_shows_little_is_known_by_its_like(header, odd_one, heard, tmp_path):
+def test_a_log_that_shows_little_is_known_by_its_like(header, odd_one, received, tmp_path):
     for name, numbers in {"bern": odd_one, "oslo": NUMBERS, "rome": NUMBERS}.items():
         (tmp_path / f"{name}.log").write_text(header + "".join(f"{n},64\n" for n in numbers))
     (tmp_path / "sites.log").write_text("1,Bern\n2,Oslo\n3,Rome\n")
     probes = tp.read(tmp_path)
     assert probes.receivers == ("bern", "oslo", "rome")
-    assert probes.received[:, 0].sum() == heard
+    assert probes.received[:, 0].sum() == received
 
 
 @pytest.mark.parametrize(

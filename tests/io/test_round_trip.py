@@ -119,9 +119,9 @@ def test_any_mix_of_columns_is_read_rightly_or_refused(file, leaf):
     probes = outcomes(60).select(["a", "b"])
 
     def text(name, extra):
-        header, heard = f"seq{leaf}{extra}", set(deliveries(probes))
+        header, received = f"seq{leaf}{extra}", set(deliveries(probes))
         rows = (
-            {"seq": k, "receiver": name, "ok": int((k, name) in heard), "delay": k % 3 + 1}
+            {"seq": k, "receiver": name, "ok": int((k, name) in received), "delay": k % 3 + 1}
             | {"sent": k + 0.5, "received": k + k % 3 + 1.5}
             for k in range(60)
         )

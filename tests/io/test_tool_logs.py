@@ -97,8 +97,8 @@ SAMPLES = {
 def test_losses_and_times(file, name):
     probes = tp.read(sites(file, FORMS[name]))
     assert np.array_equal(probes.received, TRUTH)
-    heard = TRUTH.any(axis=1)
-    assert probes.times[heard] == pytest.approx(np.arange(COUNT)[heard] / 10, abs=1e-3)
+    received = TRUTH.any(axis=1)
+    assert probes.times[received] == pytest.approx(np.arange(COUNT)[received] / 10, abs=1e-3)
 
 
 def test_kinds_of_export_mix(file):

@@ -8,7 +8,7 @@ import numpy as np
 
 from tomophylo.model.base import Floats, as_floats, checked_names
 from tomophylo.model.distances import Distances
-from tomophylo.model.errors import TomophyloError, doubt, listing
+from tomophylo.model.errors import TomophyloError, listing, warn
 
 _ERROR_SHARE = 0.5  # of the distances: standard errors are less, and the way back is more
 
@@ -62,7 +62,7 @@ def settle_triangles(matrix: Floats) -> Floats:
     if not np.isfinite(matrix[~np.eye(len(matrix), dtype=bool)]).all() or not halves[large].any():
         return matrix
     if not halves[small].any():
-        doubt(f"the matrix is all 0 {small} the diagonal, so only the values {large} it were read")
+        warn(f"the matrix is all 0 {small} the diagonal, so only the values {large} it were read")
         return matrix + halves[large].T
     if len(matrix) > 2 and np.abs(halves[small]).sum() < _ERROR_SHARE * np.abs(halves[large]).sum():
         raise TomophyloError(

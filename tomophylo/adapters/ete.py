@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 from tomophylo.adapters.nodes import NOTE_KEYS, NodeView, assemble, views
-from tomophylo.model.errors import counted, doubt
+from tomophylo.model.errors import counted, warn
 from tomophylo.model.tree import RoutingTree
 
 
@@ -65,7 +65,7 @@ def _supported(tree: Any) -> set[Any]:
     default = type(tree)().support
     if next(tree.iter_leaves()).support is default:
         return stated | {node for node in ones if node.support is not default}
-    doubt(
+    warn(
         f"left out the support of 1.0 on {counted(len(ones), 'node')}: in a copied ete3 tree it "
         "cannot be told from ete3's default. Pass the original, or read its file with read_tree"
     )

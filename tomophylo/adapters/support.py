@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from tomophylo.model.errors import doubt, listing
+from tomophylo.model.errors import listing, warn
 
 # Ours and DendroPy's, then BEAST's, MrBayes' and NHX's. The first that a tree has is taken.
 SUPPORT_KEYS = ("support", "posterior", "prob", "B")
@@ -37,7 +37,7 @@ def find_support(
     if found is None:
         found = {node: value for node, (_, value) in labels.items()}
         if not labels and not counts_nodes:
-            _doubt_unread(inner, names)
+            _warn_unread(inner, names)
     for node, (name, value) in labels.items():
         if math.isnan(value) or value == found.get(node, value):
             names[node] = name
@@ -68,7 +68,7 @@ def _from_notes(inner: set[int], notes: Sequence[Mapping[str, Any]]) -> _Values 
         if padded or key != "support":
             values = {node: value for node, value in values.items() if node and node in inner}
         if not all(0 <= value <= _PERCENT for value in values.values()):
-            doubt("the tree's support values are not between 0 and 100, and were left out")
+            warn("the tree's support values are not between 0 and 100, and were left out")
         elif values:
             return values
     return None
@@ -89,7 +89,7 @@ def _rise_in_preorder(parents: Sequence[int], inner: set[int], names: Sequence[A
     return len(numbers) >= _FEWEST_RISING and all(a < b for a, b in pairwise(numbers))
 
 
-def _doubt_unread(inner: set[int], names: Sequence[Any]) -> None:
+def _warn_unread(inner: set[int], names: Sequence[Any]) -> None:
     """Say why labels that may be support stayed names."""
     labels = {node: str(names[node]).strip() for node in sorted(inner) if node and names[node]}
     numbers = {node: float(text) for node, text in labels.items() if re.fullmatch(NUMBER, text)}
@@ -99,7 +99,7 @@ def _doubt_unread(inner: set[int], names: Sequence[Any]) -> None:
         cause, cure = f"others are names ({listing(words)})", "remove the names"
     else:
         cause, cure = f"they reach {max(numbers.values()):g}", "turn the counts into percent"
-    doubt(f"the numbers on branching nodes were kept as names, as {cause}: for support, {cure}")
+    warn(f"the numbers on branching nodes were kept as names, as {cause}: for support, {cure}")
 
 
 def _are_branch_numbers(values: _Values, inner: set[int], nodes: int) -> bool:

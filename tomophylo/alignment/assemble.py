@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from tomophylo.alignment.grid import Grid
-from tomophylo.alignment.prefetch import ahead
+from tomophylo.alignment.prefetch import prefetch
 from tomophylo.alignment.presence import with_presence
 from tomophylo.alignment.sequence import Log
 from tomophylo.alignment.setup import Setup
@@ -54,11 +54,11 @@ def assemble(
     grid = Grid(len(names), timeline.count, timed, lists_losses, verbatim)
     if source_log:
         grid.add_source(*timeline.positions(len(names)))
-    for column, rows in enumerate(ahead(timeline.positions, range(len(names)))):
+    for column, rows in enumerate(prefetch(timeline.positions, range(len(names)))):
         grid.add(column, *rows)
     grid.report(names, setup)
     probes = packed_probes(
-        grid.heard,
+        grid.received,
         timeline.count,
         names,
         setup.root,
@@ -83,9 +83,9 @@ def assemble(
 
 def apparent_probing(probes: Probes) -> Probing:
     """Return the kind of probing that the probed cells suggest."""
-    meant = probes.meant_bits()
-    paired = len(probes.receivers) > 2 and bits.most_in_a_column(meant) == 2
-    is_unicast = paired and bits.ones(meant).sum() > _PAIRED_PACKETS * len(probes)
+    probed = probes.probed_mask()
+    paired = len(probes.receivers) > 2 and bits.most_in_a_column(probed) == 2
+    is_unicast = paired and bits.ones(probed).sum() > _PAIRED_PACKETS * len(probes)
     return "unicast" if is_unicast else "multicast"
 
 
@@ -104,6 +104,6 @@ def _are_pairs(timeline: Timeline, width: int) -> bool:
     if width <= 2 or timeline.rows != 2 * timeline.count:
         return False
     listed = np.zeros(timeline.count, dtype=np.int16)
-    for _, positions in ahead(timeline.positions, range(width)):
+    for _, positions in prefetch(timeline.positions, range(width)):
         listed[positions] += 1
     return bool((listed == 2).all())

@@ -20,7 +20,7 @@ _AGREEING = 0.998  # each that differs would count as two, both of them lost som
 _COPY_PLACES, _COPY_NS = 8, 10**6
 # Matches are judged in blocks of so many. One that is so far from its neighbours' offset is of two
 # different datagrams: no queue holds one for as long.
-_NEIGHBOURS, _STRAY_NS = 63, 5e9
+_NEIGHBOURS, _OUTLIER_NS = 63, 5e9
 
 
 class Sightings(NamedTuple):
@@ -39,29 +39,29 @@ class Matched(NamedTuple):
     longest: int
 
 
-class _Heard(NamedTuple):
+class _Received(NamedTuple):
     """Datagrams by rising key: where each is in its capture, and when it came, rising with that."""
 
     keys: Bits
     rows: Ints
     clock: Floats
 
-    def only(self, kept: Bools) -> "_Heard":
-        return _Heard(*(column[kept] for column in self))
+    def only(self, kept: Bools) -> "_Received":
+        return _Received(*(column[kept] for column in self))
 
 
 class _Keyed(NamedTuple):
     """A capture's keys and times as they came, and by rising key the rows that may be matched.
 
-    All captures are held at once in this small form, and one at a time is spread out as ``_Heard``.
+    All captures are held in this small form, and one at a time is spread out as ``_Received``.
     """
 
     keys: Bits
     time: Ints
     rows: Ints
 
-    def heard(self) -> _Heard:
-        return _Heard(self.keys[self.rows], self.rows, _clock(self.time)[self.rows])
+    def received(self) -> _Received:
+        return _Received(self.keys[self.rows], self.rows, _clock(self.time)[self.rows])
 
 
 def matched(sightings: Iterable[Sightings]) -> Matched:
@@ -152,25 +152,25 @@ def _first_sightings(keys: Bits, time: Ints) -> tuple[Ints, Bits]:
 
 def _numbered(captures: Sequence[_Keyed]) -> tuple[Bits, Ints, set[int]]:
     """Return all keys, their numbers by the first capture's clock, and who fits nowhere."""
-    keys, _, places = captures[0].heard()
-    waiting, strays = [k for k in range(1, len(captures)) if len(captures[k].rows)], [keys[:0]]
+    keys, _, places = captures[0].received()
+    waiting, outliers = [k for k in range(1, len(captures)) if len(captures[k].rows)], [keys[:0]]
 
     def overlaps(k: int) -> bool:
         return bool(_is_among(captures[k].keys[captures[k].rows], keys).any())
 
     while (k := next(filter(overlaps, waiting), None)) is not None:
         waiting.remove(k)
-        new, between, far = _placed(captures[k].heard(), keys, places)
-        strays.append(far)
+        new, between, far = _placed(captures[k].received(), keys, places)
+        outliers.append(far)
         at = np.searchsorted(keys, new)
         keys, places = np.insert(keys, at, new), np.insert(places, at, between)
-    kept = ~_is_among(keys, np.unique(np.concatenate(strays)))
+    kept = ~_is_among(keys, np.unique(np.concatenate(outliers)))
     numbers = np.empty(int(kept.sum()), dtype=np.int64)
     numbers[np.argsort(places[kept], kind="stable")] = np.arange(len(numbers))
     return keys[kept], numbers, set(waiting)
 
 
-def _placed(own: _Heard, keys: Bits, places: Floats) -> tuple[Bits, Floats, Bits]:
+def _placed(own: _Received, keys: Bits, places: Floats) -> tuple[Bits, Floats, Bits]:
     """Return a capture's new keys, their places, and the keys that match by mere chance."""
     known = _is_among(own.keys, keys)
     new, own = own.only(~known), own.only(known)
@@ -191,7 +191,7 @@ def _near_neighbours(offsets: Floats) -> Bools:
     usual = np.pad(np.median(blocks, axis=1), 1, mode="edge")
     near = np.zeros(blocks.shape, dtype=bool)
     for shift in range(3):
-        near |= np.abs(blocks - usual[shift : shift + len(blocks), None]) < _STRAY_NS
+        near |= np.abs(blocks - usual[shift : shift + len(blocks), None]) < _OUTLIER_NS
     return near.ravel()[: len(offsets)]
 
 

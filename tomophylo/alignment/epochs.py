@@ -13,7 +13,7 @@ import numpy as np
 from tomophylo.alignment.sequence import Track
 from tomophylo.alignment.times import NO_TIME
 from tomophylo.model.base import Floats, Ints
-from tomophylo.model.errors import doubt, listing
+from tomophylo.model.errors import listing, warn
 
 _CLOCKS = ("sent", "arrived", "row")
 _KNOTS = 256  # clock readings kept of a run: enough to follow its changes of pace
@@ -50,11 +50,11 @@ def restarts(track: Track) -> int:
         old, new = track.numbers[: earlier.stop], track.numbers[later]
         if _repeats(old, new):
             low, high = _extent(new)
-            heard = (
+            received = (
                 np.ones(len(track.numbers), dtype=bool) if track.log.ok is None else track.log.ok
             )
-            old = np.unique(old[heard[: earlier.stop] & (old >= low) & (old <= high)])
-            new = np.unique(new[heard[later] & (new >= low) & (new <= old.max(initial=low))])
+            old = np.unique(old[received[: earlier.stop] & (old >= low) & (old <= high)])
+            new = np.unique(new[received[later] & (new >= low) & (new <= old.max(initial=low))])
             timed = track.log.sent is not None or track.log.arrived is not None
             # A copy brings nothing new, and holds all of the old rows or only a few.
             count += timed or not np.isin(new, old).all() or len(old) / 2 < len(new) < len(old)
@@ -93,23 +93,23 @@ def place_runs(
             if by_own_clock and meeting and not set(meeting) & set(options):
                 options = meeting
                 off_clock.append(names[receiver])
-            heard = numbers if track.log.ok is None else numbers[track.log.ok[run]]
+            received = numbers if track.log.ok is None else numbers[track.log.ok[run]]
             if len(options) > 1:
-                options, sure = _by_pattern(options, epochs, numbers, heard)
+                options, sure = _by_pattern(options, epochs, numbers, received)
                 if not sure and len(track.runs) < len(places[order[0]]) + bool(modulus):
                     guessed.append(names[receiver])
             if not options:
                 options = [Place(len(epochs))]
-                epochs.append(_Epoch(*_extent(numbers), np.unique(heard)))
+                epochs.append(_Epoch(*_extent(numbers), np.unique(received)))
             chosen.append(options[0])
             _extend(epochs[options[0].epoch], numbers, knots, options[0].offset)
     if off_clock:
-        doubt(
+        warn(
             f"by their clocks {listing(off_clock)} heard none of the others' probes, but their "
             "numbers overlap: the clocks were taken to be wrong"
         )
     if guessed:
-        doubt(
+        warn(
             "the sequence numbers repeat, and without timestamps it is a guess which round these "
             f"receivers heard: {listing(dict.fromkeys(guessed))}"
         )
@@ -208,7 +208,7 @@ def _by_clocks(options: list[Place], epochs: list[_Epoch], knots: dict[str, Floa
 
 
 def _by_pattern(
-    options: list[Place], epochs: list[_Epoch], numbers: Ints, heard: Ints
+    options: list[Place], epochs: list[_Epoch], numbers: Ints, received: Ints
 ) -> tuple[list[Place], bool]:
     """Put first the option with clearly shared loss, or else the earliest that fits the run."""
     low, high = _extent(numbers)
@@ -218,7 +218,7 @@ def _by_pattern(
         start, stop = max(low + option.offset, epoch.low), min(high + option.offset, epoch.high)
         covered.append(round(max(stop - start, 0) / (high - low), 1))
         span = np.arange(start, min(stop, start + _PATTERN_PROBES))
-        ours, theirs = np.isin(span, heard + option.offset), np.isin(span, epoch.pattern)
+        ours, theirs = np.isin(span, received + option.offset), np.isin(span, epoch.pattern)
         varies = 0 < ours.sum() < len(span) and 0 < theirs.sum() < len(span)
         related.append(np.corrcoef(ours, theirs)[0, 1] * np.sqrt(len(span)) if varies else 0)
     second, best = np.sort(related)[-2:]

@@ -11,7 +11,7 @@ from tomophylo.alignment.setup import Setup
 from tomophylo.alignment.times import NO_TIME, is_dated
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Bools, Floats, Ints
-from tomophylo.model.errors import SEPARATE_FLOWS, counted, doubt, listing
+from tomophylo.model.errors import SEPARATE_FLOWS, counted, listing, warn
 
 _ORDINARY_REPEATS = 0.05  # networks duplicate fewer packets than this share
 _HOLES_FOR_A_LOSS = 20  # with more, the few listed losses look like slips in a log of deliveries
@@ -32,7 +32,9 @@ class Grid:
         self, width: int, count: int, timed: bool, lists_losses: bool, verbatim: bool
     ) -> None:
         self._count, self._lists_losses = count, lists_losses
-        self.heard, self.probed = np.zeros((2, width, bits.words_for(self._count)), dtype=np.uint64)
+        self.received, self.probed = np.zeros(
+            (2, width, bits.words_for(self._count)), dtype=np.uint64
+        )
         self._verbatim = verbatim
         precision = np.float64 if verbatim else np.float32
         self.delays = np.full((width, count), np.nan, dtype=precision) if timed else None
@@ -57,19 +59,19 @@ class Grid:
         """Fill in one receiver."""
         listed = np.zeros(self._count, dtype=bool)
         listed[positions] = True
-        heard = listed
+        received = listed
         if log.ok is not None and self._lists_losses:
-            heard = np.zeros(self._count, dtype=bool)
-            heard[positions[log.ok]] = True
+            received = np.zeros(self._count, dtype=bool)
+            received[positions[log.ok]] = True
         self._rows += len(positions)
         self._repeats += (repeats := len(positions) - int(np.count_nonzero(listed)))
-        self.heard[column] = bits.pack(heard)
+        self.received[column] = bits.pack(received)
         if self.order is not None:
             self._listed |= (probed := bits.pack(listed))
             if log.probed is not None:
-                meant = np.zeros(self._count, dtype=bool)
-                meant[positions[log.probed]] = True
-                probed = bits.pack(meant)
+                was_sent = np.zeros(self._count, dtype=bool)
+                was_sent[positions[log.probed]] = True
+                probed = bits.pack(was_sent)
             self.probed[column] = probed
             self.order.add(column, log, positions)
         self.states.add(column, log, positions)
@@ -95,23 +97,23 @@ class Grid:
 
     def are_stripes(self, setup: Setup) -> bool:
         """Say whether the sender logged each receiver's packet, and sent them one after another."""
-        each_its_own = 0 < self._staggered == len(self.heard) - 1 and not self._off_beat
+        each_its_own = 0 < self._staggered == len(self.received) - 1 and not self._off_beat
         return each_its_own and self._lists_losses and setup.flow == "forward"
 
     def report(self, names: Sequence[str], setup: Setup) -> None:
         """Say what was set aside, and what may have been misread."""
         if self._repeats > self._rows * _ORDINARY_REPEATS:
-            doubt(
+            warn(
                 f"{self._repeats:,} of {counted(self._rows, 'row')} repeat a probe and count once. "
                 "If the numbering restarted, keep the rows in time order"
             )
         if self._off_beat and setup.direction != "reverse":
             late = listing(names[column] for column in self._off_beat)
-            doubt(f"equal sequence numbers were sent at other times to {late}. {SEPARATE_FLOWS}")
-        lost = int(bits.ones(self.probed & ~self.heard).sum())
+            warn(f"equal sequence numbers were sent at other times to {late}. {SEPARATE_FLOWS}")
+        lost = int(bits.ones(self.probed & ~self.received).sum())
         holes = sum(map(_holes, self.probed)) if self._lists_losses else 0
         if not self._verbatim and 0 < _HOLES_FOR_A_LOSS * lost < holes < self._rows / 2:
-            doubt(
+            warn(
                 f"only {counted(lost, 'row')} list a loss, yet they make all {holes:,} absent rows "
                 "count as not probed. If absent rows are losses, remove the rows without an arrival"
             )

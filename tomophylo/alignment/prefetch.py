@@ -11,7 +11,7 @@ _Result = TypeVar("_Result")
 _THREADS = 2  # each one more holds another batch in memory
 
 
-def ahead(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+def prefetch(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
     """Yield ``work(item)`` for each item, in order. ``Executor.map`` would read all items first."""
     waiting: deque[Future[_Result]] = deque()
     with ThreadPoolExecutor(_THREADS) as pool:

@@ -12,14 +12,14 @@ import numpy as np
 
 from tomophylo.model import bits
 from tomophylo.model.base import Bools, Floats, Ints, revised
-from tomophylo.model.errors import doubt, listing
+from tomophylo.model.errors import listing, warn
 from tomophylo.model.probes import Probes
 
 # Missing probes at the start or the end are loss unless so long a run is less likely than this.
 _ABSENCE_CHANCE = 1e-5
 _CLEAN = 1e-3  # with fewer spells of loss for each arrival, any run at an edge is an absence
-_FEWEST_HEARD = 10  # fewer arrivals do not show how a receiver loses
-_LONGEST_SPELL = 10  # times the median spell of loss; a longer one is an outage
+_FEWEST_RECEIVED = 10  # fewer arrivals do not show how a receiver loses
+_LONGEST_LOSS_RUN = 10  # times the median spell of loss; a longer one is an outage
 # The chance that a loss is followed by another starts from one in five, and is never taken for
 # less than the floor, so that a clean receiver may still lose a few probes in a row.
 _PRIOR_LOSSES, _LEAST_GOES_ON = 5, 0.1
@@ -38,16 +38,16 @@ class _Listener(NamedTuple):
 def with_presence(probes: Probes, epochs: Sequence[slice]) -> Probes:
     """Mark the probes sent while each receiver was listening, and name any that missed some."""
     count = len(probes)
-    probed = np.empty_like(probes.heard_bits)
+    probed = np.empty_like(probes.received_bits)
     slacks = np.empty(len(probed), dtype=int)
     stops = np.empty((len(epochs), len(probed)), dtype=int)
-    for row, outcomes in enumerate(probes.heard_bits):
+    for row, outcomes in enumerate(probes.received_bits):
         present, stops[:, row], slacks[row] = _listener(bits.unpack(outcomes, count), epochs)
         probed[row] = bits.pack(present)
     clock = probes.clock()
     for epoch, own in zip(epochs, stops, strict=True):
         for row in _cut_off(own, slacks, epoch.stop, clock):
-            later = bits.unpack(probes.heard_bits[row], count)[own[row] :]
+            later = bits.unpack(probes.received_bits[row], count)[own[row] :]
             back = own[row] + int(later.argmax()) if later.any() else count
             probed[row] |= bits.span(own[row], back, count)
             own[row] = epoch.stop
@@ -56,7 +56,7 @@ def with_presence(probes: Probes, epochs: Sequence[slice]) -> Probes:
         return probes
     left = sorted(np.flatnonzero(stops < count).tolist(), key=stops.item)[:_MOST_NAMED]
     silent = ", ".join(f"{probes.receivers[k]} from {probes.moment(stops[k])}" for k in left)
-    doubt(
+    warn(
         "these joined late or left early, and what they missed then is not counted as loss: "
         f"{listing(probes.receivers[row] for row in absent.tolist())}"
         + (f". A cut of a receiver's own link would look the same ({silent})" if left else "")
@@ -64,22 +64,22 @@ def with_presence(probes: Probes, epochs: Sequence[slice]) -> Probes:
     return revised(probes, probed_bits=probed)
 
 
-def _listener(heard: Bools, epochs: Sequence[slice]) -> _Listener:
-    present = np.ones(len(heard), dtype=bool)
+def _listener(received: Bools, epochs: Sequence[slice]) -> _Listener:
+    present = np.ones(len(received), dtype=bool)
     stops = [epoch.stop for epoch in epochs]
-    if (arrivals := np.count_nonzero(heard)) < _FEWEST_HEARD:
+    if (arrivals := np.count_nonzero(received)) < _FEWEST_RECEIVED:
         return _Listener(present, stops, 0)
-    spans, missed, spells = [], 0, 0
+    spans, missed, loss_runs = [], 0, 0
     for epoch in epochs:
-        part = heard[epoch]
+        part = received[epoch]
         first, stop = int(part.argmax()), len(part) - int(part[::-1].argmax())
         spans.append((first, stop) if part[first] else (len(part), len(part)))
         gaps = np.diff(np.flatnonzero(np.diff(part[first:stop][:_SAMPLE])))[::2]
         # One long outage says little about how the receiver usually loses.
-        most = _LONGEST_SPELL * np.median(gaps) if len(gaps) > 1 else 1
-        missed, spells = missed + int(np.minimum(gaps, most).sum()), spells + len(gaps)
-    goes_on = max((missed - spells + 1) / (missed + _PRIOR_LOSSES), _LEAST_GOES_ON)
-    is_clean = spells + 1 < _CLEAN * min(int(arrivals), _SAMPLE)
+        most = _LONGEST_LOSS_RUN * np.median(gaps) if len(gaps) > 1 else 1
+        missed, loss_runs = missed + int(np.minimum(gaps, most).sum()), loss_runs + len(gaps)
+    goes_on = max((missed - loss_runs + 1) / (missed + _PRIOR_LOSSES), _LEAST_GOES_ON)
+    is_clean = loss_runs + 1 < _CLEAN * min(int(arrivals), _SAMPLE)
     longest = 0 if is_clean else np.log(_ABSENCE_CHANCE) / np.log(goes_on)
     for number, (epoch, (first, stop)) in enumerate(zip(epochs, spans, strict=True)):
         if first > longest:

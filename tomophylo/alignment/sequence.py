@@ -19,7 +19,7 @@ _WRAP_DROP = 200  # a wrap falls further than this, even that of 8 bits
 _DISORDER = 0.1  # with jumps in a larger share of the rows, these are in no order
 _FEWEST_STEPS = 20  # fewer tell neither a share nor a usual pace
 _BACKWARD_ODDS = 3  # so many steps down for each one up mean that the newest row is first
-_STRAY_SHARE = 0.01  # of numbers that may lie beyond the counter's width
+_OUTLIER_SHARE = 0.01  # of numbers that may lie beyond the counter's width
 _NEIGHBOURS = 7  # their median outvotes three late or stray packets beside a jump
 _EDGE_ROWS = 2  # so few rows at an end are strays, not a run
 _SILENCE_RARITY = 1000  # one wait in so many may be a silence, and is left out of the usual pace
@@ -99,7 +99,7 @@ def _modulus(numbers: Ints, steps: Ints) -> int | None:
             & (numbers[drops] < modulus)
             & (numbers[drops + 1] >= 0)
         )
-        if wraps.any() and (numbers >= modulus).mean() < _STRAY_SHARE:
+        if wraps.any() and (numbers >= modulus).mean() < _OUTLIER_SHARE:
             return modulus
     return None
 

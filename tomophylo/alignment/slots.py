@@ -10,7 +10,7 @@ from tomophylo.alignment.schedule import Pings, Run, scheduled, usual_interval
 from tomophylo.alignment.setup import Setup
 from tomophylo.model import bits
 from tomophylo.model.base import Floats
-from tomophylo.model.errors import TomophyloError, counted, doubt, listing
+from tomophylo.model.errors import TomophyloError, counted, listing, warn
 from tomophylo.model.probes import Probes, packed_probes
 from tomophylo.model.vocabulary import check_size
 
@@ -40,21 +40,21 @@ def line_up(hosts: Mapping[str, Sequence[Run]], setup: Setup, *, dated: bool) ->
     edge = _quietest_phase(every / width) - 1
     slots, rows = np.unique(np.floor(every / width - edge).astype(np.int64), return_inverse=True)
     check_size(len(hosts), len(slots))
-    heard, probed = [], []
+    received, probed = [], []
     for stretches in pinged:
-        answered, meant = np.zeros(len(slots), dtype=bool), np.full(len(slots), not stretches)
+        answered, pinged = np.zeros(len(slots), dtype=bool), np.full(len(slots), not stretches)
         if stretches:
             sent, outcomes = map(np.concatenate, zip(*stretches, strict=True))
             places = (sent - zero) / width - edge
             central = np.argsort(np.abs(places % 1 - 1 / 2), kind="stable")
             own, best = np.unique(np.floor(places[central]), return_index=True)
             cells = np.searchsorted(slots, own)
-            answered[cells], meant[cells] = outcomes[central[best]], True
-        heard.append(bits.pack(answered))
-        probed.append(bits.pack(meant))
+            answered[cells], pinged[cells] = outcomes[central[best]], True
+        received.append(bits.pack(answered))
+        probed.append(bits.pack(pinged))
     times = np.bincount(rows, every) / np.bincount(rows)
     return packed_probes(
-        np.array(heard),
+        np.array(received),
         len(slots),
         hosts,
         setup.root,
@@ -75,12 +75,12 @@ def _stretches(name: str, runs: Sequence[Run]) -> list[Pings]:
         raise TomophyloError(f"the pings to {name}: {error}") from None
     found = sorted((pings for some in each for pings in some), key=lambda pings: pings.sent[0])
     if found and (timeless := each.count([])):
-        doubt(
+        warn(
             f"left out {counted(timeless, 'run')} of pings to {name} with no answer, and so no "
             "time: ping -O would give those times"
         )
     if any(later.sent[0] < earlier.sent[-1] for earlier, later in pairwise(found)):
-        doubt(
+        warn(
             f"several runs ping {name} at the same time, and are merged: all logs must be from "
             "one machine"
         )

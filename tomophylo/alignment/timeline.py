@@ -6,11 +6,11 @@ from math import gcd
 import numpy as np
 
 from tomophylo.alignment.epochs import Place, place_runs, restarts
-from tomophylo.alignment.prefetch import ahead
+from tomophylo.alignment.prefetch import prefetch
 from tomophylo.alignment.sequence import LONGEST_DROPOUT, ORDINARY_GAP, Log, Track, follow
 from tomophylo.alignment.times import NO_TIME
 from tomophylo.model.base import Bools, Ints
-from tomophylo.model.errors import counted, doubt, listing
+from tomophylo.model.errors import counted, listing, warn
 
 _LOW, _HIGH, _START, _END = range(4)  # the columns of a stretch: its numbers and their times
 # A common step is looked for in each log's first rows. Loss alone gives none to so many numbers.
@@ -36,7 +36,7 @@ class Timeline:
         self.lists_losses = lists_losses
         stretches, restarted, modulus, stride = self._survey(len(names))
         if stride > 1:
-            doubt(f"the sequence numbers rise in steps of {stride}, so each step is one probe")
+            warn(f"the sequence numbers rise in steps of {stride}, so each step is one probe")
             self._stride = stride
             stretches, restarted, modulus, _ = self._survey(len(names))
         self._modulus = modulus
@@ -50,7 +50,7 @@ class Timeline:
             for run, (epoch, offset) in zip(runs, self._places[receiver], strict=True):
                 by_epoch.setdefault(epoch, []).append(run + offset * np.array([1, 1, 0, 0]))
         if len(by_epoch) > 1:
-            doubt(f"the sequence numbers restart: the {len(by_epoch)} rounds were put end to end")
+            warn(f"the sequence numbers restart: the {len(by_epoch)} rounds were put end to end")
         self.count = 0
         self.epochs: list[slice] = []
         self._axes: list[tuple[Ints, Ints, Ints]] = []
@@ -102,7 +102,7 @@ class Timeline:
             track = self.track(receiver)
             return track, [_stretches(track, run) for run in track.runs], restarts(track)
 
-        for track, runs, count in ahead(examine, range(receivers)):
+        for track, runs, count in prefetch(examine, range(receivers)):
             log = track.log
             self.rows += len(log.seq)
             stretches.append(runs)
@@ -127,21 +127,21 @@ class Timeline:
         if self.lists_losses or len(stretches) == 1:
             return stretches[:, _LOW], stretches[:, _HIGH]
         if 2 * _span(stretches[lone]) >= _span(stretches):
-            doubt("the sequence numbers do not count up, so a probe that nobody heard goes unseen")
+            warn("the sequence numbers do not count up, so a probe that nobody heard goes unseen")
             return stretches[:, _LOW], stretches[:, _HIGH]
         if lone.any():
-            strays = listing(stretches[lone, _LOW] * self._stride)
-            doubt(f"ignored stray sequence numbers, far from all others: {strays}")
+            outliers = listing(stretches[lone, _LOW] * self._stride)
+            warn(f"ignored stray sequence numbers, far from all others: {outliers}")
             stretches = stretches[~lone]
         gaps = stretches[1:, _LOW] - stretches[:-1, _HIGH] - 1
         outage = _outages(stretches, gaps)
         if outage.any():
-            doubt(
+            warn(
                 f"no receiver heard {counted(int(gaps[outage].max()), 'probe')} in a row: "
                 "that counts as loss on the first link"
             )
         if not outage.all():
-            doubt(
+            warn(
                 f"the sequence numbers jump by {listing(gaps[~outage] + 1, most=3)}: "
                 "that counts as a restart, not as loss"
             )
@@ -181,10 +181,10 @@ def _merged(stretches: Ints) -> Ints:
 
 def _outages(stretches: Ints, gaps: Ints) -> Bools:
     """A gap is an outage if it is shorter than all that was heard, or if it took its time."""
-    heard = _span(stretches)
-    outage = gaps <= heard
+    received = _span(stretches)
+    outage = gaps <= received
     start, end = stretches[:, _START].astype(float), stretches[:, _END].astype(float)
-    if stretches[:, _START:].min() != NO_TIME and (pace := (end - start).sum() / heard) > 0:
-        took_time = (start[1:] - end[:-1] > gaps * pace / 2) & (gaps <= _LONGEST_OUTAGE * heard)
+    if stretches[:, _START:].min() != NO_TIME and (pace := (end - start).sum() / received) > 0:
+        took_time = (start[1:] - end[:-1] > gaps * pace / 2) & (gaps <= _LONGEST_OUTAGE * received)
         outage = took_time | (outage & (gaps <= LONGEST_DROPOUT))
     return outage

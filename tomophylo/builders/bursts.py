@@ -43,16 +43,16 @@ def dispersion(parents: Ints, rows: Bits, count: int, eventful: Bools | None = N
 
     Links marked as ``eventful`` stand alone: they neither add to the pooled ratio nor follow it.
     """
-    seen = bits.block_ones(rows, count, block_size(count)).astype(float)
-    blocks = seen.shape[1]
-    offered = seen[np.maximum(parents, 0)]
-    total = np.maximum(offered.sum(axis=1), 1)
-    share = seen.sum(axis=1) / total
+    reached_subtree = bits.block_ones(rows, count, block_size(count)).astype(float)
+    blocks = reached_subtree.shape[1]
+    reached_parent = reached_subtree[np.maximum(parents, 0)]
+    total = np.maximum(reached_parent.sum(axis=1), 1)
+    share = reached_subtree.sum(axis=1) / total
     expected = total * share * (1 - share)
     informed = expected > 0
     if blocks < _FEWEST_BLOCKS or not informed.any():
         return Dispersion(1.0, np.ones(len(rows)))
-    residuals = seen - share[:, None] * offered
+    residuals = reached_subtree - share[:, None] * reached_parent
     squares = (residuals**2).sum(axis=1)
     ratios = squares / np.where(informed, expected, 1) * blocks / (blocks - 1)
     own = np.where(False if eventful is None else eventful, ratios, 1)

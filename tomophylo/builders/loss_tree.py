@@ -1,8 +1,8 @@
 """The likelihood of multicast loss on a tree.
 
-Give each node the OR of its receivers' outcomes, and let ``seen`` count the probes for which it
-is 1. The log-likelihood is then a sum with one term for each family, a node and its children,
-that depends on their counts alone (Caceres, Duffield, Horowitz and Towsley, 1999).
+Give each node the OR of its receivers' outcomes, and let ``reached_subtree`` count the probes for
+which it is 1. The log-likelihood is then a sum with one term for each family, a node and its
+children, that depends on their counts alone (Caceres, Duffield, Horowitz and Towsley, 1999).
 """
 
 from typing import NamedTuple
@@ -26,25 +26,27 @@ class FamilyFit(NamedTuple):
     log_likelihood: Floats
 
 
-def or_rows(tree: RoutingTree, heard: Bits, count: int) -> Bits:
+def or_rows(tree: RoutingTree, received: Bits, count: int) -> Bits:
     """Return each node's OR-ed outcomes, from rows in the order of the tree's receivers."""
-    rows = np.zeros((len(tree.names), heard.shape[1]), dtype=np.uint64)
-    rows[tree.is_leaf] = heard
+    rows = np.zeros((len(tree.names), received.shape[1]), dtype=np.uint64)
+    rows[tree.is_leaf] = received
     for node in range(len(rows) - 1, 0, -1):
         rows[tree.parents[node]] |= rows[node]
     rows[0] = bits.pack(np.ones(count, dtype=bool))  # the source has every probe
     return rows
 
 
-def fit_families(seen: Ints, child_seen: Ints, family: Ints, sent: int | Ints) -> FamilyFit:
-    """Solve 1 - seen / a = prod(1 - child_seen / a) for the number ``a`` reaching each head.
+def fit_families(
+    reached_subtree: Ints, reached_child: Ints, family: Ints, sent: int | Ints
+) -> FamilyFit:
+    """Solve 1 - reached_subtree / a = prod(1 - reached_child / a) for the ``a`` at each head.
 
     ``family`` says which head each child belongs to. No more than ``sent`` can have arrived.
     """
-    heads = len(seen)
-    share = child_seen / np.maximum(seen, 1)[family]
-    lowest = np.maximum(seen, 1) / sent * _ALMOST_ONE
-    # In x = seen / a the equation is convex, so Newton's steps from 1 fall straight to the root.
+    heads = len(reached_subtree)
+    share = reached_child / np.maximum(reached_subtree, 1)[family]
+    lowest = np.maximum(reached_subtree, 1) / sent * _ALMOST_ONE
+    # In x = reached_subtree / a the equation is convex, so Newton's steps from 1 fall to the root.
     x = np.full(heads, _ALMOST_ONE)
     for _ in range(_MOST_STEPS):
         missed = 1 - share * x[family]
@@ -54,14 +56,17 @@ def fit_families(seen: Ints, child_seen: Ints, family: Ints, sent: int | Ints) -
         previous, x = x, np.clip(x - step, lowest, x)
         if (previous - x).max(initial=0) < _CONVERGED:
             break
-    heard = share * x[family]
-    log_missed = np.log1p(-heard)
+    received = share * x[family]
+    log_missed = np.log1p(-received)
     terms = (
-        child_seen * np.log(np.maximum(heard, 1e-300)) + (seen[family] - child_seen) * log_missed
+        reached_child * np.log(np.maximum(received, 1e-300))
+        + (reached_subtree[family] - reached_child) * log_missed
     )
-    any_heard = -np.expm1(np.bincount(family, log_missed, heads))
-    total = np.bincount(family, terms, heads) - seen * np.log(np.maximum(any_heard, 1e-300))
-    return FamilyFit(seen / x * _ALMOST_ONE, total)
+    any_received = -np.expm1(np.bincount(family, log_missed, heads))
+    total = np.bincount(family, terms, heads) - reached_subtree * np.log(
+        np.maximum(any_received, 1e-300)
+    )
+    return FamilyFit(reached_subtree / x * _ALMOST_ONE, total)
 
 
 def binomial_fit(trials: Floats, events: Floats) -> Floats:
@@ -72,15 +77,17 @@ def binomial_fit(trials: Floats, events: Floats) -> Floats:
     )
 
 
-def reach_counts(tree: RoutingTree, seen: Ints, most_sent: int) -> Floats:
+def reach_counts(tree: RoutingTree, reached_subtree: Ints, most_sent: int) -> Floats:
     """Return the likeliest number of probes that reached each node, the source's count first."""
-    reached = fit_families(seen, seen[1:], tree.parents[1:], most_sent).reached
-    reached[tree.is_leaf] = seen[tree.is_leaf]
-    reached[0] = max(seen[0], reached[1])
+    reached = fit_families(
+        reached_subtree, reached_subtree[1:], tree.parents[1:], most_sent
+    ).reached
+    reached[tree.is_leaf] = reached_subtree[tree.is_leaf]
+    reached[0] = max(reached_subtree[0], reached[1])
     return reached
 
 
-def link_statistics(parents: Ints, seen: Ints, links: Ints, sent: int) -> Floats:
+def link_statistics(parents: Ints, reached_subtree: Ints, links: Ints, sent: int) -> Floats:
     """Return twice the log-likelihood lost by contracting each of the given links alone.
 
     It is negative where the link's estimated loss is. Nodes with parent -1 are out of the tree.
@@ -97,17 +104,21 @@ def link_statistics(parents: Ints, seen: Ints, links: Ints, sent: int) -> Floats
             counts
         )
 
-    apart = fit_families(seen, seen[children], parents[children], sent)
-    gain, offered = apart.log_likelihood[links], seen[parents[links]]
+    apart = fit_families(reached_subtree, reached_subtree[children], parents[children], sent)
+    gain, reached_parent = apart.log_likelihood[links], reached_subtree[parents[links]]
     # Where the siblings surely saw every probe, they are the same in both fits. So a wide family
     # need not be fitted again for each of its members.
-    log_missed = np.log1p(-seen / np.maximum(seen[parents], np.maximum(seen, 1)) * _ALMOST_ONE)
+    log_missed = np.log1p(
+        -reached_subtree
+        / np.maximum(reached_subtree[parents], np.maximum(reached_subtree, 1))
+        * _ALMOST_ONE
+    )
     all_missed = np.bincount(parents[children], log_missed[children], len(parents))
     is_sure = all_missed[parents[links]] - log_missed[links] < _LOG_NEVER
     sure, unsure = np.flatnonzero(is_sure), np.flatnonzero(~is_sure)
     members, family = children_of(links[sure])
-    moved_up = binomial_fit(offered[sure][family], seen[members])
-    gain[sure] += binomial_fit(offered[sure], seen[links[sure]])
+    moved_up = binomial_fit(reached_parent[sure][family], reached_subtree[members])
+    gain[sure] += binomial_fit(reached_parent[sure], reached_subtree[links[sure]])
     gain[sure] -= np.bincount(family, moved_up, len(sure))
     widest = int(sizes[parents[links[unsure]]].max(initial=1))
     for band in bits.bands(len(unsure), max(1, _MEMBERS_AT_ONCE // widest)):
@@ -115,6 +126,8 @@ def link_statistics(parents: Ints, seen: Ints, links: Ints, sent: int) -> Floats
         members, family = children_of(np.concatenate([lower, parents[lower]]))
         family %= len(lower)
         stays = members != lower[family]
-        merged = fit_families(offered[some], seen[members[stays]], family[stays], sent)
+        merged = fit_families(
+            reached_parent[some], reached_subtree[members[stays]], family[stays], sent
+        )
         gain[some] += apart.log_likelihood[parents[lower]] - merged.log_likelihood
     return 2 * np.abs(gain) * np.sign(apart.reached[parents[links]] - apart.reached[links])

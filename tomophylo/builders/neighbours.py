@@ -15,7 +15,7 @@ from tomophylo.builders.sharing import Profile, Sharing
 from tomophylo.model import bits
 from tomophylo.model.base import Floats, Ints
 
-_PARTNERS = 10
+_NEIGHBOURS = 10
 # So many times the root of their number balances the work on landmarks with that on their groups.
 _LANDMARKS, _FEWEST_LANDMARKS = 2, 256
 _GROUPS_SEARCHED = 4  # noise may put the nearest landmarks in another order
@@ -25,19 +25,22 @@ _FEWEST_WORDS = 32
 _SCORES_AT_ONCE, _FEWEST_ROWS = 2**18, 256  # each band packs the other side again
 
 
-def partners(sharing: Sharing, profile: Profile) -> tuple[Ints, Floats]:
+def neighbours(sharing: Sharing, profile: Profile) -> tuple[Ints, Floats]:
     """Return a row of partners for each receiver, and their scores.
 
     A row with too few earlier receivers is filled up with scores of minus infinity.
     """
-    size = len(profile.seen)
+    size = len(profile.reached_subtree)
     everyone = np.arange(size)
     landmarks = everyone[: max(_FEWEST_LANDMARKS, int(_LANDMARKS * np.sqrt(size)))]
     marked = profile.of(landmarks)
     depths = np.log1p(sharing.scores(marked, marked).diagonal())
     # In a wide family many landmarks are about as near. Handicaps let all receivers choose alike.
     depths += _HANDICAP * np.median(depths) / np.sqrt(sharing.count) * np.log1p(landmarks)
-    found, best = np.zeros((size, _PARTNERS), dtype=np.intp), np.full((size, _PARTNERS), -np.inf)
+    found, best = (
+        np.zeros((size, _NEIGHBOURS), dtype=np.intp),
+        np.full((size, _NEIGHBOURS), -np.inf),
+    )
 
     def offer(rows: Ints, others: Ints, scores: Floats) -> None:
         others, scores = np.hstack([found[rows], others]), np.hstack([best[rows], scores])
@@ -64,7 +67,7 @@ def _in_group(
     sharing: Sharing, profile: Profile, seekers: Ints, members: Ints
 ) -> Iterator[tuple[Ints, Ints, Floats]]:
     """Yield some seekers at a time, with their best earlier members and the scores."""
-    words = max(_FEWEST_WORDS, profile.seen.shape[1] * _WHOLE_GROUP // len(members))
+    words = max(_FEWEST_WORDS, profile.reached_subtree.shape[1] * _WHOLE_GROUP // len(members))
     coarse, part = sharing.narrowed(profile.of(seekers), words)
     own = part.of(np.searchsorted(seekers, members))
     for band in _bands(len(seekers), len(members)):
@@ -93,5 +96,5 @@ def _best_earlier(
 
 def _surest(floors: Floats, others: Ints, scores: Floats) -> tuple[Ints, Floats]:
     """Keep the partners with the highest floors: among lossy ones, the best scores are luck."""
-    columns = np.argpartition(floors, -min(_PARTNERS, floors.shape[1]), axis=1)[:, -_PARTNERS:]
+    columns = np.argpartition(floors, -min(_NEIGHBOURS, floors.shape[1]), axis=1)[:, -_NEIGHBOURS:]
     return np.take_along_axis(others, columns, 1), np.take_along_axis(scores, columns, 1)

@@ -21,7 +21,7 @@ _SHARED_RUN = 3
 _SKIPPED = 2  # so many probes, lost further up, may lie between two that count as neighbours
 
 
-def shared_edges(
+def shared_boundaries(
     rows: Bits, members: Ints, family: Ints, witnesses: Ints, following: Bits
 ) -> Floats:
     """Return, for each family, the evidence that one link above all its members loses probes.
@@ -44,9 +44,9 @@ def shared_edges(
     return evidence
 
 
-def _evidence(seen: Bits, family: Ints, witnessed: Bits, following: Bits) -> Floats:
+def _evidence(reached_subtree: Bits, family: Ints, witnessed: Bits, following: Bits) -> Floats:
     firsts = np.searchsorted(family, np.arange(len(witnessed)))
-    anyone: Bits = np.bitwise_or.reduceat(seen, firsts)
+    anyone: Bits = np.bitwise_or.reduceat(reached_subtree, firsts)
 
     def after(flags: Bits) -> Bits:
         return _next_witnessed(flags, witnessed, lambda row: bits.delayed(row) & following)
@@ -55,14 +55,18 @@ def _evidence(seen: Bits, family: Ints, witnessed: Bits, following: Bits) -> Flo
         return _next_witnessed(flags, witnessed, lambda row: bits.advanced(row & following))
 
     def among(trials: Bits) -> Floats:
-        counts = bits.ones(trials), bits.ones(anyone & trials), bits.ones(seen & trials[family])
+        counts = (
+            bits.ones(trials),
+            bits.ones(anyone & trials),
+            bits.ones(reached_subtree & trials[family]),
+        )
         return _common_loss(*counts, family)
 
-    fresh = after(np.bitwise_and.reduceat(seen, firsts))
+    fresh = after(np.bitwise_and.reduceat(reached_subtree, firsts))
     fresh[:, 0] |= witnessed[:, 0] & np.uint64(1)  # a run under way at the first probe begins there
-    ending = starting = dark = witnessed & ~anyone
+    ending = starting = down = witnessed & ~anyone
     for _ in range(_SHARED_RUN - 1):
-        ending, starting = dark & after(ending), dark & before(starting)
+        ending, starting = down & after(ending), down & before(starting)
     # A long run's start may hide among many short ones. Looking back from inside it, it does not.
     return np.maximum(among(fresh), among(before(starting))) + among(after(ending))
 
@@ -77,10 +81,10 @@ def _next_witnessed(flags: Bits, witnessed: Bits, step: Callable[[Bits], Bits]) 
     return found
 
 
-def _common_loss(trials: Ints, seen: Ints, member_seen: Ints, family: Ints) -> Floats:
+def _common_loss(trials: Ints, reached_subtree: Ints, reached_member: Ints, family: Ints) -> Floats:
     """Return twice the log-likelihood gained by a lossy link above each family; 0 if none is."""
-    fit = fit_families(seen, member_seen, family, np.maximum(trials, 1))
+    fit = fit_families(reached_subtree, reached_member, family, np.maximum(trials, 1))
     # The fit's likelihood is that of who saw a probe, given that someone did.
-    together = fit.log_likelihood + binomial_fit(trials, seen)
-    apart = np.bincount(family, binomial_fit(trials[family], member_seen), len(trials))
+    together = fit.log_likelihood + binomial_fit(trials, reached_subtree)
+    apart = np.bincount(family, binomial_fit(trials[family], reached_member), len(trials))
     return np.where(fit.reached < trials - 1e-6, 2 * np.maximum(together - apart, 0), 0)

@@ -19,10 +19,10 @@ _SIGMAS = 3  # among hundreds of partners, the luckiest is so far off
 class Profile(NamedTuple):
     """Some nodes' outcomes, the edges of their runs of loss, and the counts of both."""
 
-    seen: Bits
-    edges: Bits
-    seen_counts: Floats
-    edge_rates: Floats
+    reached_subtree: Bits
+    boundaries: Bits
+    reached_counts: Floats
+    boundary_rates: Floats
 
     def of(self, nodes: Ints | slice) -> "Profile":
         """Return the profile of some of the nodes."""
@@ -39,31 +39,31 @@ class Sharing:
     def __init__(self, probes: Probes) -> None:
         self.count, self._following = len(probes), probes.following_bits()
         self._whole = len(probes)  # unlike count, it stays when the probes are narrowed
-        heard = probes.heard_bits
-        missed = self.count - bits.ones(heard)
-        runs = bits.ones((bits.delayed(heard) ^ heard) & self._following).sum() / 2
+        received = probes.received_bits
+        missed = self.count - bits.ones(received)
+        runs = bits.ones((bits.delayed(received) ^ received) & self._following).sum() / 2
         # The mean length of a run, over what independent loss would give.
         self._run = float(missed @ (1 - missed / self.count)) / max(runs, 1)
         self._bursty = 2 * self._run - 1 > BURSTY
 
-    def profile(self, seen: Bits) -> Profile:
+    def profile(self, reached_subtree: Bits) -> Profile:
         """Return what the scores need of these outcomes."""
-        edges = seen[:, :0]
+        boundaries = reached_subtree[:, :0]
         if self._bursty:
-            changes = (bits.delayed(seen) ^ seen) & self._following
-            edges = np.hstack([changes & ~seen, changes & seen])
-        return _counted(seen, edges)
+            changes = (bits.delayed(reached_subtree) ^ reached_subtree) & self._following
+            boundaries = np.hstack([changes & ~reached_subtree, changes & reached_subtree])
+        return _counted(reached_subtree, boundaries)
 
     def narrowed(self, profile: Profile, words: int) -> tuple["Sharing", Profile]:
         """Keep so many words of probes: those in which these nodes' losses differ the most."""
-        width = profile.seen.shape[1]
+        width = profile.reached_subtree.shape[1]
         if words >= width:
             return self, profile
-        spread = np.bitwise_count(profile.seen[:, :-1]).var(axis=0, dtype=np.float32)
+        spread = np.bitwise_count(profile.reached_subtree[:, :-1]).var(axis=0, dtype=np.float32)
         kept, coarse = np.argsort(-spread, kind="stable")[:words], copy(self)
         coarse.count = 64 * words
-        edges = profile.edges[:, np.append(kept, kept + width) if self._bursty else []]
-        return coarse, _counted(profile.seen[:, kept], edges)
+        boundaries = profile.boundaries[:, np.append(kept, kept + width) if self._bursty else []]
+        return coarse, _counted(profile.reached_subtree[:, kept], boundaries)
 
     def floors(self, profile: Profile, rows: Ints, others: Ints, scores: Floats) -> Floats:
         """Return the scores, less what the two nodes' own losses could add by chance."""
@@ -75,21 +75,23 @@ class Sharing:
     def _alone(self, profile: Profile, nodes: Ints) -> Floats:
         """Return about the score of each node with itself."""
         if self._bursty:
-            return profile.edge_rates[nodes]
-        return self._whole / profile.seen_counts[nodes] - 1
+            return profile.boundary_rates[nodes]
+        return self._whole / profile.reached_counts[nodes] - 1
 
     def scores(self, some: Profile, others: Profile) -> Floats:
         """Return exp(rho) - 1 for each pair, which ranks alike and needs no logarithm."""
-        both = bits.common_ones(some.seen, others.seen)
-        losses = both * (self.count / (some.seen_counts[:, None] * others.seen_counts)) - 1
+        both = bits.common_ones(some.reached_subtree, others.reached_subtree)
+        losses = both * (self.count / (some.reached_counts[:, None] * others.reached_counts)) - 1
         if not self._bursty:
             return losses
-        together = bits.common_ones(some.edges, others.edges) / (2 * np.maximum(both, 1))
-        one, other = some.edge_rates[:, None], others.edge_rates
-        edges = (together - one * other) / ((1 - one) * (1 - other))
-        return edges + losses / self._run**_RUN_POWER
+        together = bits.common_ones(some.boundaries, others.boundaries) / (2 * np.maximum(both, 1))
+        one, other = some.boundary_rates[:, None], others.boundary_rates
+        boundaries = (together - one * other) / ((1 - one) * (1 - other))
+        return boundaries + losses / self._run**_RUN_POWER
 
 
-def _counted(seen: Bits, edges: Bits) -> Profile:
-    counts = np.maximum(bits.ones(seen), 1).astype(float)
-    return Profile(seen, edges, counts, np.minimum(bits.ones(edges) / (2 * counts), 0.99))
+def _counted(reached_subtree: Bits, boundaries: Bits) -> Profile:
+    counts = np.maximum(bits.ones(reached_subtree), 1).astype(float)
+    return Profile(
+        reached_subtree, boundaries, counts, np.minimum(bits.ones(boundaries) / (2 * counts), 0.99)
+    )

@@ -14,7 +14,7 @@ from itertools import islice
 from typing import TYPE_CHECKING
 
 from tomophylo.cli.outputs import check_outputs, check_plot, show
-from tomophylo.model.errors import TomophyloError, doubt, listing, set_aside
+from tomophylo.model.errors import TomophyloError, capture_warnings, listing, warn
 
 if TYPE_CHECKING:
     from tomophylo.adapters.comparing.compare import Comparison
@@ -56,9 +56,9 @@ def run(options: Namespace) -> None:
     result = tp.compare_trees(a, b, **how)
     scores = [_score(result), *_further_scores(a, others, how)]
     if result.unrooted_rf is None and any(score["unrooted_rf"] is not None for score in scores):
-        from tomophylo.adapters.comparing.compare import doubt_the_root
+        from tomophylo.adapters.comparing.compare import warn_about_root
 
-        doubt_the_root()
+        warn_about_root()
     if options.plot:
         from tomophylo.report.plots import figures
 
@@ -86,10 +86,10 @@ def _further_scores(
 
     for number, tree in enumerate(trees, 2):
         try:
-            with set_aside():  # a doubt about the root is raised once for all
+            with capture_warnings():  # a doubt about the root is raised once for all
                 score = _score(compare_trees(reference, tree, **how))
         except TomophyloError as error:
-            doubt(f"tree {number:,} has no score, as {error}")
+            warn(f"tree {number:,} has no score, as {error}")
             score = dict.fromkeys(_HEADINGS)
         yield score
 

@@ -8,7 +8,7 @@ from itertools import groupby
 
 import numpy as np
 
-from tomophylo.incidents.link_incident import Spell
+from tomophylo.incidents.link_incident import LinkIncident
 from tomophylo.incidents.runs import Runs, all_runs
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
@@ -26,33 +26,41 @@ _CLUSTER_TRIALS, _FEWEST_GAPS = 20, 15  # runs so close may be one cluster; so m
 _CHI_SQUARE_MEDIAN = 0.455
 
 
-def find_episodes(tree: RoutingTree, seen: Bits, offered: Bits) -> list[Spell]:
+def find_episodes(
+    tree: RoutingTree, reached_subtree: Bits, reached_parent: Bits
+) -> list[LinkIncident]:
     """Return each link's episodes, among the probes offered to it."""
-    crossed = bits.ones(offered & seen)
-    spells = []
-    for runs in all_runs(seen, offered):
+    crossed = bits.ones(reached_parent & reached_subtree)
+    incidents = []
+    for runs in all_runs(reached_subtree, reached_parent):
         starts = np.flatnonzero(np.diff(runs.node, prepend=-1))
         counts = np.diff(starts, append=len(runs.node))
         link = np.repeat(np.arange(len(starts)), counts)
         trial = runs.passed + np.arange(len(link)) - starts[link]
         trials = crossed[runs.node[starts]] + counts
-        gains = np.maximum.reduceat(_gains(trial, link, counts / trials)[0].max(axis=0), starts)
-        needed = np.log(len(seen) * counts / _FALSE_ALARM)
-        for k in np.flatnonzero((gains > needed) & (counts >= _FEWEST_RUNS)).tolist():
+        cusum = np.maximum.reduceat(_cusum(trial, link, counts / trials)[0].max(axis=0), starts)
+        needed = np.log(len(reached_subtree) * counts / _FALSE_ALARM)
+        for k in np.flatnonzero((cusum > needed) & (counts >= _FEWEST_RUNS)).tolist():
             own = slice(starts[k], starts[k] + counts[k])
             for part in _raised(trial[own], int(trials[k]), float(needed[k])):
-                spells.append(_spell(Runs(*(column[own][part] for column in runs))))
-    children = child_lists(tree.parents) if spells else []
-    return [s for s in spells if not _from_below(s, seen[children[s.node]], seen, offered)]
+                incidents.append(_episode(Runs(*(column[own][part] for column in runs))))
+    children = child_lists(tree.parents) if incidents else []
+    return [
+        s
+        for s in incidents
+        if not _from_below(s, reached_subtree[children[s.node]], reached_subtree, reached_parent)
+    ]
 
 
-def _spell(runs: Runs) -> Spell:
+def _episode(runs: Runs) -> LinkIncident:
     lost = int(runs.length.sum())
-    offered = lost + int(runs.passed[-1] - runs.passed[0])
-    return Spell("loss", int(runs.node[0]), int(runs.first[0]), int(runs.last[-1]), lost, offered)
+    reached_parent = lost + int(runs.passed[-1] - runs.passed[0])
+    return LinkIncident(
+        "loss", int(runs.node[0]), int(runs.first[0]), int(runs.last[-1]), lost, reached_parent
+    )
 
 
-def _gains(trial: Ints, link: Ints, rates: Floats) -> tuple[Floats, Floats]:
+def _cusum(trial: Ints, link: Ints, rates: Floats) -> tuple[Floats, Floats]:
     """Return, for each rise and run, the log-likelihood ratio of the best stretch that ends there.
 
     That is Page's cumulative sum test. The second result is least where such a stretch begins.
@@ -71,7 +79,7 @@ def _gains(trial: Ints, link: Ints, rates: Floats) -> tuple[Floats, Floats]:
 
 def _raised(trial: Ints, trials: int, needed: float) -> list[slice]:
     """Cut one link's time where its rate changes, and return the runs of each raised stretch."""
-    needed *= _unevenness(trial, trials)
+    needed *= _overdispersion(trial, trials)
     pieces, waiting = [], [(0, trials)]
     while waiting:
         start, stop = waiting.pop()
@@ -100,12 +108,12 @@ def _raised(trial: Ints, trials: int, needed: float) -> list[slice]:
 
 def _densest(trial: Ints, trials: int) -> tuple[int, int, float]:
     """Return the first and last trial of the stretch that stands out most, and its gain."""
-    gains, sums = _gains(trial, np.zeros(len(trial), dtype=int), np.array([len(trial) / trials]))
-    rise, last = np.unravel_index(gains.argmax(), gains.shape)
-    return int(trial[sums[rise, : last + 1].argmin()]), int(trial[last]), float(gains.max())
+    cusum, sums = _cusum(trial, np.zeros(len(trial), dtype=int), np.array([len(trial) / trials]))
+    rise, last = np.unravel_index(cusum.argmax(), cusum.shape)
+    return int(trial[sums[rise, : last + 1].argmin()]), int(trial[last]), float(cusum.max())
 
 
-def _unevenness(trial: Ints, trials: int) -> float:
+def _overdispersion(trial: Ints, trials: int) -> float:
     """Return how much more than by chance the count of runs varies between neighbouring blocks.
 
     Cross traffic makes steady loss uneven. A median is blind to the few steps of real episodes.
@@ -124,14 +132,18 @@ def _clustering(gaps: Ints, rate: float) -> float:
     return float(max((1 + in_cluster) / (1 - in_cluster), 1))
 
 
-def _from_below(spell: Spell, children: Bits, seen: Bits, offered: Bits) -> bool:
+def _from_below(
+    incident: LinkIncident, children: Bits, reached_subtree: Bits, reached_parent: Bits
+) -> bool:
     """Say whether most of the rise is the children's own, which then missed probes together."""
     if not len(children):
         return False
-    during = offered[spell.node] & bits.span(spell.first, spell.last + 1, 64 * seen.shape[1])
-    otherwise = offered[spell.node] & ~during
+    during = reached_parent[incident.node] & bits.span(
+        incident.first, incident.last + 1, 64 * reached_subtree.shape[1]
+    )
+    otherwise = reached_parent[incident.node] & ~during
     twice = np.bitwise_or.reduce(children[1:] & np.bitwise_or.accumulate(children)[:-1])
-    by_siblings = twice | (seen[spell.node] & ~children)
+    by_siblings = twice | (reached_subtree[incident.node] & ~children)
 
     def together(probes: Bits) -> float:
         witnessed = by_siblings & probes
@@ -139,5 +151,8 @@ def _from_below(spell: Spell, children: Bits, seen: Bits, offered: Bits) -> bool
             np.prod(bits.ones(witnessed & ~children) / np.maximum(bits.ones(witnessed), 1))
         )
 
-    usual = bits.ones(otherwise & ~seen[spell.node]) / max(bits.ones(otherwise), 1)
-    return bool(together(during) - together(otherwise) > (spell.lost / spell.offered - usual) / 2)
+    usual = bits.ones(otherwise & ~reached_subtree[incident.node]) / max(bits.ones(otherwise), 1)
+    return bool(
+        together(during) - together(otherwise)
+        > (incident.lost / incident.reached_parent - usual) / 2
+    )

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from tomophylo.builders.loss_tree import or_rows
 from tomophylo.incidents.episodes import find_episodes
-from tomophylo.incidents.link_incident import Spell
+from tomophylo.incidents.link_incident import LinkIncident
 from tomophylo.incidents.outages import find_outages
 from tomophylo.incidents.reroutes import find_reroutes
 from tomophylo.incidents.runs import forks, offered_between_forks, offered_from_above
@@ -18,39 +18,47 @@ _GAPS_AWAY = 5  # of an episode's mean gaps between losses: it may well go on fo
 _SHORT = 0.25  # of an episode: a longer outage is news of its own
 
 
-def find_spells(tree: RoutingTree, probes: Probes) -> list[Spell]:
+def find_incidents(tree: RoutingTree, probes: Probes) -> list[LinkIncident]:
     """Return the outages, cuts, reroutes and episodes of loss on a tree from the probes' source."""
     probes, count = revised(probes, delays=None).select(tree.receivers), len(probes)
     reroutes = find_reroutes(tree, probes)
-    seen = or_rows(tree, probes.heard_bits, count)
-    meant = probes.meant_bits().copy()
-    outages = find_outages(tree, seen, offered_from_above(tree, seen, forks(tree, meant)))
+    reached_subtree = or_rows(tree, probes.received_bits, count)
+    probed = probes.probed_mask().copy()
+    outages = find_outages(
+        tree, reached_subtree, offered_from_above(tree, reached_subtree, forks(tree, probed))
+    )
 
     # While receivers are cut off they witness nothing, and a reroute changes what is usual.
-    for spell in outages:
-        below = slice(tree.leaf_start[spell.node], tree.leaf_stop[spell.node])
-        meant[below] &= ~bits.span(spell.first, spell.last + 1, count)
-    offered = offered_between_forks(tree, seen, forks(tree, meant))
+    for incident in outages:
+        below = slice(tree.leaf_start[incident.node], tree.leaf_stop[incident.node])
+        probed[below] &= ~bits.span(incident.first, incident.last + 1, count)
+    reached_parent = offered_between_forks(tree, reached_subtree, forks(tree, probed))
     episodes = []
-    for start, stop in pairwise(sorted({0, count, *(spell.first for spell in reroutes)})):
-        episodes += find_episodes(tree, seen, offered & bits.span(start, stop, count))
+    for start, stop in pairwise(sorted({0, count, *(incident.first for incident in reroutes)})):
+        episodes += find_episodes(
+            tree, reached_subtree, reached_parent & bits.span(start, stop, count)
+        )
     return reroutes + _absorbed(outages, episodes)
 
 
-def _absorbed(outages: list[Spell], episodes: list[Spell]) -> list[Spell]:
+def _absorbed(outages: list[LinkIncident], episodes: list[LinkIncident]) -> list[LinkIncident]:
     """Make a short outage part of the episode that it touches, as when a full queue is emptied."""
     by_node = defaultdict(list)
     for outage in outages:
         by_node[outage.node].append(outage)
-    spells = []
+    incidents = []
     for episode in episodes:
-        _, node, first, last, lost, offered = episode
-        reach = _GAPS_AWAY * offered / lost
+        _, node, first, last, lost, reached_parent = episode
+        reach = _GAPS_AWAY * reached_parent / lost
         for outage in list(by_node[node]):
             touches = outage.first <= episode.last + reach and outage.last >= episode.first - reach
-            if touches and outage.kind == "outage" and outage.lost < _SHORT * episode.offered:
+            if (
+                touches
+                and outage.kind == "outage"
+                and outage.lost < _SHORT * episode.reached_parent
+            ):
                 by_node[node].remove(outage)
                 first, last = min(first, outage.first), max(last, outage.last)
-                lost, offered = lost + outage.lost, offered + outage.lost
-        spells.append(Spell("loss", node, first, last, lost, offered))
-    return spells + [outage for own in by_node.values() for outage in own]
+                lost, reached_parent = lost + outage.lost, reached_parent + outage.lost
+        incidents.append(LinkIncident("loss", node, first, last, lost, reached_parent))
+    return incidents + [outage for own in by_node.values() for outage in own]

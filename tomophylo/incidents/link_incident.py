@@ -9,7 +9,7 @@ from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import IncidentKind
 
 
-class Spell(NamedTuple):
+class LinkIncident(NamedTuple):
     """The rows ``first`` to ``last``, both included, on the link above ``node``."""
 
     kind: IncidentKind
@@ -17,11 +17,11 @@ class Spell(NamedTuple):
     first: int
     last: int
     lost: int = 0
-    offered: int = 0  # the probes known to have reached the link in that time
+    reached_parent: int = 0  # the probes known to have reached the link in that time
 
 
 def as_incidents(
-    spells: Iterable[Spell], tree: RoutingTree, probes: Probes
+    incidents: Iterable[LinkIncident], tree: RoutingTree, probes: Probes
 ) -> tuple[Incident, ...]:
     """Return the records, in time order."""
     seq, clock, start = probes.seq, probes.clock(), probes.start_time
@@ -31,18 +31,18 @@ def as_incidents(
 
     return tuple(
         Incident(
-            kind=spell.kind,
-            parent=tree.names[tree.parents[spell.node]],
-            child=tree.names[spell.node],
-            receivers=tuple(sorted(tree.receivers_at(spell.node))),
-            first_probe=spell.first,
-            last_probe=spell.last,
-            start=time(spell.first),
-            end=None if spell.kind == "cut" else time(spell.last),
-            lost=spell.lost,
-            loss_rate=spell.lost / max(spell.offered, 1),
-            first_seq=int(seq[spell.first]),
-            last_seq=int(seq[spell.last]),
+            kind=incident.kind,
+            parent=tree.names[tree.parents[incident.node]],
+            child=tree.names[incident.node],
+            receivers=tuple(sorted(tree.receivers_at(incident.node))),
+            first_probe=incident.first,
+            last_probe=incident.last,
+            start=time(incident.first),
+            end=None if incident.kind == "cut" else time(incident.last),
+            lost=incident.lost,
+            loss_rate=incident.lost / max(incident.reached_parent, 1),
+            first_seq=int(seq[incident.first]),
+            last_seq=int(seq[incident.last]),
         )
-        for spell in sorted(spells, key=lambda spell: (spell.first, spell.node))
+        for incident in sorted(incidents, key=lambda incident: (incident.first, incident.node))
     )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomophylo.builders.loss_tree import binomial_fit, or_rows
-from tomophylo.incidents.link_incident import Spell
+from tomophylo.incidents.link_incident import LinkIncident
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
 from tomophylo.model.coverage import common_rows
@@ -34,27 +34,29 @@ class _Move(NamedTuple):
     row: int
 
 
-def find_reroutes(tree: RoutingTree, probes: Probes) -> list[Spell]:
+def find_reroutes(tree: RoutingTree, probes: Probes) -> list[LinkIncident]:
     """Return the nodes that moved, each with the first probe that went the new way."""
-    spells: list[Spell] = []
+    incidents: list[LinkIncident] = []
     waiting = [common_rows(probes)] if len(tree.receivers) > 1 else []
-    while waiting and len(spells) < _MOST_REROUTES:
+    while waiting and len(incidents) < _MOST_REROUTES:
         if len(rows := waiting.pop()) < _FEWEST_PROBES:
             continue
         part = probes if len(rows) == len(probes) else probes.take(rows)
         if nodes_and_row := _first_reroute(tree, part):
             nodes, row = nodes_and_row
-            spells += [Spell("reroute", node, int(rows[row]), int(rows[row])) for node in nodes]
+            incidents += [
+                LinkIncident("reroute", node, int(rows[row]), int(rows[row])) for node in nodes
+            ]
             waiting += [rows[:row], rows[row:]]
-    return spells
+    return incidents
 
 
 def _first_reroute(tree: RoutingTree, probes: Probes) -> tuple[list[int], int] | None:
     """Return the clearest change: all the nodes that moved then, and its row."""
-    heard, following = probes.heard_bits, probes.following_bits()
+    received, following = probes.received_bits, probes.following_bits()
 
     def without(move: _Move) -> Bits:
-        rest = heard.copy()
+        rest = received.copy()
         rest[tree.leaf_start[move.node] : tree.leaf_stop[move.node]] = 0
         return rest
 
@@ -62,7 +64,7 @@ def _first_reroute(tree: RoutingTree, probes: Probes) -> tuple[list[int], int] |
         return _moves(tree, or_rows(tree, rows, len(probes)), following, len(probes))
 
     found: list[_Move] = []
-    moves = moves_in(heard)
+    moves = moves_in(received)
     while moves:
         # Those whom a node leaves or joins see a change too. Only without the mover does it go.
         options = [(move, moves_in(without(move))) for move in moves[:_RIVALS]]
@@ -70,25 +72,25 @@ def _first_reroute(tree: RoutingTree, probes: Probes) -> tuple[list[int], int] |
         if found and abs(move.row - found[0].row) > len(probes) / _BLOCKS:
             break
         found.append(move)
-        heard = without(move)
+        received = without(move)
     return ([move.node for move in found], found[0].row) if found else None
 
 
-def _moves(tree: RoutingTree, seen: Bits, following: Bits, count: int) -> list[_Move]:
+def _moves(tree: RoutingTree, reached_subtree: Bits, following: Bits, count: int) -> list[_Move]:
     """Return the nodes that seem to have moved, the clearest first."""
     size = bits.whole_units(count / _BLOCKS)
-    suspects = _suspects(tree, seen, count, size)
-    needed = 2 * np.log(max(len(suspects), 1) * len(seen) * _BLOCKS / _FALSE_ALARM)
+    suspects = _suspects(tree, reached_subtree, count, size)
+    needed = 2 * np.log(max(len(suspects), 1) * len(reached_subtree) * _BLOCKS / _FALSE_ALARM)
     moves = []
     for node in suspects:
-        ready = bits.delayed(seen[node]) & following
-        onsets = _onsets_without(tree, seen, node) & ready
-        hits = onsets & ~seen[node]
+        ready = bits.delayed(reached_subtree[node]) & following
+        onsets = _onsets_without(tree, reached_subtree, node) & ready
+        hits = onsets & ~reached_subtree[node]
         begun, shared = (bits.block_ones(rows, count, size) for rows in (onsets, hits))
         evidence = _changes(begun, shared)
         if not len(changed := np.flatnonzero(evidence.max(axis=1) > needed)):
             continue
-        own = bits.block_ones(np.array([ready, ready & ~seen[node]]), count, size)
+        own = bits.block_ones(np.array([ready, ready & ~reached_subtree[node]]), count, size)
         evidence = np.minimum(evidence[changed], _one_sided(begun[changed], shared[changed], *own))
         totals = np.where(evidence > needed, evidence, 0).sum(axis=0)
         if totals.any():
@@ -99,9 +101,9 @@ def _moves(tree: RoutingTree, seen: Bits, following: Bits, count: int) -> list[_
     return sorted(moves, reverse=True)
 
 
-def _suspects(tree: RoutingTree, seen: Bits, count: int, size: int) -> list[int]:
+def _suspects(tree: RoutingTree, reached_subtree: Bits, count: int, size: int) -> list[int]:
     """Return the nodes around which loss changes the most, small ones before large."""
-    saw = bits.block_ones(seen, count, size)
+    saw = bits.block_ones(reached_subtree, count, size)
     change = _changes(saw[tree.parents], saw[tree.parents] - saw).max(axis=1)
     change[0] = 0
     # A mover's own loss may stay the same. But as a witness it changes that of its larger siblings.
@@ -110,13 +112,13 @@ def _suspects(tree: RoutingTree, seen: Bits, count: int, size: int) -> list[int]
     change += change[tree.parents] + of_family[tree.parents] * (1 - sizes / sizes[tree.parents])
     nodes = 2 + np.argsort(-change[2:] / np.log2(1 + sizes[2:]), kind="stable")
     clear = min(int((change > 4 * np.log(saw.size / _FALSE_ALARM)).sum()), _CLEAR_SUSPECTS)
-    most = np.clip(_WORDS_FOR_SUSPECTS // seen.size, clear, _MOST_SUSPECTS)
+    most = np.clip(_WORDS_FOR_SUSPECTS // reached_subtree.size, clear, _MOST_SUSPECTS)
     return list(nodes[saw[nodes].any(axis=1)][:most].tolist())
 
 
-def _onsets_without(tree: RoutingTree, seen: Bits, lifted: int) -> Bits:
+def _onsets_without(tree: RoutingTree, reached_subtree: Bits, lifted: int) -> Bits:
     """Return the probes with which each link begins a run of loss, as the others saw it."""
-    rest = seen.copy()
+    rest = reached_subtree.copy()
     start, stop = tree.leaf_start[lifted], tree.leaf_stop[lifted]
     rest[(tree.leaf_start >= start) & (tree.leaf_stop <= stop)] = 0
     for node in ancestors(tree, lifted):

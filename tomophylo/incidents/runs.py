@@ -22,13 +22,13 @@ class Runs(NamedTuple):
     passed: Ints  # the probes that had crossed the link before
 
 
-def forks(tree: RoutingTree, meant: Bits) -> Bits:
+def forks(tree: RoutingTree, probed: Bits) -> Bits:
     """Return for each node the probes that end there, or are meant for two of its children.
 
     Only where a probe forks, or ends, can loss above a node be told from loss below it.
     """
-    present = np.zeros((len(tree.names), meant.shape[1]), dtype=np.uint64)
-    present[tree.is_leaf] = meant
+    present = np.zeros((len(tree.names), probed.shape[1]), dtype=np.uint64)
+    present[tree.is_leaf] = probed
     forked = present.copy()
     for node, parent in reversed(list(enumerate(tree.parents.tolist()))[1:]):
         forked[parent] |= present[parent] & present[node]
@@ -37,30 +37,30 @@ def forks(tree: RoutingTree, meant: Bits) -> Bits:
     return forked
 
 
-def offered_between_forks(tree: RoutingTree, seen: Bits, forked: Bits) -> Bits:
+def offered_between_forks(tree: RoutingTree, reached_subtree: Bits, forked: Bits) -> Bits:
     """Return the probes seen below each link's parent, for which both of its ends were forks."""
-    offered = (seen & forked)[tree.parents]
-    offered &= forked
-    offered[0] = 0
-    return offered
+    reached_parent = (reached_subtree & forked)[tree.parents]
+    reached_parent &= forked
+    reached_parent[0] = 0
+    return reached_parent
 
 
-def offered_from_above(tree: RoutingTree, seen: Bits, forked: Bits) -> Bits:
+def offered_from_above(tree: RoutingTree, reached_subtree: Bits, forked: Bits) -> Bits:
     """Return the probes that forked at each node, and were seen below the last fork above it."""
-    reached = seen & forked
+    reached = reached_subtree & forked
     for node, parent in enumerate(tree.parents[1:].tolist(), 1):
         reached[node] |= reached[parent] & ~forked[node]
-    offered = reached[tree.parents]
-    offered &= forked
-    offered[0] = 0
-    return offered
+    reached_parent = reached[tree.parents]
+    reached_parent &= forked
+    reached_parent[0] = 0
+    return reached_parent
 
 
-def runs_of(seen: Bits, offered: Bits, nodes: Ints) -> Runs:
+def runs_of(reached_subtree: Bits, reached_parent: Bits, nodes: Ints) -> Runs:
     """Return the runs on the links above these nodes."""
-    crossed = (offered[nodes] & seen[nodes]).ravel()
-    places = bits.places(offered[nodes] & ~seen[nodes])
-    row, probe = np.divmod(places, 64 * seen.shape[1])
+    crossed = (reached_parent[nodes] & reached_subtree[nodes]).ravel()
+    places = bits.places(reached_parent[nodes] & ~reached_subtree[nodes])
+    row, probe = np.divmod(places, 64 * reached_subtree.shape[1])
     counts = np.bitwise_count(crossed).reshape(len(nodes), -1)
     before = (np.cumsum(counts, axis=1, dtype=np.int64) - counts).ravel()
     word, lower = places >> 6, (np.uint64(1) << (places & 63).astype(np.uint64)) - np.uint64(1)
@@ -71,8 +71,14 @@ def runs_of(seen: Bits, offered: Bits, nodes: Ints) -> Runs:
     return Runs(nodes[row[starts]], first, last, length, passed[starts])
 
 
-def all_runs(seen: Bits, offered: Bits) -> Iterator[Runs]:
+def all_runs(reached_subtree: Bits, reached_parent: Bits) -> Iterator[Runs]:
     """Yield the runs of every link, some links at a time."""
-    for band in bits.bands(len(seen), max(1, _WORDS_AT_ONCE // seen.shape[1])):
-        if len((runs := runs_of(seen, offered, np.arange(band.start, band.stop))).node):
+    for band in bits.bands(
+        len(reached_subtree), max(1, _WORDS_AT_ONCE // reached_subtree.shape[1])
+    ):
+        if len(
+            (
+                runs := runs_of(reached_subtree, reached_parent, np.arange(band.start, band.stop))
+            ).node
+        ):
             yield runs

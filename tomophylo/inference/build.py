@@ -63,7 +63,7 @@ def _given(tree: RoutingTree, data: Probes | Distances) -> _Built:
 def _by_likelihood(probes: Probes) -> _Built:
     if not common_count(probes):
         raise TooLittleData(_NO_COMMON_PROBE)
-    if len(probes.receivers) > 1 and bits.most_in_a_column(probes.heard_bits) < 2:
+    if len(probes.receivers) > 1 and bits.most_in_a_column(probes.received_bits) < 2:
         raise TooLittleData(f"no two receivers heard the same probes. {SEPARATE_FLOWS}")
     summary = Summary("likelihood", "links kept by a likelihood-ratio test")
     return likelihood_tree(common_probes(probes)), summary

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomophylo.incidents.find import find_spells
+from tomophylo.incidents.find import find_incidents
 from tomophylo.incidents.link_incident import as_incidents
 from tomophylo.inference.fitting import link_values
 from tomophylo.inference.fitting.heights import lengths_on
@@ -44,8 +44,8 @@ def fit(tree: RoutingTree, plan: Plan, *, keep_negative: bool) -> Fitted:
         tree = revised(tree, lengths=np.maximum(tree.lengths, 0) + 0.0)
     tree = link_values.with_quantity(tree, tree.metric, tree.lengths)
     watched = next(iter(plan.loss_probes or plan.probes), None) if tree.source else None
-    spells = [] if watched is None else find_spells(tree, watched)
-    eventful = np.isin(np.arange(len(tree.names)), [spell.node for spell in spells])
+    incidents = [] if watched is None else find_incidents(tree, watched)
+    eventful = np.isin(np.arange(len(tree.names)), [incident.node for incident in incidents])
     fits: list[LossFit | LengthFit] = []
     if isinstance(plan.data, Probes):
         tree, fits = _loss(tree, plan.data, None, eventful, keep_negative)
@@ -65,7 +65,7 @@ def fit(tree: RoutingTree, plan: Plan, *, keep_negative: bool) -> Fitted:
             lengths = np.maximum(lengths_on(tree, origin.distances), 0)
             tree = link_values.with_quantity(tree, "utilization", lengths)
     if watched is not None:
-        tree = revised(tree, incidents=as_incidents(spells, tree, watched))
+        tree = revised(tree, incidents=as_incidents(incidents, tree, watched))
         if (start := watched.start_time) is not None and (clock := watched.clock()) is not None:
             tree = tree.with_summary(start_time=start, end_time=start + float(clock[-1]))
     return Fitted(tree, fits)

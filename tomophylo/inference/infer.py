@@ -9,7 +9,7 @@ from tomophylo.inference.fit import fit
 from tomophylo.inference.plan import check_method, make_plan
 from tomophylo.inference.support import with_support
 from tomophylo.model.coverage import silent_receivers
-from tomophylo.model.errors import TomophyloError, doubt, gathered
+from tomophylo.model.errors import TomophyloError, collect_warnings, warn
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import Method, MetricChoice, Progress
@@ -70,12 +70,12 @@ def infer(
         raise TomophyloError("the number of bootstrap trees and the seed must not be negative")
     if keep_replicates and not bootstrap:
         raise TomophyloError("replicates are the bootstrap's trees: add --bootstrap, or bootstrap=")
-    with gathered() as doubts:
+    with collect_warnings() as collected:
         data = as_data(data)
         if topology is not None and not bootstrap:
             check_method(method, delta)
             if method not in ("auto", "likelihood") or delta is not None:
-                doubt("a given topology is fitted as it is, so the method and delta have no effect")
+                warn("a given topology is fitted as it is, so the method and delta have no effect")
             method, delta = "auto", None
         plan = make_plan(data, metric, method, delta, topology)
         if bootstrap and not plan.probes:
@@ -85,7 +85,7 @@ def infer(
             keep = {"keep_replicates": keep_replicates, "keep_negative": keep_negative}
             tree = with_support(tree, plan, bootstrap, seed, executor, progress, **keep)
     return tree.with_summary(
-        warnings=tuple(dict.fromkeys((*data.warnings, *doubts))),
+        warnings=tuple(dict.fromkeys((*data.warnings, *collected))),
         silent=silent_receivers(data) if isinstance(data, Probes) else (),
         read=data.read,
     )

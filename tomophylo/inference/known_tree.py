@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from tomophylo.adapters.convert import as_tree
-from tomophylo.model.errors import TomophyloError, doubt, listing
+from tomophylo.model.errors import TomophyloError, listing, warn
 from tomophylo.model.reshape import logical, under_source
 from tomophylo.model.tree import RoutingTree
 
@@ -17,7 +17,7 @@ def known_tree(topology: object, source: str, receivers: Sequence[str]) -> Routi
             f"its leaves are {listing(given.receivers)}"
         )
     if unused := sorted(set(given.receivers) - set(receivers)):
-        doubt(f"left out leaves of the topology that have no data: {listing(unused, most=100)}")
+        warn(f"left out leaves of the topology that have no data: {listing(unused, most=100)}")
     tree = logical(given, receivers)
     taken = set(tree.receivers)
     names: list[str | None] = []

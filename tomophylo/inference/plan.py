@@ -11,7 +11,7 @@ from tomophylo.metrics.estimate import estimate_distances, metric_for
 from tomophylo.metrics.screening import screened
 from tomophylo.model.coverage import common_count
 from tomophylo.model.distances import Data, Distances, Origin
-from tomophylo.model.errors import TomophyloError, TooLittleData, check_choice, doubt
+from tomophylo.model.errors import TomophyloError, TooLittleData, check_choice, warn
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
@@ -73,7 +73,7 @@ def make_plan(
     check_method(method, delta)
     measure = metric_for(data, metric)
     if method == "rnj-binary" and delta is not None:
-        doubt("delta has no effect on rnj-binary, which always gives a binary tree")
+        warn("delta has no effect on rnj-binary, which always gives a binary tree")
         delta = None
     if method == "likelihood" and not _is_multicast_loss(data, measure):
         raise TomophyloError(
@@ -125,7 +125,9 @@ def check_method(method: Method, delta: float | None) -> None:
 def suits_likelihood(probes: Probes) -> bool:
     """Say whether these are multicast probes or pings' outages, and enough went to everyone."""
     # Where unheard probes are missing, only those that went to all give fair counts.
-    enough = common_count(probes) >= (1 if probes.only_heard else _LEAST_COMMON_SHARE * len(probes))
+    enough = common_count(probes) >= (
+        1 if probes.only_received else _LEAST_COMMON_SHARE * len(probes)
+    )
     return probes.probing in ("multicast", "pings") and enough
 
 

@@ -16,7 +16,7 @@ from tomophylo.metrics.fusion import fused
 from tomophylo.metrics.screening import screened
 from tomophylo.model.base import Bits, Bools, revised
 from tomophylo.model.distances import Distances, Origin
-from tomophylo.model.errors import TooLittleData, doubt
+from tomophylo.model.errors import TooLittleData, warn
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import Progress
@@ -41,12 +41,12 @@ def with_support(
     found = [links for links, _ in results]
     replicates = tuple(other for _, other in results if other is not None)
     if len(found) < count:
-        doubt(
+        warn(
             f"{count - len(found):,} of {count:,} resamplings drew too few shared probes to build "
             "a tree, and count against every link's support"
         )
     if short := sum(len(other.receivers) < len(tree.receivers) for other in replicates):
-        doubt(
+        warn(
             f"{short:,} of the replicates lack a receiver that heard none of the probes drawn: "
             "their consensus needs --common, or common=True"
         )

@@ -21,7 +21,7 @@ from tomophylo.io.selection import (
     is_per_host,
     kind_of,
     main_kind,
-    without_strays,
+    select_files,
 )
 from tomophylo.io.source import PathLike, Source
 from tomophylo.model.errors import TomophyloError, listing
@@ -86,7 +86,7 @@ def _opened(file: File, options: Options) -> File:
 
 def _with_sheets(found: Sequence[File], options: Options) -> tuple[list[File], list[Skipped]]:
     """Judge the files. Sheets are opened only if they may be the folder's main kind."""
-    judged = without_strays(found)
+    judged = select_files(found)
     others = sum(not file.left_out for file in judged)
     sheets = [
         file.source
@@ -102,7 +102,7 @@ def _with_sheets(found: Sequence[File], options: Options) -> tuple[list[File], l
             files.append(_opened(file, options) if file.source in sheets else file)
         except TomophyloError as error:
             skipped.append(_unreadable(file.source.name, error))
-    return without_strays(files), skipped
+    return select_files(files), skipped
 
 
 def _unreadable(name: str, error: TomophyloError) -> Skipped:

@@ -24,7 +24,7 @@ from tomophylo.io.packing.json_rows import is_json_rows, json_rows_as_csv
 from tomophylo.io.packing.parquet import is_parquet, parquet_as_csv
 from tomophylo.io.packing.scratch import Scratch
 from tomophylo.io.packing.workbooks import is_workbook, workbook_as_csv
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.tables.long_table import read_long
 from tomophylo.io.tables.receiver_logs import read_logs
@@ -49,7 +49,7 @@ from tomophylo.model.distances import Distances
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import FormatName
 
-_Recognizer = Callable[[Specimen], bool]
+_Recognizer = Callable[[Sniffer], bool]
 
 
 @dataclass(frozen=True)
@@ -116,18 +116,18 @@ Format = Readable | Archive | Sheet | Unusable
 
 
 def _starts_with(*magic: bytes) -> _Recognizer:
-    return lambda specimen: specimen.start.startswith(magic)
+    return lambda sniffer: sniffer.start.startswith(magic)
 
 
-def _starts_as_open_document(specimen: Specimen) -> bool:
-    return is_zip(specimen) and b"mimetypeapplication/vnd.oasis" in specimen.start
+def _starts_as_open_document(sniffer: Sniffer) -> bool:
+    return is_zip(sniffer) and b"mimetypeapplication/vnd.oasis" in sniffer.start
 
 
 def _shows(pattern: str) -> _Recognizer:
-    return lambda specimen: re.search(pattern, specimen.text) is not None
+    return lambda sniffer: re.search(pattern, sniffer.text) is not None
 
 
-def _only_if_named(_specimen: Specimen) -> bool:
+def _only_if_named(_sniffer: Sniffer) -> bool:
     return False
 
 
@@ -143,7 +143,7 @@ CAPTURES = ProbeFormat("pcap", "capture", is_capture, read_captures, file_a_rece
 LOGS = ProbeFormat("logs", "receiver log", is_receiver_log, read_logs, file_a_receiver=True)
 DELAYS = ProbeFormat("delays", "table of delays", is_delay_table, read_wide)
 WORKBOOK = Sheet("workbook", is_workbook, workbook_as_csv)
-EMPTY = Unusable("empty", Specimen.is_blank)
+EMPTY = Unusable("empty", Sniffer.is_blank)
 # The first that recognizes a file takes it, so sure signs come before vague ones.
 TABLE: tuple[Format, ...] = (
     CAPTURES,
@@ -200,14 +200,14 @@ BY_NAME = {row.name: row for row in TABLE if isinstance(row, Readable)}
 
 def recognized(source: Source, options: Options) -> tuple[Source, Format]:
     """Return the file and its format: as named, or else as it shows. A sheet is left unopened."""
-    specimen = Specimen(source, options)
+    sniffer = Sniffer(source, options)
     for row in TABLE:
         is_wrapper = isinstance(row, Archive | Sheet)
-        if (options.format is None or is_wrapper) and row.recognizes(specimen):
+        if (options.format is None or is_wrapper) and row.recognizes(sniffer):
             return source, row
     if options.format is not None:
         return source, BY_NAME[options.format]
-    numbered = counts_up(specimen)
+    numbered = counts_up(sniffer)
     return source, Unusable(
-        looks_like(specimen, counts_up=numbered), _only_if_named, numbered=numbered
+        looks_like(sniffer, counts_up=numbered), _only_if_named, numbered=numbered
     )

@@ -12,7 +12,7 @@ from tomophylo.io.selection import File
 from tomophylo.io.source import PathLike
 from tomophylo.model import bits
 from tomophylo.model.distances import Data
-from tomophylo.model.errors import TomophyloError, counted, listing, set_aside
+from tomophylo.model.errors import TomophyloError, capture_warnings, counted, listing
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 
@@ -54,19 +54,19 @@ def inspect(paths: Iterable[PathLike], options: Options) -> Iterator[Finding]:
 
 
 def _facts(file: File, options: Options) -> list[tuple[str, str]]:
-    with set_aside() as doubts:  # they are shown with their file
+    with capture_warnings() as collected:  # they are shown with their file
         try:
             facts = _held(read_family([file], options))
         except TomophyloError as error:
             facts = [("error", str(error))]
-    return facts + [("warning", text) for text in doubts]
+    return facts + [("warning", text) for text in collected]
 
 
 def _held(data: Data) -> list[tuple[str, str]]:
     names = listing(data.receivers)
     facts = [("receiver" if len(data.receivers) == 1 else "receivers", names)]
     if isinstance(data, Probes):
-        packets = counted(int(bits.ones(data.heard_bits).sum()), "packet")
+        packets = counted(int(bits.ones(data.received_bits).sum()), "packet")
         facts.append(("span", f"{data.moment(0)} to {data.moment(len(data) - 1)}"))
         facts.append(("flow", f"{packets} of {counted(len(data), 'probe')}, {data.probing}"))
     elif isinstance(data, Paths):

@@ -21,7 +21,7 @@ from tomophylo.io.source import PathLike
 from tomophylo.io.traceroutes.traces import Trace, to_paths
 from tomophylo.model.base import revised
 from tomophylo.model.distances import Data, Distances
-from tomophylo.model.errors import TomophyloError, counted, doubt, gathered, listing
+from tomophylo.model.errors import TomophyloError, collect_warnings, counted, listing, warn
 from tomophylo.model.paths import Paths
 from tomophylo.model.records import Reading
 from tomophylo.model.vocabulary import Direction, FormatName, MatrixKind, Probing, Progress
@@ -93,7 +93,7 @@ def read_each_kind(
     progress: Progress | None = None,
 ) -> list[Data]:
     """Read the inputs as one set of probes, one of paths, and each matrix on its own."""
-    with gathered() as skipped:
+    with collect_warnings() as skipped:
         listed = [paths] if isinstance(paths, str | os.PathLike) else paths
         files = together(file for path in listed for file in _files_at(path, options))
     if not files:
@@ -107,9 +107,9 @@ def read_each_kind(
             source.on_bytes = partial(_report, progress, start, total)
     found = []
     for family in _families(files):
-        with gathered() as doubts:
+        with collect_warnings() as collected:
             data = read_family(family, options)
-        warnings = tuple(dict.fromkeys([*skipped, *doubts]))
+        warnings = tuple(dict.fromkeys([*skipped, *collected]))
         found.append(revised(data, warnings=warnings))
     if options.matrix != "distances" and not any(isinstance(data, Distances) for data in found):
         raise TomophyloError(
@@ -135,9 +135,9 @@ def _files_at(path: PathLike, options: Options) -> list[File]:
     for name, why, _ in notable:
         by_reason[why.partition(". ")[0]].append(name)
     for why, names in list(by_reason.items())[:_MOST_NAMED]:
-        doubt(f"skipped {listing(names)}: {why}")
+        warn(f"skipped {listing(names)}: {why}")
     if others := [name for names in list(by_reason.values())[_MOST_NAMED:] for name in names]:
-        doubt(f"also skipped {listing(others)}: tomophylo inspect says why")
+        warn(f"also skipped {listing(others)}: tomophylo inspect says why")
     if len(matrices := [f.source.name for f in files if isinstance(f.format, MatrixFormat)]) > 1:
         raise TomophyloError(f"{path} holds several matrices: name one of {listing(matrices)}")
     return files
@@ -191,7 +191,7 @@ def _read_traces(files: Sequence[File], options: Options) -> Paths:
             with file.source.blamed():
                 traces += file.format.read(file.source, options)
         else:
-            doubt(f"{file.source.name} is empty")
+            warn(f"{file.source.name} is empty")
     if len(files) > 1:
         return to_paths(traces, options)
     with files[0].source.blamed():

@@ -20,7 +20,7 @@ from tomophylo.io.formats import (
     Unusable,
 )
 from tomophylo.io.options import Options
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source, suffix_of
 from tomophylo.io.text.dialect import is_value
 from tomophylo.model.errors import TomophyloError, counted
@@ -93,7 +93,7 @@ def as_logs_if_alike(files: Sequence[File]) -> list[File]:
     return [File(f.source, LOGS) if f in shapes and counts[shapes[f]] > 1 else f for f in files]
 
 
-def without_strays(files: Sequence[File]) -> list[File]:
+def select_files(files: Sequence[File]) -> list[File]:
     """Mark the files that are not of the folder's main kind."""
     names = {file.name for file in files}
     apart = {file: marked for file in files if (marked := _set_apart(file, names))}
@@ -163,7 +163,7 @@ def _may_be_log(file: File) -> bool:
     ):
         return False
     try:
-        table = Specimen(file.source, Options()).table
+        table = Sniffer(file.source, Options()).table
     except TomophyloError:
         return False
     if table is None or (isinstance(file.format, ProbeFormat) and table.sample):
@@ -175,7 +175,7 @@ def _may_be_log(file: File) -> bool:
 
 def _shape(file: File) -> tuple[str | bool, ...]:
     """Return a table's header or, with none, which of its columns hold numbers."""
-    table = Specimen(file.source, Options()).table
+    table = Sniffer(file.source, Options()).table
     assert table is not None
     if is_value(table.header[0]):
         # Listings have a number and a word on each line too. A log's words are few, and repeat.

@@ -14,7 +14,7 @@ _CONTROL = re.compile(r"[\x01-\x08\x0e-\x1a\x1c-\x1f]")  # not the escape of col
 _MOST_CONTROLS = 0.05  # their share in text; random bytes have twice as many
 
 
-class Specimen:
+class Sniffer:
     """Reads each form only when a recognizer asks for it, and only once."""
 
     def __init__(self, source: Source, options: Options) -> None:

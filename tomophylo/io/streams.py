@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from tomophylo.model.errors import SEPARATE_FLOWS, TomophyloError, counted, doubt, listing
+from tomophylo.model.errors import SEPARATE_FLOWS, TomophyloError, counted, listing, warn
 
 _MENU_LINES = 20  # a screenful
 # Any UDP flow could be the stream, so those without a counter must stand out from the chatter.
@@ -55,7 +55,7 @@ def choose_stream(
             f"address, port or SSRC{menu}"
         )
     if shared := [name for name in others if streams[name].files > 1]:
-        doubt(f"used {best}; some {noun}s also hold {listing(shared, most=3)} (see --stream)")
+        warn(f"used {best}; some {noun}s also hold {listing(shared, most=3)} (see --stream)")
     return best
 
 

@@ -2,7 +2,7 @@
 
 import re
 
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.text.headers import role_of
 from tomophylo.model.errors import listing, quoted
 
@@ -45,9 +45,9 @@ _NEEDS = (
 )
 
 
-def looks_like(specimen: Specimen, *, counts_up: bool = False) -> str:
+def looks_like(sniffer: Sniffer, *, counts_up: bool = False) -> str:
     """Return a phrase that completes "this is", and where it helps, the next step."""
-    lines = [line[:_LINE_LENGTH] for line in specimen.text.split("\n", _LINES)[:_LINES]]
+    lines = [line[:_LINE_LENGTH] for line in sniffer.text.split("\n", _LINES)[:_LINES]]
     start = "\n".join(lines)
     if not start or sum(not c.isprintable() and not c.isspace() for c in start) > len(start) / 20:
         return "a binary file of no format that we know, and no measurement"
@@ -59,7 +59,7 @@ def looks_like(specimen: Specimen, *, counts_up: bool = False) -> str:
             "a numbered list, with nothing to show that the numbers are those of probes. If it is "
             "one receiver's log, call its first column seq or add --format logs"
         )
-    table = specimen.table
+    table = sniffer.table
     is_prose = len(re.findall(r"\b[^\W\d]{2,} ", start)) > _PROSE_WORDS * len(lines)
     if table is None or not table.sample or len(table.header) < 2 or is_prose:
         return f"text that starts {quoted(lines[0])}, and no measurement that we know"

@@ -47,15 +47,15 @@ def contrast(distances: Distances) -> Contrast:
     return Contrast(float(np.mean(whole**2)), float(np.mean(squares) * (len(squares) - 1)))
 
 
-def telling(probes: Probes, loss: Distances, others: Sequence[Distances]) -> Distances | None:
+def informative(probes: Probes, loss: Distances, others: Sequence[Distances]) -> Distances | None:
     """Fuse the metrics that carry evidence; None if none does.
 
     Loss that carries none stays in with no weight, so that the links still get their loss rates.
     """
     parts = [loss, *others]
     shares = np.array([contrast(part).weight * part.matrix.mean() for part in parts])
-    dark = outages_only(probes)
-    if bits.most_in_a_column(dark.meant_bits() & ~dark.heard_bits) > 1:
+    down = outages_only(probes)
+    if bits.most_in_a_column(down.probed_mask() & ~down.received_bits) > 1:
         shares[0] = max(shares[0], _OUTAGE_SHARE * shares.sum()) or 1
     if not shares.any():
         return None

@@ -7,7 +7,7 @@ from tomophylo.metrics.screening import Screened
 from tomophylo.model import bits
 from tomophylo.model.base import Ints
 from tomophylo.model.distances import Distances
-from tomophylo.model.errors import counted, doubt, listing
+from tomophylo.model.errors import counted, listing, warn
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import Measure
 
@@ -20,21 +20,21 @@ def check_probes(screened: Screened, *metrics: Measure | None) -> None:
     probes = screened.probes
     role = "sender" if probes.direction == "reverse" else "receiver"
     for reason, names in screened.left_out.items():
-        doubt(
+        warn(
             f"left out {counted(len(names), role)} that {reason}, and so cannot be placed: "
             f"{listing(names, most=100)}"
         )
     if probes.probing == "ping-stripes":
-        doubt("pings are round trips, so loss and queues on the way back are mixed in")
+        warn("pings are round trips, so loss and queues on the way back are mixed in")
         check_limits(probes)
         if len(probes.receivers) < _FEWEST_TO_BRANCH:
-            doubt(f"it takes {_FEWEST_TO_BRANCH} hosts that answer to learn a tree's shape")
+            warn(f"it takes {_FEWEST_TO_BRANCH} hosts that answer to learn a tree's shape")
     if probes.probing == "pings":
         _check_pings(screened)
     elif "loss" in metrics:
         _check_loss(probes)
     if {"delay", "utilization"} & set(metrics) and probes.nominal_times:
-        doubt(
+        warn(
             "RTP's timestamps stand in for sending times, so the sender's own jitter counts "
             "towards the first link. A capture at the source avoids that"
         )
@@ -47,12 +47,12 @@ def check_guesses(distances: Distances, guessed: Ints) -> None:
     names = distances.labels
     some = listing((f"{names[i]} and {names[j]}" for i, j in guessed[:5]), most=5)
     if distances.metric == "logdet":
-        doubt(
+        warn(
             f"log-det is infinite, and was set to the largest distance, for "
             f"{counted(len(guessed), 'pair')} ({some})"
         )
     else:
-        doubt(
+        warn(
             f"{counted(len(guessed), 'pair')} of receivers never heard the same probe, or too "
             f"seldom to give a distance ({some}): it was filled in from the other receivers"
         )
@@ -60,10 +60,10 @@ def check_guesses(distances: Distances, guessed: Ints) -> None:
 
 def _check_pings(screened: Screened) -> None:
     given, outages = screened.given, screened.probes
-    lit = given.meant_bits() & outages.heard_bits
-    steady = bits.ones(lit & ~given.heard_bits) / np.maximum(bits.ones(lit), 1)
+    up = given.probed_mask() & outages.received_bits
+    steady = bits.ones(up & ~given.received_bits) / np.maximum(bits.ones(up), 1)
     most = f" ({given.receivers[steady.argmax()]} had the most, {steady.max():.1%})"
-    doubt(
+    warn(
         f"separate pings share no probe, so steady loss cannot be placed"
         f"{most * bool(steady.any())}. The tree and its rates show only outages: "
         "tomophylo probe can show the rest"
@@ -71,20 +71,20 @@ def _check_pings(screened: Screened) -> None:
 
 
 def _check_loss(probes: Probes) -> None:
-    is_spotless = np.array_equal(probes.heard_bits, probes.meant_bits())
+    is_spotless = np.array_equal(probes.received_bits, probes.probed_mask())
     if probes.probing != "multicast" and not is_spotless:
         packets = "two packets of a pair" if probes.probing == "unicast" else "packets of a stripe"
-        doubt(
+        warn(
             f"the {packets} do not always share their fate, so loss on shared links is "
             "understated and loss on the last links overstated"
         )
     elif probes.probed_bits is None and _look_like_pairs(probes):
-        doubt(
+        warn(
             "no probe reached more than two receivers. If these are packet pairs, the log must "
             "list the lost packets too: as it is, all that were not sent count as lost"
         )
     if is_spotless:
-        doubt(
+        warn(
             "no probe was lost, and a link that loses nothing cannot be seen by loss: the tree "
             "says nothing about the network"
         )
@@ -94,6 +94,6 @@ def _look_like_pairs(probes: Probes) -> bool:
     many = len(probes.receivers) > 2 and len(probes) >= _FEWEST_PAIRS
     return (
         many
-        and bits.most_in_a_column(probes.heard_bits) == 2
-        and bits.ones(probes.heard_bits).sum() > len(probes)
+        and bits.most_in_a_column(probes.received_bits) == 2
+        and bits.ones(probes.received_bits).sum() > len(probes)
     )

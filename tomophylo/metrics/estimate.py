@@ -3,7 +3,7 @@
 import numpy as np
 
 from tomophylo.adapters.convert import as_data
-from tomophylo.metrics.automatic import telling
+from tomophylo.metrics.automatic import informative
 from tomophylo.metrics.caveats import check_guesses, check_probes
 from tomophylo.metrics.estimators.delay import DelayEstimator
 from tomophylo.metrics.estimators.estimator import Estimator
@@ -19,8 +19,8 @@ from tomophylo.model.errors import (
     TomophyloError,
     TooLittleData,
     check_choice,
-    doubt,
-    gathered,
+    collect_warnings,
+    warn,
 )
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
@@ -66,7 +66,7 @@ def estimate_distances(
     if isinstance(data, Distances):
         return revised(data, metric=measure)
     check_matrix_size(len(data.receivers), _WITHOUT_MATRIX)
-    with gathered() as doubts:
+    with collect_warnings() as collected:
         if isinstance(data, Paths):
             labels = (data.source, *data.receivers)
             alone = estimated(hop_distances(data), labels, data.source, "hops", data.direction)
@@ -80,7 +80,7 @@ def estimate_distances(
                 check_probes(usable, measure)
                 distances, guessed = probe_distances(usable.probes, measure, tolerance)
                 check_guesses(distances, guessed)
-    return revised(distances, warnings=(*data.warnings, *doubts), read=data.read)
+    return revised(distances, warnings=(*data.warnings, *collected), read=data.read)
 
 
 def probe_distances(
@@ -115,9 +115,9 @@ def timed_distances(probes: Probes) -> list[Distances]:
 def _automatic(probes: Probes) -> Distances:
     loss, guessed = probe_distances(probes, "loss")
     check_guesses(loss, guessed)
-    distances = telling(probes, loss, timed_distances(probes))
+    distances = informative(probes, loss, timed_distances(probes))
     if distances is None and len(probes.receivers) > 2:
-        doubt(
+        warn(
             "nothing could be seen of the tree: by loss, delay and utilization alike, no "
             "receivers share more than others. Probe for longer, or when the network is busy"
         )

@@ -8,7 +8,7 @@ import numpy as np
 from tomophylo.metrics import jackknife
 from tomophylo.model.base import Floats, as_floats, revised
 from tomophylo.model.distances import Distances, Origin
-from tomophylo.model.errors import TomophyloError, TooLittleData, doubt, gathered, listing
+from tomophylo.model.errors import TomophyloError, TooLittleData, collect_warnings, listing, warn
 
 # A matrix with no sampling error would take all the weight, and hide the links that it misses.
 _EXACT_ADVANTAGE = 4
@@ -40,13 +40,13 @@ def fuse(parts: Sequence[Distances], weights: Sequence[float] | None = None) -> 
     if len({part.direction for part in parts}) > 1:
         raise TomophyloError("cannot fuse forward measurements with reverse ones")
     result = fused(parts, None if weights is None else _checked_weights(weights, len(parts)))
-    with gathered() as doubts:
+    with collect_warnings() as collected:
         if odd := {name for part in parts for name in part.receivers} - set(result.receivers):
             names = listing(sorted(odd), most=100)
-            doubt(f"left out receivers that not every metric covers: {names}")
+            warn(f"left out receivers that not every metric covers: {names}")
     earlier = (text for part in parts for text in part.warnings)
     read = tuple(dict.fromkeys(reading for part in parts for reading in part.read))
-    return revised(result, warnings=tuple(dict.fromkeys([*earlier, *doubts])), read=read)
+    return revised(result, warnings=tuple(dict.fromkeys([*earlier, *collected])), read=read)
 
 
 def fused(parts: Sequence[Distances], shares: Floats | None) -> Distances:

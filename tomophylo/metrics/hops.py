@@ -14,7 +14,7 @@ import numpy as np
 
 from tomophylo.model.base import Floats
 from tomophylo.model.distances import distances_from_shared
-from tomophylo.model.errors import counted, doubt, listing
+from tomophylo.model.errors import counted, listing, warn
 from tomophylo.model.paths import Hop, Paths
 from tomophylo.model.reshape import shared_lengths
 from tomophylo.model.tree import RoutingTree
@@ -49,12 +49,12 @@ def hop_tree(paths: Paths) -> RoutingTree:
     everyone = list(range(len(paths.receivers)))
     forest.join([(everyone, len(everyone))], 0)
     if rejoins:
-        doubt(
+        warn(
             f"paths part and meet again at {counted(len(rejoins), 'router')}, which does not fit a "
             f"tree; they count as one path up to there: {listing(sorted(rejoins), most=4)}"
         )
     if misfits:
-        doubt(
+        warn(
             f"at {counted(misfits, 'branching point')} the paths did not fit a tree (silent hops "
             "or load balancing), and were given the hops that they share with a third"
         )

@@ -21,30 +21,30 @@ def outages_only(probes: Probes) -> Probes:
     """Return probes in which a receiver hears every row of its time, but for its outages."""
     count = len(probes)
     shortest = _SHORTEST_OF_PINGS if probes.probing == "pings" else _SHORTEST_OF_STRIPES
-    present, runs = np.zeros_like(probes.heard_bits), []
-    for receiver, meant in enumerate(probes.meant_bits()):
-        rows = np.flatnonzero(bits.unpack(meant, count))
+    present, runs = np.zeros_like(probes.received_bits), []
+    for receiver, own in enumerate(probes.probed_mask()):
+        rows = np.flatnonzero(bits.unpack(own, count))
         present[receiver] = bits.pack(_attended(rows, count))
-        heard = bits.unpack(probes.heard_bits[receiver], count)[rows]
-        first, stop = np.flatnonzero(np.diff(heard, prepend=True, append=True)).reshape(-1, 2).T
-        is_outage = stop - first >= max(shortest, _beyond_chance(len(first), int(heard.sum())))
+        received = bits.unpack(probes.received_bits[receiver], count)[rows]
+        first, stop = np.flatnonzero(np.diff(received, prepend=True, append=True)).reshape(-1, 2).T
+        is_outage = stop - first >= max(shortest, _beyond_chance(len(first), int(received.sum())))
         first, stop = first[is_outage], stop[is_outage]
         around = np.concatenate([[-1], rows, [count]])
-        edges = around[first] + 1, around[first + 1], around[stop] + 1, around[stop + 1]
-        runs.append([np.full(len(first), receiver), *edges])
+        boundaries = around[first] + 1, around[first + 1], around[stop] + 1, around[stop + 1]
+        runs.append([np.full(len(first), receiver), *boundaries])
     receivers, *bounds = np.concatenate(runs, axis=1)
-    lit = present.copy()
+    up = present.copy()
     for receiver, start, stop in zip(
         receivers, _agreed(*bounds[:2]), _agreed(*bounds[2:]), strict=True
     ):
-        lit[receiver] &= ~bits.span(start, stop, count)
+        up[receiver] &= ~bits.span(start, stop, count)
     probed = None if (bits.ones(present) == count).all() else present
-    return revised(probes, heard_bits=lit, probed_bits=probed, delays=None)
+    return revised(probes, received_bits=up, probed_bits=probed, delays=None)
 
 
-def _beyond_chance(runs: int, heard: int) -> float:
+def _beyond_chance(runs: int, received: int) -> float:
     """Return the length that steady loss, with so many runs, hardly ever reaches."""
-    loss = min(max(runs, 1) / (heard + 1), _MOST_STEADY)
+    loss = min(max(runs, 1) / (received + 1), _MOST_STEADY)
     return float(1 + np.log(_BY_CHANCE / max(runs, 1)) / np.log(loss))
 
 

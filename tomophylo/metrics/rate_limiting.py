@@ -6,7 +6,7 @@ from math import exp
 import numpy as np
 
 from tomophylo.model import bits
-from tomophylo.model.errors import doubt
+from tomophylo.model.errors import warn
 from tomophylo.model.probes import Probes
 
 _FULL_SECOND = 0.8  # of the usual probes: with fewer, the prober itself had stalled
@@ -19,7 +19,9 @@ def check_limits(probes: Probes) -> None:
     if (clock := probes.clock()) is None:
         return
     seconds = np.unique(clock.astype(int), return_inverse=True)[1]
-    for name, *rows in zip(probes.receivers, probes.meant_bits(), probes.heard_bits, strict=True):
+    for name, *rows in zip(
+        probes.receivers, probes.probed_mask(), probes.received_bits, strict=True
+    ):
         check_limit(
             name, *(np.bincount(seconds, bits.unpack(row, len(probes))).tolist() for row in rows)
         )
@@ -28,7 +30,7 @@ def check_limits(probes: Probes) -> None:
 def check_limit(host: str, sent: Sequence[int], replies: Sequence[int]) -> None:
     """Warn if a host's counts, a second at a time, show a limit."""
     if (limit := reply_limit(sent, replies)) is not None:
-        doubt(
+        warn(
             f"{host} seems to limit its replies to about {limit:.0f} a second. That looks like "
             "loss, and like a shared link among such hosts: lower the rate, or leave it out"
         )

@@ -31,7 +31,7 @@ class Screened(NamedTuple):
 def screened(probes: Probes, metric: Measure | None) -> Screened:
     """Leave out the receivers that give the metric nothing to work on."""
     silent = "got nothing through" if probes.direction == "reverse" else "heard nothing"
-    tests: dict[str, Callable[[Probes], Bools]] = {silent: _heard_nothing}
+    tests: dict[str, Callable[[Probes], Bools]] = {silent: _received_nothing}
     if metric in ("delay", "utilization"):
         if probes.delays is None:
             raise TomophyloError(
@@ -59,13 +59,15 @@ def gives(probes: Probes, metric: Measure) -> bool:
         return False
 
 
-def _heard_nothing(probes: Probes) -> Bools:
-    return bits.ones(probes.heard_bits) == 0
+def _received_nothing(probes: Probes) -> Bools:
+    return bits.ones(probes.received_bits) == 0
 
 
 def _lack_delays(probes: Probes) -> Bools:
     assert probes.delays is not None
-    return bits.ones(bits.pack(np.isfinite(probes.delays.T)) & probes.heard_bits) < _FEWEST_DELAYS
+    return (
+        bits.ones(bits.pack(np.isfinite(probes.delays.T)) & probes.received_bits) < _FEWEST_DELAYS
+    )
 
 
 def _miss_an_outcome(probes: Probes) -> Bools:

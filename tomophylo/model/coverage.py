@@ -41,12 +41,12 @@ def overlap(probes: Probes) -> float:
 def silent_receivers(probes: Probes) -> tuple[str, ...]:
     """Return those that heard nothing, and those that were not probed in the run's last part."""
     count = len(probes)
-    last_part = bits.window(probes.meant_bits(), count - 1 - int(_LAST_PART * count), count)
-    has_left = (bits.ones(last_part) == 0) & (bits.ones(probes.meant_bits()) >= _FEWEST_TO_LEAVE)
-    silent = (bits.ones(probes.heard_bits) == 0) | has_left
+    last_part = bits.window(probes.probed_mask(), count - 1 - int(_LAST_PART * count), count)
+    has_left = (bits.ones(last_part) == 0) & (bits.ones(probes.probed_mask()) >= _FEWEST_TO_LEAVE)
+    silent = (bits.ones(probes.received_bits) == 0) | has_left
     return tuple(compress(probes.receivers, silent))
 
 
 def most_sent(probes: Probes) -> int:
     """Return the most probes that can have been sent. Unheard ones may be as many again."""
-    return len(probes) * (1 + probes.only_heard)
+    return len(probes) * (1 + probes.only_received)

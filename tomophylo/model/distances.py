@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tomophylo.model.base import Floats, Frozen, checked_ends, checked_names, revised
 from tomophylo.model.bits import bands
-from tomophylo.model.errors import TomophyloError, check_choice, counted, doubt, listing, quoted
+from tomophylo.model.errors import TomophyloError, check_choice, counted, listing, quoted, warn
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Reading
@@ -140,7 +140,7 @@ class Distances(Frozen):
         excess = np.argwhere(np.triu(2 * values > whole + whole[:, None], 1))
         if len(excess):
             pairs = listing(f"({pair_name(names, row, column)})" for row, column in excess[:20])
-            doubt(f"these pairs share more than their whole paths, and count as 0 apart: {pairs}")
+            warn(f"these pairs share more than their whole paths, and count as 0 apart: {pairs}")
         return cls(distances_from_shared(values), (source, *names), source)
 
     @property

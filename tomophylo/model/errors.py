@@ -31,43 +31,43 @@ SEPARATE_FLOWS = (
     "placed: use multicast, or tomophylo probe. The logs of ping -D and fping -D do show outages"
 )
 _NOT_THE_USERS = (str(Path(__file__).parent.parent), contextlib.__file__)
-_gathering: ContextVar[list[str] | None] = ContextVar("gathering", default=None)
+_collecting: ContextVar[list[str] | None] = ContextVar("collecting", default=None)
 
 
-def doubt(message: str) -> None:
-    """Raise a doubt about the data, which does not stop the work.
+def warn(message: str) -> None:
+    """Warn about the data without stopping the work.
 
-    Like an exception it travels up the stack: through each ``gathered`` block, where a result keeps
-    it, and at last to the user's own line as a warning.
+    Like an exception it travels up the stack: through each ``collect_warnings`` block, where a
+    result keeps it, and at last to the user's own line as a Python warning.
     """
-    if (doubts := _gathering.get()) is None:
+    if (collected := _collecting.get()) is None:
         files = (frame.f_code.co_filename for frame, _ in walk_stack(currentframe()))
         ours = len(list(takewhile(lambda file: file.startswith(_NOT_THE_USERS), files)))
         warnings.warn(message, TomophyloWarning, stacklevel=ours + 1)
-    elif message not in doubts:
-        doubts.append(message)
+    elif message not in collected:
+        collected.append(message)
 
 
 @contextmanager
-def set_aside() -> Iterator[list[str]]:
-    """Catch the doubts raised inside, each once. Unlike ``catch_warnings`` it suits threads."""
-    doubts: list[str] = []
-    outer = _gathering.set(doubts)
+def capture_warnings() -> Iterator[list[str]]:
+    """Catch the warnings raised inside, each once. Unlike ``catch_warnings`` it suits threads."""
+    collected: list[str] = []
+    outer = _collecting.set(collected)
     try:
-        yield doubts
+        yield collected
     finally:
-        _gathering.reset(outer)
+        _collecting.reset(outer)
 
 
 @contextmanager
-def gathered() -> Iterator[list[str]]:
-    """Gather the doubts raised inside, for a result to keep, and then send them on."""
+def collect_warnings() -> Iterator[list[str]]:
+    """Collect the warnings raised inside, for a result to keep, and then send them on."""
     try:
-        with set_aside() as doubts:
-            yield doubts
+        with capture_warnings() as collected:
+            yield collected
     finally:
-        for message in doubts:
-            doubt(message)
+        for message in collected:
+            warn(message)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -76,7 +76,7 @@ class Probes(Frozen):
     """The doubts raised while the probes were read."""
     read: tuple[Reading, ...] = ()
     """What the files behind this were taken for."""
-    heard_bits: Bits
+    received_bits: Bits
     """The arrivals, packed 64 to a word, with a row for each receiver."""
     probed_bits: Bits | None
     """Who was meant to get each probe, packed likewise; None if every probe went to all."""
@@ -86,7 +86,7 @@ class Probes(Frozen):
     """The UTC seconds at which ``times`` would be 0, if known."""
     nominal_times: bool = False
     """Whether the delays count from when a probe was due, and not from when it left."""
-    only_heard: bool = False
+    only_received: bool = False
     """Whether the probes that no receiver heard are missing, as they are without a counter."""
 
     def __init__(
@@ -106,28 +106,30 @@ class Probes(Frozen):
         seq: ArrayLike | None = None,
         start_time: float | None = None,
     ) -> None:
-        heard, hidden = arguments.flags(received, "received")
-        count, width = heard.shape
+        received, hidden = arguments.flags(received, "received")
+        count, width = received.shape
         if receivers is None:
             receivers = [f"r{column + 1}" for column in range(width)]
-        meant = ~hidden
+        was_sent = ~hidden
         if probed is not None:
-            meant = meant & arguments.flags(probed, "probed", heard.shape)[0]
+            was_sent = was_sent & arguments.flags(probed, "probed", received.shape)[0]
         if source_states is not None and states is None:
             raise TomophyloError("source_states needs the receivers' states too")
-        seen = arguments.indices(states, "states", heard.shape, MAX_STATES)
+        seen = arguments.indices(states, "states", received.shape, MAX_STATES)
         sent = arguments.indices(source_states, "source_states", (count,), MAX_STATES)
         if seen is not None:  # a lost probe has no state to know, and stays a loss
-            meant, seen = meant & ~(heard & (seen < 0)), np.maximum(seen, 0)
+            was_sent, seen = was_sent & ~(received & (seen < 0)), np.maximum(seen, 0)
         if sent is not None:
-            meant, sent = meant & (sent >= 0)[:, None], np.maximum(sent, 0)
+            was_sent, sent = was_sent & (sent >= 0)[:, None], np.maximum(sent, 0)
         self._assemble(
-            bits.pack(heard.T),
+            bits.pack(received.T),
             count,
             receivers,
             source,
-            probed=None if meant.all() else bits.pack(np.broadcast_to(meant, heard.shape).T),
-            delays=arguments.measured(delays, "delays", heard.shape),
+            probed=None
+            if was_sent.all()
+            else bits.pack(np.broadcast_to(was_sent, received.shape).T),
+            delays=arguments.measured(delays, "delays", received.shape),
             times=arguments.measured(times, "times", (count,)),
             states=seen,
             source_states=sent,
@@ -140,7 +142,7 @@ class Probes(Frozen):
 
     def _assemble(
         self,
-        heard: Bits,
+        received: Bits,
         count: int,
         receivers: Iterable[str],
         source: str,
@@ -152,20 +154,24 @@ class Probes(Frozen):
         **arrays: Floats | Ints | None,
     ) -> Self:
         names, source = checked_ends(receivers, source)
-        if len(names) != len(heard):
-            raise TomophyloError(f"there are {len(names)} names for {len(heard)} receivers")
+        if len(names) != len(received):
+            raise TomophyloError(f"there are {len(names)} names for {len(received)} receivers")
         if not count:
             raise TomophyloError("there are no probes")
         check_size(len(names), count)
         check_choice("probing", probing, PROBINGS)
         check_choice("direction", direction, DIRECTIONS)
         if probed is not None:
-            heard = heard & probed
+            received = received & probed
             if (bits.ones(probed) == count).all():
                 probed = None
         absent = dict.fromkeys(_ROW_ARRAYS)
         self._fill(
-            **(absent | arrays), heard_bits=heard, probed_bits=probed, _count=count, warnings=()
+            **(absent | arrays),
+            received_bits=received,
+            probed_bits=probed,
+            _count=count,
+            warnings=(),
         )
         self._fill(receivers=names, source=source, probing=probing, direction=direction)
         self._fill(time_zero=time_zero)
@@ -175,12 +181,12 @@ class Probes(Frozen):
     @property
     def received(self) -> Bools:
         """Where a probe arrived, unpacked to a byte for each outcome."""
-        return bits.unpack(self.heard_bits, self._count).T
+        return bits.unpack(self.received_bits, self._count).T
 
     @property
     def probed(self) -> Bools:
         """Where a probe was meant to arrive."""
-        return bits.unpack(self.meant_bits(), self._count).T
+        return bits.unpack(self.probed_mask(), self._count).T
 
     @property
     def seq(self) -> Ints:
@@ -236,11 +242,13 @@ class Probes(Frozen):
         sizes = f"{counted(len(self), 'probe')}, {counted(len(self.receivers), 'receiver')}"
         return f"<Probes: {sizes}, {self.probing}{', reverse' * (self.direction == 'reverse')}>"
 
-    def meant_bits(self) -> Bits:
+    def probed_mask(self) -> Bits:
         """Return ``probed_bits``, with every bit set where that is None."""
         if self.probed_bits is not None:
             return self.probed_bits
-        return np.broadcast_to(bits.pack(np.ones(self._count, dtype=bool)), self.heard_bits.shape)
+        return np.broadcast_to(
+            bits.pack(np.ones(self._count, dtype=bool)), self.received_bits.shape
+        )
 
     def following_bits(self) -> Bits:
         """Mark the probes that were sent soon after the row before, and not across a joint."""
@@ -257,8 +265,8 @@ class Probes(Frozen):
         if self.probed_bits is not None:
             probed = bits.take(self.probed_bits, self._count, rows)
             fields["probed_bits"] = None if (bits.ones(probed) == len(rows)).all() else probed
-        heard = bits.take(self.heard_bits, self._count, rows)
-        return revised(self, heard_bits=heard, _count=len(rows), **fields)
+        received = bits.take(self.received_bits, self._count, rows)
+        return revised(self, received_bits=received, _count=len(rows), **fields)
 
     def select(self, names: Iterable[str]) -> Self:
         """Return the probes of the given receivers, in the given order.
@@ -285,22 +293,22 @@ class Probes(Frozen):
             moved = np.full(len(self.receivers) + 1, -1)  # -1: that receiver is gone
             moved[columns] = np.arange(len(columns))
             fields["first"] = moved[self.first]
-        return revised(self, receivers=names, heard_bits=self.heard_bits[columns], **fields)
+        return revised(self, receivers=names, received_bits=self.received_bits[columns], **fields)
 
 
 def packed_probes(
-    heard: Bits, count: int, receivers: Iterable[str], source: str, **fields: Any
+    received: Bits, count: int, receivers: Iterable[str], source: str, **fields: Any
 ) -> Probes:
     """Return Probes of outcomes that are packed already, without copying or checking the arrays.
 
-    ``fields`` are attributes of ``Probes``, and ``probed``, packed like ``heard``.
+    ``fields`` are attributes of ``Probes``, and ``probed``, packed like ``received``.
     """
-    return object.__new__(Probes)._assemble(heard, count, receivers, source, **fields)
+    return object.__new__(Probes)._assemble(received, count, receivers, source, **fields)
 
 
 def check_pairs(probes: Probes) -> None:
     """Refuse probes that are said to be packet pairs, but went to more than two receivers."""
-    if probes.probing == "unicast" and bits.most_in_a_column(probes.meant_bits()) > 2:
+    if probes.probing == "unicast" and bits.most_in_a_column(probes.probed_mask()) > 2:
         raise TomophyloError(
             "unicast probing needs packet pairs, but some probes went to more than two "
             "receivers. A log of pairs must list the lost packets too"

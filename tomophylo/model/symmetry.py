@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from tomophylo.model.base import Floats, as_floats
 from tomophylo.model.bits import bands
-from tomophylo.model.errors import TomophyloError, doubt, quoted
+from tomophylo.model.errors import TomophyloError, quoted, warn
 
 # Two halves of a matrix may differ by rounding: this share of the value, or of the largest value.
 _ROUNDING, ROUNDING_FLOOR = 1e-3, 1e-5
@@ -56,5 +56,5 @@ def symmetric(matrix: ArrayLike, names: Sequence[str]) -> Floats:
             coarse = halves(excess > 0, band.start)
         upper[:] = lower[:] = mean
     if coarse:
-        doubt(f"the matrix's halves differ a little, and were averaged: {coarse}")
+        warn(f"the matrix's halves differ a little, and were averaged: {coarse}")
     return values

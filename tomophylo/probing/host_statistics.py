@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from tomophylo.metrics.rate_limiting import check_limit
-from tomophylo.model.errors import counted, doubt, listing
+from tomophylo.model.errors import counted, listing, warn
 from tomophylo.model.vocabulary import MAX_HOSTS
 from tomophylo.probing.hosts import Host
 from tomophylo.probing.replies import PATIENCE_NS, Stripe
@@ -15,7 +15,7 @@ _TRIES = 10  # a host that loses even half of its probes is then left alone once
 _SECONDS_KEPT = 300  # plenty to show a limit, and it bounds the memory of a long run
 
 
-class Conduct:
+class HostStatistics:
     """Counts what became of each host's probes, and words the doubts that follow."""
 
     def __init__(self, hosts: Sequence[Host]) -> None:
@@ -58,22 +58,22 @@ class Conduct:
         ]
         self._silent.update(hosts)
         if asked := [host for host in hosts if self.sent[host]]:
-            doubt(f"no answer from {_names(asked)}, so no more is sent there")
+            warn(f"no answer from {_names(asked)}, so no more is sent there")
         return hosts
 
     def report(self, answered: Collection[Host], late: Counter[Host]) -> None:
         """Raise the doubts about a finished run."""
         if mute := [h for h in self.sent if h not in answered and h not in self._silent]:
-            doubt(f"no answer from {_names(mute)}")
+            warn(f"no answer from {_names(mute)}")
         for cause in dict.fromkeys(self._causes.values()):
             hosts = [host for host, own in self._causes.items() if own == cause]
             packets = counted(sum(self._refused[host] for host in hosts), "ping")
-            doubt(
+            warn(
                 f"this machine refused to send {packets} to {_names(hosts)} ({cause}): "
                 "what was not sent is not in the log, and is no loss"
             )
         if late:
-            doubt(
+            warn(
                 f"{counted(late.total(), 'answer')} from {_names(late)} took more than "
                 f"{PATIENCE_NS / 1e9:g} s, which counts as lost"
             )

@@ -13,7 +13,7 @@ import psutil
 
 from tomophylo.io.source import PathLike, Source
 from tomophylo.io.text import decoding
-from tomophylo.model.errors import TomophyloError, doubt, listing, quoted
+from tomophylo.model.errors import TomophyloError, listing, quoted, warn
 from tomophylo.model.vocabulary import DEFAULT_SOURCE, MAX_HOSTS
 
 Address = IPv4Address | IPv6Address
@@ -63,7 +63,7 @@ def resolved(hosts: str | Iterable[str]) -> list[Host]:
     version = next((h.address.version for h in choices[0] if h.address.version in shared), None)
     chosen = [next((h for h in own if h.address.version == version), own[0]) for own in choices]
     if version is None:
-        doubt(
+        warn(
             f"{listing(host.name for host in chosen if host.address.version == 6)} will be probed "
             "over IPv6 and the rest over IPv4, whose routes may differ"
         )

@@ -9,7 +9,7 @@ from tomophylo.io.output import unwritable
 from tomophylo.io.read import read
 from tomophylo.io.source import PathLike
 from tomophylo.model.base import revised
-from tomophylo.model.errors import gathered
+from tomophylo.model.errors import collect_warnings
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import DEFAULT_DURATION, Progress
 from tomophylo.probing.hosts import resolved
@@ -57,10 +57,10 @@ def probe(
         check_log(output)
         if output == "-" or (Path(output).exists() and not Path(output).is_file()):
             raise unwritable(output, "the log is read back, so it must be an ordinary file")
-    with gathered() as doubts, TemporaryDirectory(prefix="tomophylo-") as folder:
+    with collect_warnings() as collected, TemporaryDirectory(prefix="tomophylo-") as folder:
         targets = resolved(hosts)
         path = Path(folder, "probes.csv") if output is None else output
         record(targets, Schedule(len(targets), duration, rate), path, say, progress)
         probes = read(path)
     assert isinstance(probes, Probes)
-    return revised(probes, warnings=tuple(doubts))
+    return revised(probes, warnings=tuple(collected))

@@ -6,11 +6,11 @@ from itertools import count
 from math import ceil
 
 from tomophylo.io.source import PathLike
-from tomophylo.model.errors import TomophyloError, counted, doubt
+from tomophylo.model.errors import TomophyloError, counted, warn
 from tomophylo.model.vocabulary import Progress
 from tomophylo.probing import echoes, sockets
 from tomophylo.probing.clock import Clock
-from tomophylo.probing.host_statistics import Conduct
+from tomophylo.probing.host_statistics import HostStatistics
 from tomophylo.probing.hosts import Host
 from tomophylo.probing.log import Log, new_log
 from tomophylo.probing.replies import Echo, Pending
@@ -34,16 +34,16 @@ def record(
             run.to_the_end(progress)
         except KeyboardInterrupt:
             # Nothing more is settled: a reply may be in flight, or read and not yet credited.
-            if not run.conduct.sent:
+            if not run.statistics.sent:
                 raise
-            doubt(f"stopped early, after {counted(log.stripes, 'stripe')}")
-    run.conduct.report(run.pending.answered, run.pending.late)
+            warn(f"stopped early, after {counted(log.stripes, 'stripe')}")
+    run.statistics.report(run.pending.answered, run.pending.late)
     if not run.pending.answered:
         raise TomophyloError("no host answered: check that ping reaches them")
     say(
-        f"Logged {counted(run.conduct.sent.total(), 'ping')} in {counted(log.stripes, 'stripe')}, "
-        f"with {run.conduct.lost.total():,} lost. The times are round trips, so the way back is "
-        "mixed in."
+        f"Logged {counted(run.statistics.sent.total(), 'ping')} in "
+        f"{counted(log.stripes, 'stripe')}, with {run.statistics.lost.total():,} lost. "
+        "The times are round trips, so the way back is mixed in."
     )
 
 
@@ -52,7 +52,7 @@ class _Run:
         self, hosts: Sequence[Host], schedule: Schedule, link: sockets.Sockets, log: Log
     ) -> None:
         self._hosts, self._schedule, self._link, self._log = hosts, schedule, link, log
-        self.pending, self.conduct = Pending(), Conduct(hosts)
+        self.pending, self.statistics = Pending(), HostStatistics(hosts)
         self._clock = Clock()
         self._start = self._clock.now()
         self._identifier = secrets.randbits(16)
@@ -90,7 +90,7 @@ class _Run:
             try:
                 self._link.send(content, host)
             except OSError as error:
-                self.conduct.note_refusal(host, error)
+                self.statistics.note_refusal(host, error)
             else:
                 stripe.append(Echo(host, key, sent))
         if stripe:
@@ -105,6 +105,6 @@ class _Run:
                 self.pending.credit(key, packet.sender, arrived)
         for stripe in self.pending.settled(now):
             self._log.write(stripe)
-            self.conduct.note(stripe)
-        for host in self.conduct.newly_silent(self.pending.answered):
+            self.statistics.note(stripe)
+        for host in self.statistics.newly_silent(self.pending.answered):
             self._schedule.leave_alone(self._hosts.index(host))

@@ -5,7 +5,7 @@ import numpy as np
 from tomophylo.model.base import Floats, Ints
 
 # Draw a few more spells than expected, so that one batch is nearly always enough.
-_SPARE_FACTOR, _SPARE_SPELLS = 1.1, 16
+_SPARE_FACTOR, _SPARE_RUNS = 1.1, 16
 
 
 def lost_probes(count: int, loss: float, burst: float, rng: np.random.Generator) -> Ints:
@@ -18,7 +18,7 @@ def lost_probes(count: int, loss: float, burst: float, rng: np.random.Generator)
         return np.empty(0, dtype=np.int64)
     recover = min(1 / burst, 1 - loss)
     fail = recover * loss / (1 - loss)
-    batch = int(_SPARE_FACTOR * count * loss * recover) + _SPARE_SPELLS
+    batch = int(_SPARE_FACTOR * count * loss * recover) + _SPARE_RUNS
     good, bad = rng.geometric(fail, batch), rng.geometric(recover, batch)
     while good.sum(dtype=float) + bad.sum() < count + good[0]:
         good = np.append(good, rng.geometric(fail, batch))

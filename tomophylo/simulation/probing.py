@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from tomophylo.incidents.link_incident import Spell
+from tomophylo.incidents.link_incident import LinkIncident
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
 from tomophylo.model.distances import Distances
@@ -22,11 +22,11 @@ _DROPPED_SHARE, _MOST_OVERFLOW = 0.75, 0.99  # of a stripe that meets an overflo
 _Carried = TypeVar("_Carried")
 
 
-def heard_bits(
+def received_bits(
     tree: RoutingTree, count: int, burst: float, faults: Sequence[Fault], rng: np.random.Generator
-) -> tuple[Bits, list[Spell]]:
+) -> tuple[Bits, list[LinkIncident]]:
     """Return a row of outcomes for each receiver, and what the faults really did."""
-    spells: list[Spell] = []
+    incidents: list[LinkIncident] = []
     moves = sorted(
         (fault for fault in faults if fault.kind == "reroute"), key=lambda one: one.start
     )
@@ -40,20 +40,22 @@ def heard_bits(
             if fault.node == node and fault.loss:
                 during = slice(fault.start, fault.stop)
                 passed[during] &= rng.random(fault.stop - fault.start) >= fault.loss
-                offered = bits.unpack(arrived, count)[during]
-                counts = int((offered & ~passed[during]).sum()), int(offered.sum())
-                spells.append(Spell(fault.kind, node, fault.start, fault.stop - 1, *counts))
+                reached_parent = bits.unpack(arrived, count)[during]
+                counts = int((reached_parent & ~passed[during]).sum()), int(reached_parent.sum())
+                incidents.append(
+                    LinkIncident(fault.kind, node, fault.start, fault.stop - 1, *counts)
+                )
         if node in watched:
             crossings[node] = arrived, bits.pack(passed)
         return arrived & bits.pack(passed)
 
-    heard = np.array(list(_at_receivers(tree, bits.span(0, count, count), cross)))
+    received = np.array(list(_at_receivers(tree, bits.span(0, count, count), cross)))
     for move in moves:
         moved, row = bits.span(move.start, count, count), tree.leaf_start[move.node]
         new_way = np.bitwise_and(*crossings[move.new_parent]) & crossings[move.node][1]
-        heard[row] = heard[row] & ~moved | new_way & moved
-        spells.append(Spell("reroute", move.node, move.start, move.start))
-    return heard, spells
+        received[row] = received[row] & ~moved | new_way & moved
+        incidents.append(LinkIncident("reroute", move.node, move.start, move.start))
+    return received, incidents
 
 
 def striped_bits(tree: RoutingTree, places: Floats, burst: float, rng: np.random.Generator) -> Bits:

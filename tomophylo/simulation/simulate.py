@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from tomophylo.adapters.convert import as_tree
-from tomophylo.incidents.link_incident import Spell, as_incidents
+from tomophylo.incidents.link_incident import LinkIncident, as_incidents
 from tomophylo.model import bits
 from tomophylo.model.base import revised
 from tomophylo.model.distances import Distances
@@ -149,8 +149,8 @@ def simulate(
         data = revised(measure.noisy_distances(truth, probes, rng), direction=direction)
     else:
         drawn = draw_faults(truth, kinds, probes, fault_probes, rng) if kinds else []
-        data, spells = _probed(truth, probes, burst, drawn, probing, coverage, drift, rng)
-        truth = revised(truth, incidents=as_incidents(spells, truth, data))
+        data, incidents = _probed(truth, probes, burst, drawn, probing, coverage, drift, rng)
+        truth = revised(truth, incidents=as_incidents(incidents, truth, data))
     return Simulation(data, truth)
 
 
@@ -199,12 +199,12 @@ def _probed(
     coverage: float,
     drift: float,
     rng: np.random.Generator,
-) -> tuple[Probes, list[Spell]]:
+) -> tuple[Probes, list[LinkIncident]]:
     width = len(tree.receivers)
     check_size(width, count, delays=tree.metric != "loss" or probing in STRIPES)
     arrays: dict[str, Any] = {}
     probed = None
-    spells: list[Spell] = []
+    incidents: list[LinkIncident] = []
     if probing == "unicast":
         if width < 2:
             raise TomophyloError("packet pairs need two receivers or more")
@@ -217,23 +217,23 @@ def _probed(
     elif coverage < 1:
         probed = np.array([bits.pack(rng.random(count) < coverage) for _ in range(width)])
     if tree.metric == "logdet":
-        heard = np.tile(bits.pack(np.ones(count, dtype=bool)), (width, 1))
+        received = np.tile(bits.pack(np.ones(count, dtype=bool)), (width, 1))
         sent = arrays["source_states"] = rng.integers(measure.STATE_KINDS, size=count, dtype="i2")
         arrays["states"] = measure.received_states(tree, sent, rng)
     elif probing in STRIPES:
         lossless = tree.with_values(loss_rate=np.zeros(len(tree.names)))
-        heard, spells = measure.heard_bits(lossless, count, burst, faults, rng)
-        heard &= measure.striped_bits(tree, places / min(width, STRIPE_HOSTS), burst, rng)
+        received, incidents = measure.received_bits(lossless, count, burst, faults, rng)
+        received &= measure.striped_bits(tree, places / min(width, STRIPE_HOSTS), burst, rng)
     else:
-        heard, spells = measure.heard_bits(tree, count, burst, faults, rng)
+        received, incidents = measure.received_bits(tree, count, burst, faults, rng)
     if faults:
         arrays |= {"times": _SECONDS_BETWEEN_PROBES * np.arange(count), "time_zero": _START}
     if tree.metric in ("delay", "utilization"):
         times = arrays["times"] = _SECONDS_BETWEEN_PROBES * np.arange(count)
         delays = arrays["delays"] = measure.measured_delays(tree, times, drift, rng)
-        delays[~bits.unpack(heard if probed is None else heard & probed, count).T] = np.nan
+        delays[~bits.unpack(received if probed is None else received & probed, count).T] = np.nan
     ends = tree.receivers, tree.names[0]
     data = packed_probes(
-        heard, count, *ends, probed=probed, probing=probing, direction=tree.direction, **arrays
+        received, count, *ends, probed=probed, probing=probing, direction=tree.direction, **arrays
     )
-    return data, spells
+    return data, incidents

@@ -17,7 +17,7 @@ from tomophylo.inference.infer import infer
 from tomophylo.inference.plan import check_method, suits_likelihood
 from tomophylo.metrics.estimate import estimate_distances
 from tomophylo.model.distances import Data, Distances
-from tomophylo.model.errors import TomophyloError, listing, set_aside
+from tomophylo.model.errors import TomophyloError, capture_warnings, listing
 from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import collapsed, under_source
 from tomophylo.model.tree import RoutingTree
@@ -135,7 +135,7 @@ def crossval(
     entries: dict[str, Entry] = {}
     for name, (build, prepare) in builders.items():
         argument = prepare()
-        with set_aside():  # a method's doubts stay in the summary of its own tree
+        with capture_warnings():  # a method's doubts stay in the summary of its own tree
             start = perf_counter()
             built = build(argument)
             seconds = perf_counter() - start

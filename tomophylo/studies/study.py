@@ -18,7 +18,7 @@ from tomophylo.inference.parallel import run_all
 from tomophylo.io.source import PathLike
 from tomophylo.io.trees.files import read_tree
 from tomophylo.metrics.estimate import estimate_distances
-from tomophylo.model.errors import TomophyloError, TooLittleData, check_choice, set_aside
+from tomophylo.model.errors import TomophyloError, TooLittleData, capture_warnings, check_choice
 from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import logical, under_source
 from tomophylo.model.tree import RoutingTree
@@ -152,7 +152,7 @@ def _run(
     trials = []
     for name, method in methods.items():
         start = perf_counter()
-        with set_aside():  # they are about a simulated network, not about the user's data
+        with capture_warnings():  # they are about a simulated network, not about the user's data
             if callable(method):
                 built = method(simulation.data)
             else:

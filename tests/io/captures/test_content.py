@@ -5,7 +5,7 @@ import pytest
 
 import tomophylo as tp
 from tests.helpers import outcomes
-from tests.packets import capture, frame, heard, rtp
+from tests.packets import capture, frame, received, rtp
 
 PROBES = outcomes(600)
 NULL_PACKET = b"\x47\x1f\xff\x10" + b"\xff" * 184
@@ -25,7 +25,7 @@ def read(file):
     ):
         for number, name in enumerate(probes.receivers):
             times = clock(number) if clock else 1000 + np.arange(len(probes)) / 50
-            packets = ((times[k], cut(name, frame(payload(k)))) for k in heard(name, probes))
+            packets = ((times[k], cut(name, frame(payload(k)))) for k in received(name, probes))
             path = file(capture(packets), f"captures/{name}.pcap")
         with pytest.warns(tp.TomophyloWarning) as caught:
             return tp.read(path.parent), " ".join(str(one.message) for one in caught)

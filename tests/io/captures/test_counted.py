@@ -110,8 +110,10 @@ def test_receivers_that_join_wraps_apart_are_aligned(file, stamps):
     record = np.dtype(
         [("head", "<u4", 4), ("frame", "S44"), ("seq", ">u2"), ("stamp", ">u4"), ("ssrc", ">u4")]
     )
-    for number, (name, heard) in enumerate(zip(probes.receivers, probes.received.T, strict=True)):
-        k = np.flatnonzero(heard)
+    for number, (name, received) in enumerate(
+        zip(probes.receivers, probes.received.T, strict=True)
+    ):
+        k = np.flatnonzero(received)
         packets = np.zeros(len(k), record)
         clock = 10**6 + number * (3600 if stamps else 1)  # RTP's own stamps outvote wrong clocks
         packets["head"] = np.transpose([clock + k // 1000, k % 1000 * 1000, 0 * k + 54, 0 * k + 94])

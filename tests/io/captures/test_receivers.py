@@ -6,7 +6,7 @@ import pytest
 
 import tomophylo as tp
 from tests.helpers import assert_same_probes
-from tests.packets import PROBES, block, capture, frame, heard, rtp
+from tests.packets import PROBES, block, capture, frame, received, rtp
 
 SECTION = block("<", 0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))
 
@@ -28,7 +28,7 @@ def packet(number, k, options=b""):
 def write_pieces(file, pattern):
     for name in PROBES.receivers:
         for piece in range(12):
-            numbers = [k for k in heard(name) if k // 17 == piece]
+            numbers = [k for k in received(name) if k // 17 == piece]
             content = capture((1000 + k / 50, frame(rtp(k))) for k in numbers)
             path = file(content, "captures/" + pattern(name, piece))
     return next(folder for folder in path.parents if folder.name == "captures")
@@ -55,7 +55,7 @@ def test_rotated_pieces_are_one_receiver(file, pattern):
 
 def test_hosts_with_numbered_names_stay_apart(file):
     for number, name in enumerate(PROBES.receivers):
-        content = capture((1000 + k / 50, frame(rtp(k))) for k in heard(name))
+        content = capture((1000 + k / 50, frame(rtp(k))) for k in received(name))
         path = file(content, f"captures/box-{100_200 + number}.pcap")
     assert (tp.read(path.parent).received == PROBES.received).all()
 
@@ -70,14 +70,14 @@ def test_a_missing_piece_of_a_ring_is_named(file):
 def test_each_interface_with_the_stream_is_a_receiver(file):
     content = SECTION + b"".join(map(interface, (*PROBES.receivers, "lo")))
     content += b"".join(
-        packet(n, k) for n, name in enumerate(PROBES.receivers) for k in heard(name)
+        packet(n, k) for n, name in enumerate(PROBES.receivers) for k in received(name)
     )
     assert_same_probes(tp.read(file(content, "switch.pcapng")), PROBES)
 
 
 @pytest.mark.parametrize("counted_in", ["statistics", "packets", "both"])
 def test_a_captures_own_drops_go_with_its_link(folder, file, cli, counted_in):
-    path, numbers = folder(lambda k: [frame(rtp(k))]), [k for k in heard("c") if k % 5 in (0, 4)]
+    path, numbers = folder(lambda k: [frame(rtp(k))]), [k for k in received("c") if k % 5 in (0, 4)]
     between = option(4, struct.pack("<Q", 60)) * (counted_in != "statistics")
     content = b"".join(packet(0, k, between * (k in numbers[5:7])) for k in numbers)
     if counted_in != "packets":
@@ -93,12 +93,12 @@ def test_a_captures_own_drops_go_with_its_link(folder, file, cli, counted_in):
 @pytest.mark.parametrize("filling", [b"\0", b"\xff"])
 def test_damage_midway_is_read_up_to(folder, container, filling):
     path = folder(lambda k: [frame(rtp(k))], container=container) / "a.pcap"
-    content, middle = path.read_bytes(), path.read_bytes().index(frame(rtp(heard("a")[100])))
+    content, middle = path.read_bytes(), path.read_bytes().index(frame(rtp(received("a")[100])))
     path.write_bytes(content[: middle - 30] + filling * 300 + content[middle + 270 :])
     with pytest.warns(tp.TomophyloWarning) as caught:
         probes = tp.read(path.parent)
     assert "a.pcap is damaged" in str(caught[0].message)
-    assert heard("a", probes) == heard("a")[:100]
+    assert received("a", probes) == received("a")[:100]
     assert not probes.probed[-50:, 0].any()
 
 
@@ -134,7 +134,9 @@ def test_an_empty_file_and_fragments_are_mentioned(folder, file):
 @pytest.mark.parametrize("stamp", [lambda k: k // 150 * 1500, lambda k: 0])
 def test_a_wrong_clock_where_timestamps_hardly_advance(file, stamp):
     for name in PROBES.receivers:
-        payloads = ((k, rtp(k)[:4] + struct.pack(">I", stamp(k)) + rtp(k)[8:]) for k in heard(name))
+        payloads = (
+            (k, rtp(k)[:4] + struct.pack(">I", stamp(k)) + rtp(k)[8:]) for k in received(name)
+        )
         packets = ((1000 + k / 50 + 3600 * (name == "b"), frame(data)) for k, data in payloads)
         path = file(capture(packets), f"captures/{name}.pcap")
     assert_same_probes(tp.read(path.parent), PROBES)

@@ -7,7 +7,7 @@ import pytest
 
 import tomophylo as tp
 from tests.helpers import assert_same_probes
-from tests.packets import PROBES, capture, frame, heard, rtp
+from tests.packets import PROBES, capture, frame, received, rtp
 
 
 def ethernet(kind, body):
@@ -64,7 +64,7 @@ TUNNELS = {
 def test_one_site_behind_a_tunnel(folder, file, tunnel):
     path = folder(lambda k: [frame(rtp(k))])
     file(
-        capture((1000 + k / 50, TUNNELS[tunnel](frame(rtp(k)))) for k in heard("c")),
+        capture((1000 + k / 50, TUNNELS[tunnel](frame(rtp(k)))) for k in received("c")),
         "captures/c.pcap",
     )
     assert_same_probes(tp.read(path), PROBES)

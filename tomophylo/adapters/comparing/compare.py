@@ -15,7 +15,7 @@ from tomophylo.adapters.comparing.leaf_sets import Matched, as_trees, matched
 from tomophylo.adapters.comparing.splits import Cluster, Clusters, Taxa
 from tomophylo.adapters.convert import as_tree
 from tomophylo.model.base import Ints
-from tomophylo.model.errors import doubt
+from tomophylo.model.errors import warn
 
 
 class _SpelledOnDemand:
@@ -110,7 +110,7 @@ def compare_trees(a: object, b: object, rooted: bool = True, *, common: bool = F
     """
     result = compared(matched([as_tree(a), as_tree(b)], rooted, common))
     if result.unrooted_rf is not None:
-        doubt_the_root(result.unrooted_rf)
+        warn_about_root(result.unrooted_rf)
     return result
 
 
@@ -131,7 +131,7 @@ def rf_matrix(trees: Iterable[object], rooted: bool = True, *, common: bool = Fa
     """
     same = matched(as_trees(trees), rooted, common)
     if same.rooted and same.rootless:
-        doubt_the_root()
+        warn_about_root()
     taxa = Taxa(same.trees[0].receivers, same.rooted)
     holders = _holders((taxa.inner(taxa.links(tree)) for tree in same.trees), taxa)
     matrix = np.zeros((len(holders),) * 2, dtype=int)
@@ -143,7 +143,7 @@ def rf_matrix(trees: Iterable[object], rooted: bool = True, *, common: bool = Fa
 
 
 def compared(pair: Matched) -> Comparison:
-    """Compare two trees. If a root is in doubt, the caller says so with ``doubt_the_root``."""
+    """Compare two trees. If a root is in doubt, the caller says so with ``warn_about_root``."""
     trees, rooted, rootless = pair
     taxa = Taxa(trees[0].receivers, rooted)
     one, other = map(taxa.links, trees)
@@ -170,10 +170,10 @@ def compared(pair: Matched) -> Comparison:
     )
 
 
-def doubt_the_root(unrooted_rf: int | None = None) -> None:
+def warn_about_root(unrooted_rf: int | None = None) -> None:
     """Warn that a rooted distance depends on how a tree happens to be drawn."""
     figure = "" if unrooted_rf is None else f", which is {unrooted_rf:,}"
-    doubt(
+    warn(
         "a tree that is or looks unrooted was compared as it is drawn: consider the unrooted "
         f"distance{figure} (--unrooted, or rooted=False)"
     )

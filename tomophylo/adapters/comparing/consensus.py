@@ -10,7 +10,7 @@ import numpy as np
 from tomophylo.adapters.comparing.leaf_sets import as_trees, matched
 from tomophylo.adapters.comparing.splits import Taxa
 from tomophylo.model.base import revised
-from tomophylo.model.errors import TomophyloError, doubt
+from tomophylo.model.errors import TomophyloError, warn
 from tomophylo.model.tree import RoutingTree
 
 _MAJORITY = 0.5
@@ -51,7 +51,7 @@ def consensus(
     if rooted is None and has_root and rootless:
         has_root = False
         if rootless < len(same):
-            doubt(
+            warn(
                 f"{rootless:,} of {len(same):,} trees look unrooted, so the consensus is unrooted: "
                 "to take the roots as drawn use --rooted, or rooted=True"
             )

@@ -20,7 +20,7 @@ from tomophylo.adapters.nodes import NOTE_KEYS, NodeView, assemble, node_notes, 
 from tomophylo.adapters.support import BRACKETED_KEY, ETE_KEY, NUMBER
 from tomophylo.adapters.text.parsing import parse
 from tomophylo.model.base import revised
-from tomophylo.model.errors import TomophyloError, counted, doubt
+from tomophylo.model.errors import TomophyloError, counted, warn
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import MAX_TREE_DEPTH
 
@@ -149,10 +149,10 @@ def trees_from_text(text: str, schema: str, *, only_first: bool = False) -> list
     """Read the trees of such a document."""
     if schema == "nexml":
         return each_tree(_nexml_trees(text), tree_from_dendropy, only_first=only_first)
-    parsed, doubts = library_call(lambda: parse(text, schema), _depth(text), schema)
+    parsed, collected = library_call(lambda: parse(text, schema), _depth(text), schema)
     trees = each_tree(parsed, _commented_tree, only_first=only_first)
-    for message in doubts:
-        doubt(message)
+    for message in collected:
+        warn(message)
     return trees
 
 
@@ -205,7 +205,7 @@ def each_tree(
     if not trees:
         raise TomophyloError("there is no tree in it")
     if only_first and len(trees) > 1:
-        doubt(f"the file holds {counted(len(trees), 'tree')}: only the first is used")
+        warn(f"the file holds {counted(len(trees), 'tree')}: only the first is used")
         trees = trees[:1]
     converted = []
     for number, tree in enumerate(trees, 1):

@@ -25,14 +25,14 @@ def parse(text: str, schema: str) -> tuple[list[Any], list[str]]:
     # DendroPy drops a token that the text ends with, so let it end with blanks.
     tokens = _Tokenizer(StringIO(text + "  "), is_nexus=schema == "nexus")
     if schema == "newick":
-        return _NewickReader().trees(tokens), tokens.doubts
+        return _NewickReader().trees(tokens), tokens.collected
     namespace = dendropy.TaxonNamespace(is_case_sensitive=True)
     blocks = _NexusReader(tokens).read_tree_lists(
         tokens.src, lambda label=None: namespace, _TreeList
     )
     if blocks and not tokens.has_end:
-        tokens.doubts.append("the block of trees has no END: check that the file is whole")
-    return [tree for block in blocks for tree in block], tokens.doubts
+        tokens.collected.append("the block of trees has no END: check that the file is whole")
+    return [tree for block in blocks for tree in block], tokens.collected
 
 
 class _Node(dendropy.Node):
@@ -57,7 +57,7 @@ class _Tokenizer(NexusTokenizer):
 
     def __init__(self, stream: StringIO, *, is_nexus: bool) -> None:
         super().__init__(stream, preserve_unquoted_underscores=True)
-        self.doubts: list[str] = []
+        self.collected: list[str] = []
         self.is_utree = False  # whether the latest statement began with UTREE
         self.ended_with_comma = False  # and whether it ended with ",;"
         self.has_end = False  # whether END came after the latest tree
@@ -109,7 +109,7 @@ class _Tokenizer(NexusTokenizer):
         elif word == ";":
             self._depth, self._is_tree_closed, self.ended_with_comma = 0, False, previous == ","
         elif self._is_tree_closed and (token is None or (self._is_nexus and word.upper() == "END")):
-            self.doubts.append("the last tree has no semicolon: check that the file is whole")
+            self.collected.append("the last tree has no semicolon: check that the file is whole")
             self._previous, self._is_tree_closed, self._owes_end = ";", False, token is not None
             return ";"
         elif token is None:

@@ -7,12 +7,12 @@ from tomophylo.metrics.automatic import contrast
 from tomophylo.metrics.estimate import timed_distances
 from tomophylo.model import bits
 from tomophylo.model.distances import Distances
-from tomophylo.model.errors import SEPARATE_FLOWS, counted, doubt, listing
+from tomophylo.model.errors import SEPARATE_FLOWS, counted, listing, warn
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import NEGLIGIBLE_DELTA
 
-_FEW_HEARD = 10  # so few probes cannot tell one branch from another
+_FEW_RECEIVED = 10  # so few probes cannot tell one branch from another
 _MOST_TRIED = 300  # receivers: with more, a look at the delays takes longer than all the rest
 
 
@@ -25,9 +25,9 @@ def check_star(tree: RoutingTree, plan: Plan) -> None:
         return
     if tree.metric == "loss" and "loss_low" in tree.values:
         shared = tree.values["loss_low"][~tree.is_leaf][1:]
-        unseen = any(p.only_heard or p.probing != "multicast" for p in plan.loss_probes)
+        unseen = any(p.only_received or p.probing != "multicast" for p in plan.loss_probes)
         if not (shared > 0).any() and plan.delta is None and not unseen:
-            doubt(
+            warn(
                 f"the receivers show no shared loss at all ({listing(tree.receivers)}), so the "
                 f"tree's shape is no finding: {limit}. Or the logs are of separate flows. "
                 f"{SEPARATE_FLOWS}"
@@ -35,7 +35,7 @@ def check_star(tree: RoutingTree, plan: Plan) -> None:
             return
     is_star = len(tree.receivers) > 2 and not tree.inner_links().any()
     if is_star and limit and plan.topology is None:
-        doubt(f"the tree is a star, which does not show that the network is one: {limit}")
+        warn(f"the tree is a star, which does not show that the network is one: {limit}")
 
 
 def check_unused_delays(tree: RoutingTree, plan: Plan) -> None:
@@ -44,10 +44,10 @@ def check_unused_delays(tree: RoutingTree, plan: Plan) -> None:
         return
     for probes in plan.loss_probes:
         if 2 < len(probes.receivers) <= _MOST_TRIED and (parts := timed_distances(probes)):
-            telling = [part.metric for part in parts if contrast(part).weight]
-            doubt(
-                f"loss shows no branching, but --metric auto would, by {listing(telling)}"
-                if telling
+            informative = [part.metric for part in parts if contrast(part).weight]
+            warn(
+                f"loss shows no branching, but --metric auto would, by {listing(informative)}"
+                if informative
                 else "loss shows no branching, and --metric auto would find none in the delays"
             )
 
@@ -60,7 +60,7 @@ def check_contracted(tree: RoutingTree, plan: Plan) -> None:
     if not is_bare or plan.delta is not None or (tree.source and not kept):
         return
     if (summary.contracted or 0) > kept and _is_beyond_round_off(summary.delta, tree):
-        doubt(
+        warn(
             f"{counted(summary.contracted or 0, 'inner link')} could not be told from the matrix's "
             f"noise, and {kept:,} could: a tiny delta, or the method rnj-binary, keeps them all"
         )
@@ -95,8 +95,8 @@ def _limit(tree: RoutingTree, plan: Plan) -> str:
 
 def check_faint(probes: Probes) -> None:
     """Name the receivers that heard too little for their place in the tree to mean much."""
-    heard = bits.ones(probes.heard_bits)
-    faint = (heard < _FEW_HEARD) & (heard < np.median(heard) / 4)
+    received = bits.ones(probes.received_bits)
+    faint = (received < _FEW_RECEIVED) & (received < np.median(received) / 4)
     if faint.any():
         names = listing(np.array(probes.receivers, dtype=object)[faint], most=100)
-        doubt(f"these heard fewer than {_FEW_HEARD} probes, so their place is a guess: {names}")
+        warn(f"these heard fewer than {_FEW_RECEIVED} probes, so their place is a guess: {names}")

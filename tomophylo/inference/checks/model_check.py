@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from tomophylo.builders.bursts import BURSTY
-from tomophylo.builders.run_boundaries import shared_edges
+from tomophylo.builders.run_boundaries import shared_boundaries
 from tomophylo.inference.checks.suspects import pairings
 from tomophylo.inference.fitting.loss_rates import LossFit
 from tomophylo.inference.fitting.residuals import LengthFit
@@ -13,11 +13,11 @@ from tomophylo.metrics.jackknife import FEWEST_BLOCKS
 from tomophylo.metrics.quantiles import critical
 from tomophylo.model import bits
 from tomophylo.model.base import Bools, Floats, Ints
-from tomophylo.model.errors import doubt, listing
+from tomophylo.model.errors import listing, warn
 from tomophylo.model.tree import RoutingTree
 
 _FALSE_ALARM = 0.01  # over all the tests of one run
-_EDGE_MARGIN = 3  # two statistics add, and of few events, so their tail is heavier
+_BOUNDARY_MARGIN = 3  # two statistics add, and of few events, so their tail is heavier
 _NAMED_PAIRS = 3  # as many as a warning can hold and still be read
 _WORST_PAIRS = 1000  # among which to look for those
 
@@ -37,17 +37,17 @@ def _check_loss_fit(fit: LossFit) -> bool | None:
     if len(tree.receivers) < 3:
         return None
     size, parents = len(tree.names), np.maximum(tree.parents, 0)
-    seen = fit.seen.astype(float)
+    reached_subtree = fit.reached_subtree.astype(float)
     limit = critical(_FALSE_ALARM / (2 * size * size)) ** 2
     on_path = fit.bursts.links.copy()
     for node in range(1, size):
         on_path[node] = max(on_path[node], on_path[parents[node]])
 
     def failures(
-        nodes: Ints, others: Ints, total: Floats, other_seen: Floats, common: Ints
+        nodes: Ints, others: Ints, total: Floats, reached_other: Floats, common: Ints
     ) -> Floats:
-        missed, other_missed = total - seen[nodes], total - other_seen
-        both = missed - other_seen + common
+        missed, other_missed = total - reached_subtree[nodes], total - reached_other
+        both = missed - reached_other + common
         scale = fit.bursts.of_coincidences(fit.bursts.links[nodes], on_path[others])
         plain = _g_statistic(total, missed, other_missed, both)
         scores = plain / scale
@@ -55,7 +55,7 @@ def _check_loss_fit(fit: LossFit) -> bool | None:
         # Two outages that overlap are no finding, and two with the same ends are.
         scores[bursty] = np.minimum(scores[bursty], limit)
         scores[bursty] = np.maximum(
-            scores[bursty], _pair_edges(fit, nodes[bursty], others[bursty]) - _EDGE_MARGIN
+            scores[bursty], _pair_boundaries(fit, nodes[bursty], others[bursty]) - _BOUNDARY_MARGIN
         )
         return np.array([scores, nodes, others])[:, np.abs(scores) > limit]
 
@@ -70,15 +70,24 @@ def _check_loss_fit(fit: LossFit) -> bool | None:
             tree.leaf_start[others] >= tree.leaf_stop[heads, None]
         )
         at = i, j = np.nonzero(
-            apart & _may_fail(with_node, with_head, seen[nodes], seen[heads], limit)
+            apart
+            & _may_fail(with_node, with_head, reached_subtree[nodes], reached_subtree[heads], limit)
         )
         found.append(
-            failures(nodes[i], others[j], seen[heads[i]], with_head[at] * 1.0, with_node[at])
+            failures(
+                nodes[i], others[j], reached_subtree[heads[i]], with_head[at] * 1.0, with_node[at]
+            )
         )
         siblings = (tree.parents[nodes, None] == tree.parents[others]) & (nodes[:, None] < others)
         at = i, j = np.nonzero(siblings)
         found.append(
-            failures(nodes[i], others[j], fit.reached[heads[i]], seen[others[j]], with_node[at])
+            failures(
+                nodes[i],
+                others[j],
+                fit.reached[heads[i]],
+                reached_subtree[others[j]],
+                with_node[at],
+            )
         )
     scores, nodes_found, others_found = np.concatenate(found, axis=1)
     order = np.argsort(-np.abs(scores), kind="stable")[:_WORST_PAIRS]
@@ -88,11 +97,11 @@ def _check_loss_fit(fit: LossFit) -> bool | None:
     return not len(order)
 
 
-def _pair_edges(fit: LossFit, nodes: Ints, others: Ints) -> Floats:
+def _pair_boundaries(fit: LossFit, nodes: Ints, others: Ints) -> Floats:
     """Return the evidence that runs on the nodes' own links begin and end with the others'."""
     members, family = np.column_stack([nodes, others]).ravel(), np.arange(len(nodes)).repeat(2)
     heads = fit.tree.parents[nodes]
-    return shared_edges(fit.rows, members, family, heads, fit.following)
+    return shared_boundaries(fit.rows, members, family, heads, fit.following)
 
 
 def _check_residuals(fit: LengthFit) -> bool | None:
@@ -109,14 +118,14 @@ def _check_residuals(fit: LengthFit) -> bool | None:
 
 
 def _may_fail(
-    with_node: Ints, with_parent: Ints, node_seen: Floats, parent_seen: Floats, limit: float
+    with_node: Ints, with_parent: Ints, reached_node: Floats, reached_above: Floats, limit: float
 ) -> Bools:
     """Screen by Pearson's statistic, which is cheap and at least half of the G statistic."""
-    total = np.maximum(parent_seen, 1)[:, None]
-    missed = (1 - node_seen[:, None] / total).astype(np.float32)
-    other_seen = with_parent.astype(np.float32)
-    excess = (with_node - with_parent).astype(np.float32) + missed * other_seen
-    spread = other_seen * (1 - other_seen / total.astype(np.float32))
+    total = np.maximum(reached_above, 1)[:, None]
+    missed = (1 - reached_node[:, None] / total).astype(np.float32)
+    reached_other = with_parent.astype(np.float32)
+    excess = (with_node - with_parent).astype(np.float32) + missed * reached_other
+    spread = reached_other * (1 - reached_other / total.astype(np.float32))
     spread *= np.float32(limit / 2) * missed * (1 - missed)
     return excess * excess > spread
 
@@ -148,7 +157,7 @@ def _warn(tree: RoutingTree, pairs: Iterable[Iterable[int]], verb: str, *, more:
             cases[-1] += f", on either side of {listing(between)}" if between else ""
         if len(named) == _NAMED_PAIRS:
             break
-    doubt(
+    warn(
         f"the data do not fit this tree: some receivers {verb} {'more' if more else 'less'} than "
         f"it allows ({'; '.join(cases)}). A route may have changed during the run, "
         "branches may share a cause of loss, or the tree may lack a link. "

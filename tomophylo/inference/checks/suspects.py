@@ -42,8 +42,8 @@ def pairings(tree: RoutingTree, rows: Bits) -> Iterator[tuple[Ints, Ints]]:
 def _twins(tree: RoutingTree, rows: Bits) -> Ints:
     """Return for each node the one whose link has most pairs of onsets in common with its own."""
     size, keys, owners = len(rows), [], []
-    seen = bits.ones(rows)
-    losses = int((seen[tree.parents[1:]] - seen[1:]).sum())
+    reached_subtree = bits.ones(rows)
+    losses = int((reached_subtree[tree.parents[1:]] - reached_subtree[1:]).sum())
     rows = rows[:, :: 1 + losses // min(_MOST_LOSSES, _MOST_A_LINK * size)]
     span = 64 * rows.shape[1]
     for band in bits.bands(size, max(1, _WORDS_AT_ONCE // rows.shape[1])):
@@ -57,6 +57,6 @@ def _twins(tree: RoutingTree, rows: Bits) -> Ints:
     one, other = owner[:-1][same], owner[1:][same]
     pairs, counts = np.unique([one * size + other, other * size + one], return_counts=True)
     twins = np.arange(size)
-    nodes, partners = np.divmod(pairs[np.argsort(counts, kind="stable")], size)
-    twins[nodes] = partners  # the last to be written has the most
+    nodes, neighbours = np.divmod(pairs[np.argsort(counts, kind="stable")], size)
+    twins[nodes] = neighbours  # the last to be written has the most
     return twins

@@ -23,7 +23,7 @@ class LossFit:
     tree: RoutingTree
     rows: Bits
     following: Bits
-    seen: Ints
+    reached_subtree: Ints
     reached: Floats
     bursts: Dispersion
     success: Floats
@@ -38,19 +38,19 @@ def fit_loss(tree: RoutingTree, probes: Probes, eventful: Bools) -> LossFit:
     ``eventful`` marks the links that had incidents, and so say nothing of the usual loss.
     """
     common = common_probes(probes).select(tree.receivers)
-    rows = or_rows(tree, common.heard_bits, len(common))
-    seen = bits.ones(rows)
-    free = np.maximum(reach_counts(tree, seen, most_sent(common)).round(7), 1e-9)
+    rows = or_rows(tree, common.received_bits, len(common))
+    reached_subtree = bits.ones(rows)
+    free = np.maximum(reach_counts(tree, reached_subtree, most_sent(common)).round(7), 1e-9)
     reached = free.copy()
     for node, parent in enumerate(tree.parents[1:].tolist(), 1):
         reached[node] = min(reached[node], reached[parent])
     above = np.maximum(tree.parents, 0)
     success, unconstrained = reached / reached[above], free / free[above]
-    variance = success**2 * _log_success_variance(tree, seen, reached)
+    variance = success**2 * _log_success_variance(tree, reached_subtree, reached)
     bursts = dispersion(tree.parents, rows, len(common), eventful)
     worth = 1 / bursts.links  # of a probe, in independent probes
     # While some receivers are away, more of the others' shared loss goes unheard.
-    if len(common) < len(probes) and not probes.only_heard:
+    if len(common) < len(probes) and not probes.only_received:
         success, informed = fit_with_gaps(tree, probes.select(tree.receivers), success)
         unconstrained = success
         worth = worth * informed / len(common)
@@ -61,7 +61,7 @@ def fit_loss(tree: RoutingTree, probes: Probes, eventful: Bools) -> LossFit:
         tree,
         rows,
         common.following_bits(),
-        seen,
+        reached_subtree,
         reached,
         bursts,
         success,
@@ -71,16 +71,16 @@ def fit_loss(tree: RoutingTree, probes: Probes, eventful: Bools) -> LossFit:
     )
 
 
-def _log_success_variance(tree: RoutingTree, seen: Ints, reached: Floats) -> Floats:
+def _log_success_variance(tree: RoutingTree, reached_subtree: Ints, reached: Floats) -> Floats:
     """Return the variance of log(reached / parent's reached) under independent loss.
 
     To first order a probe moves log(reached) by (Y - sum(q_c Y_c)) / (reached * two), where Y is
     the node's outcome, Y_c a child's, q_c the chance that all its siblings miss, and ``two`` the
     chance that at least two children see a probe that reached the node.
     """
-    size = len(seen)
+    size = len(reached_subtree)
     above = np.maximum(tree.parents, 0)
-    child_sees = np.minimum(seen / reached[above], 1 - 1e-9)
+    child_sees = np.minimum(reached_subtree / reached[above], 1 - 1e-9)
     child_sees[0] = 0
     none = np.exp(np.bincount(above, np.log1p(-child_sees), size))
     siblings_miss = none[above] / (1 - child_sees)

@@ -21,30 +21,37 @@ def fit_with_gaps(tree: RoutingTree, probes: Probes, start: Floats) -> tuple[Flo
     """
     count, size = len(probes), len(tree.names)
     changes = np.zeros(count, dtype=bool)
-    for row in probes.meant_bits():
-        meant = bits.unpack(row, count)
-        changes[1:] |= meant[1:] != meant[:-1]
+    for row in probes.probed_mask():
+        probed = bits.unpack(row, count)
+        changes[1:] |= probed[1:] != probed[:-1]
     starts = np.append(0, np.flatnonzero(changes))
     if len(starts) * size > _MOST_CELLS:
         return start, np.full(size, float(common_count(probes)))
-    rows = or_rows(tree, probes.heard_bits, count)
-    seen = np.array([np.add.reduceat(bits.unpack(row, count), starts, dtype=float) for row in rows])
+    rows = or_rows(tree, probes.received_bits, count)
+    reached_subtree = np.array(
+        [np.add.reduceat(bits.unpack(row, count), starts, dtype=float) for row in rows]
+    )
     present = bits.unpack(
-        or_rows(tree, bits.take(probes.meant_bits(), count, starts), len(starts)), len(starts)
+        or_rows(tree, bits.take(probes.probed_mask(), count, starts), len(starts)), len(starts)
     )
     parents = tree.parents.tolist()
     success = np.clip(start, 1e-6, 1 - 1e-4)  # a rate of exactly 1 could never move
     for _ in range(_MOST_ROUNDS):
         # The chance that nobody below a node hears a probe that reached it.
-        unheard = np.where(tree.is_leaf[:, None] & present, 0.0, 1.0)
+        none_received = np.where(tree.is_leaf[:, None] & present, 0.0, 1.0)
         for node in range(size - 1, 0, -1):
-            unheard[parents[node]] *= 1 - success[node] * (1 - unheard[node])
-        crossed = success[:, None] * unheard / (1 - success[:, None] * (1 - unheard) + 1e-300)
-        reached = seen.copy()
+            none_received[parents[node]] *= 1 - success[node] * (1 - none_received[node])
+        crossed = (
+            success[:, None] * none_received / (1 - success[:, None] * (1 - none_received) + 1e-300)
+        )
+        reached = reached_subtree.copy()
         for node in range(1, size):
-            reached[node] += (reached[parents[node]] - seen[node]) * crossed[node]
-        offered = (reached[np.maximum(tree.parents, 0)] * present).sum(axis=1)
-        previous, success = success, (reached * present).sum(axis=1) / np.maximum(offered, 1e-9)
+            reached[node] += (reached[parents[node]] - reached_subtree[node]) * crossed[node]
+        reached_parent = (reached[np.maximum(tree.parents, 0)] * present).sum(axis=1)
+        previous, success = (
+            success,
+            (reached * present).sum(axis=1) / np.maximum(reached_parent, 1e-9),
+        )
         if np.abs(success - previous).max() < _CONVERGED:
             break
     # A link is measured only while both of its ends branch.
@@ -53,4 +60,4 @@ def fit_with_gaps(tree: RoutingTree, probes: Probes, start: Floats) -> tuple[Flo
     known = (branches > 1) | (tree.is_leaf[:, None] & present)
     known[0] = True
     success = np.where(success > 1 - 1e-6, 1, np.maximum(success, 1e-9))  # it only creeps to 1
-    return success, (known & known[np.maximum(tree.parents, 0)]) @ seen[0]
+    return success, (known & known[np.maximum(tree.parents, 0)]) @ reached_subtree[0]

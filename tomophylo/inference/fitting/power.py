@@ -49,12 +49,12 @@ def _revealer(tree: RoutingTree, summary: Summary) -> Callable[[float, float], b
     success[eventful] = np.median(success[1:][~eventful[1:]]) if not eventful[1:].all() else 1
     parents = tree.parents.tolist()
     reach = np.exp(depths(tree, np.log(np.maximum(success, 1e-300))))
-    unheard = np.where(tree.is_leaf, 0.0, 1.0)
+    none_received = np.where(tree.is_leaf, 0.0, 1.0)
     for node in range(len(parents) - 1, 0, -1):
-        unheard[node] = 1 - success[node] * (1 - unheard[node])
-        unheard[parents[node]] *= unheard[node]
+        none_received[node] = 1 - success[node] * (1 - none_received[node])
+        none_received[parents[node]] *= none_received[node]
     siblings = slice(min(2, len(parents) - 1), None)
-    miss = float(np.median(unheard[siblings]))
+    miss = float(np.median(none_received[siblings]))
     worth = float(np.median(reach[tree.parents[siblings]])) * summary.overlap
     # With bursts the evidence is in how often a run begins. Two states give this mean length.
     run = ((summary.dispersion or 1) + 1) / 2

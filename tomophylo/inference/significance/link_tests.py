@@ -60,8 +60,8 @@ def _by_probes(binary: RoutingTree, distances: Distances) -> tuple[Bools, str]:
         tests.append(sampling_evidence(binary, distances))
         rule = "each link judged against chance"
     for stripes in (p for p in by_loss if p.probing in STRIPES):
-        if common_count(dark := outages_only(stripes)):
-            tests.append(loss_evidence(binary, common_probes(dark)))
+        if common_count(down := outages_only(stripes)):
+            tests.append(loss_evidence(binary, common_probes(down)))
     # The two packets of a pair share a queue far more often than a drop.
     for pairs in (p.select(binary.receivers) for p in measured if p.probing == "unicast"):
         if gives(pairs, "delay"):

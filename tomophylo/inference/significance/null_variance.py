@@ -10,7 +10,7 @@ from tomophylo.model.distances import Distances, Origin
 from tomophylo.model.tree import RoutingTree
 
 
-class Chance(NamedTuple):
+class NullVariance(NamedTuple):
     """Each node's variance by chance, and how often a third receiver lacks a probe of two."""
 
     variances: Floats
@@ -24,25 +24,25 @@ class _Side(NamedTuple):
     counts: Floats
 
 
-def chance_of(binary: RoutingTree, distances: Distances) -> Chance:
+def null_variance(binary: RoutingTree, distances: Distances) -> NullVariance:
     """In a fusion, the metrics' errors are taken to add up in the worst way."""
     errors, unshared = np.zeros(len(binary.names)), 0.0
     for origin in distances.origins:
         if origin.sampled is not None and origin.weight:
-            chance = _of_origin(binary, origin)
-            errors += origin.weight / origin.unit * np.sqrt(chance.variances)
-            unshared = max(unshared, chance.unshared)
-    return Chance(errors**2, unshared)
+            null = _of_origin(binary, origin)
+            errors += origin.weight / origin.unit * np.sqrt(null.variances)
+            unshared = max(unshared, null.unshared)
+    return NullVariance(errors**2, unshared)
 
 
-def _of_origin(binary: RoutingTree, origin: Origin) -> Chance:
+def _of_origin(binary: RoutingTree, origin: Origin) -> NullVariance:
     assert origin.sampled is not None
     variances, known = np.zeros(len(binary.names)), []
     sides: dict[int, list[_Side]] = {}  # by parent
     for node in range(len(variances) - 1, 0, -1):
         if binary.is_leaf[node]:
             if (deviations := origin.sampled.deviations(binary.names[node])) is None:
-                return Chance(np.full(len(variances), np.inf), 1)
+                return NullVariance(np.full(len(variances), np.inf), 1)
             had = np.isfinite(deviations)
             side = _Side(np.fft.rfft(np.where(had, deviations, 0)), had.astype(float))
             known.append(np.count_nonzero(had) / len(had))
@@ -51,7 +51,7 @@ def _of_origin(binary: RoutingTree, origin: Origin) -> Chance:
             variances[node] = _over_all_shifts(one, other)
             side = _Side(one.spectrum + other.spectrum, one.counts + other.counts)
         sides.setdefault(int(binary.parents[node]), []).append(side)
-    return Chance(variances, 1.0 if origin.sampled.sent_apart else 1 - float(np.mean(known)))
+    return NullVariance(variances, 1.0 if origin.sampled.sent_apart else 1 - float(np.mean(known)))
 
 
 def _over_all_shifts(one: _Side, other: _Side) -> float:

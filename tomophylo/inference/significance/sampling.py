@@ -8,7 +8,7 @@ import numpy as np
 
 from tomophylo.builders.contraction import Evidence
 from tomophylo.inference.fitting.heights import partings, shared_matrix, shared_replicates
-from tomophylo.inference.significance.null_variance import chance_of
+from tomophylo.inference.significance.null_variance import null_variance
 from tomophylo.inference.significance.residuals import ROUND_OFF
 from tomophylo.metrics import jackknife
 from tomophylo.metrics.quantiles import chi_square_of
@@ -22,7 +22,7 @@ def sampling_evidence(binary: RoutingTree, distances: Distances) -> Evidence:
     whole = partings(binary, shared_matrix(binary, distances))
     others = (partings(binary, one).total for one in shared_replicates(binary, distances))
     totals = np.array([whole.total, *others])
-    chance = chance_of(binary, distances)
+    null = null_variance(binary, distances)
     floor = max(ROUND_OFF * float(distances.matrix.max()), 1e-100) ** 2
 
     def evidence(parents: Ints, links: Ints) -> Floats:
@@ -35,10 +35,10 @@ def sampling_evidence(binary: RoutingTree, distances: Distances) -> Evidence:
         above = parents[links]
         lengths = heights[:, links] - heights[:, above]
         observed = jackknife.variance(lengths[1:]) + floor
-        own = np.bincount(owner, whole.pairs**2 * chance.variances, len(owner)) / pairs**2
+        own = np.bincount(owner, whole.pairs**2 * null.variances, len(owner)) / pairs**2
         # What happens further up cancels only as far as both heights come from the same probes.
         upstream = jackknife.variance(heights[1:, above]) * (1 + pairs[above] / pairs[links])
-        absent = own[links] + own[above] + chance.unshared * upstream + floor
+        absent = own[links] + own[above] + null.unshared * upstream + floor
         ratio = observed / np.minimum(absent, observed)
         return chi_square_of(lengths[0] / np.sqrt(observed), len(totals) - 2) * _gain(ratio)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from tomophylo.io.captures.frames import LARGEST_RECORD, MARGIN, Frames, Notes, fields
 from tomophylo.io.captures.pcapng import Pcapng, is_pcapng
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.model.base import Ints
 from tomophylo.model.errors import TomophyloError
@@ -24,9 +24,9 @@ _LARGEST_SNAP = 2**18  # tcpdump's default: up to here a captured length is beli
 _CHUNK_BYTES = 2 * 2**20  # enough for NumPy's calls to cost little, and to stay in the cache
 
 
-def is_capture(specimen: Specimen) -> bool:
+def is_capture(sniffer: Sniffer) -> bool:
     """Say whether the file is pcap or pcapng, or is named so."""
-    start, suffix = specimen.start, specimen.source.suffix
+    start, suffix = sniffer.start, sniffer.source.suffix
     return start[:4] in _CLASSIC or is_pcapng(start) or suffix in (".pcap", ".pcapng")
 
 

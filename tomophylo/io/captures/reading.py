@@ -12,14 +12,14 @@ from tomophylo.alignment.sequence import Log
 from tomophylo.io.captures.content import sightings
 from tomophylo.io.captures.datagrams import HEAD_BYTES, SHORT_SNAP
 from tomophylo.io.captures.flows import scan
-from tomophylo.io.captures.spool import Shelf
+from tomophylo.io.captures.spool import PacketSpool
 from tomophylo.io.captures.streams import Stream, find_streams
-from tomophylo.io.captures.taps import Host, Tap, check_pieces, hosts_of, taps_of, whole
+from tomophylo.io.captures.taps import CaptureFiles, Tap, check_pieces, hosts_of, taps_of, whole
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
 from tomophylo.io.streams import Holding, choose_stream
 from tomophylo.model.base import revised
-from tomophylo.model.errors import TomophyloError, counted, doubt, listing
+from tomophylo.model.errors import TomophyloError, counted, listing, warn
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Reading
 from tomophylo.model.vocabulary import check_size
@@ -38,7 +38,7 @@ def read_captures(sources: Sequence[Source], options: Options) -> Probes:
     name, stream, size = _chosen(hosts, options.stream)
     taps = _taps(hosts, name, stream, size, options.root)
     if any(stream.flows & piece.fragmented for host in hosts for piece in host.pieces):
-        doubt(
+        warn(
             "the stream's datagrams are fragmented, and only first fragments are counted: "
             "more whole datagrams are lost than the rates say"
         )
@@ -49,14 +49,14 @@ def read_captures(sources: Sequence[Source], options: Options) -> Probes:
             taps, load = _by_content(taps, stream, has_source)
             timed = False
         else:
-            load, timed = _by_counter(taps, stream, Shelf(file))
+            load, timed = _by_counter(taps, stream, PacketSpool(file))
             _forget_packets(hosts)
         names = [tap.name for tap in taps[: len(taps) - has_source]]
         check_size(len(names))
         probes = assemble(names, load, options, timed=timed or has_source, source_log=has_source)
     dropped = tuple((tap.name, tap.dropped()) for tap in taps if tap.dropped())
     for receiver, count in dropped:
-        doubt(
+        warn(
             f"the capture at {receiver} itself dropped {counted(count, 'packet')}, which look like "
             "loss on its last link: capture again with a larger buffer (-B)"
         )
@@ -64,11 +64,11 @@ def read_captures(sources: Sequence[Source], options: Options) -> Probes:
     pieces = f" in {len(files):,} files" * (len(files) > len(hosts))
     reading = Reading(files, "pcap", f"{counted(len(hosts), 'capture')}{pieces}, {name}", dropped)
     nominal = bool(stream.protocol and stream.protocol.nominal_times) and not has_source
-    only_heard = stream.protocol is None and not has_source
-    return revised(probes, nominal_times=nominal, only_heard=only_heard, read=(reading,))
+    only_received = stream.protocol is None and not has_source
+    return revised(probes, nominal_times=nominal, only_received=only_received, read=(reading,))
 
 
-def _chosen(hosts: Sequence[Host], wanted: str | None) -> tuple[str, Stream, int]:
+def _chosen(hosts: Sequence[CaptureFiles], wanted: str | None) -> tuple[str, Stream, int]:
     """Return the stream to read: its name, itself, and the packets that a host has of it."""
     streams = find_streams(piece for host in hosts for piece in host.pieces)
     if not streams:
@@ -90,7 +90,9 @@ def _chosen(hosts: Sequence[Host], wanted: str | None) -> tuple[str, Stream, int
     return name, streams[name], holdings[name].packets // holdings[name].files
 
 
-def _taps(hosts: Sequence[Host], name: str, stream: Stream, size: int, root: str) -> list[Tap]:
+def _taps(
+    hosts: Sequence[CaptureFiles], name: str, stream: Stream, size: int, root: str
+) -> list[Tap]:
     """Return the receivers, and after them the source if it has a capture."""
     taps: list[Tap] = []
     for host in hosts:
@@ -112,7 +114,7 @@ def _taps(hosts: Sequence[Host], name: str, stream: Stream, size: int, root: str
         )
         for what, count in others.most_common(1):
             if count >= _TELLING_SHARE * size:
-                doubt(
+                warn(
                     f"left out {host.name}: the stream is not to be seen there, but "
                     f"{counted(count, 'packet')} of {what} are. It may be inside them, or be "
                     "them after NAT"
@@ -123,7 +125,7 @@ def _taps(hosts: Sequence[Host], name: str, stream: Stream, size: int, root: str
     return sorted(taps, key=lambda tap: tap.name == root)
 
 
-def _forget_packets(hosts: Sequence[Host]) -> None:
+def _forget_packets(hosts: Sequence[CaptureFiles]) -> None:
     """Free the memory of the first reading, which the steps after it need for themselves."""
     for host in hosts:
         for piece in host.pieces:
@@ -131,20 +133,20 @@ def _forget_packets(hosts: Sequence[Host]) -> None:
 
 
 def _by_counter(
-    taps: Sequence[Tap], stream: Stream, shelf: Shelf
+    taps: Sequence[Tap], stream: Stream, spool: PacketSpool
 ) -> tuple[Callable[[int], Log], bool]:
     """Return what loads each tap's log, and whether the packets say when they were sent."""
     assert stream.protocol is not None
     longest = None
     for tap in taps:
-        shelf.add(packets := tap.packets(stream))
+        spool.add(packets := tap.packets(stream))
         if packets and (longest is None or len(packets.time) > len(longest.time)):
             longest = packets
     assert longest is not None
     log_of = stream.protocol.reader(longest)
 
     def load(index: int) -> Log:
-        return log_of(own) if (own := shelf.packets(index)) else _NOTHING
+        return log_of(own) if (own := spool.packets(index)) else _NOTHING
 
     return load, log_of(longest.at(slice(1))).sent is not None
 
@@ -171,9 +173,9 @@ def _by_content(
             "they must run at the same time"
         )
     if apart:
-        doubt(f"left out {listing(apart)}: no datagram there is in any other capture")
+        warn(f"left out {listing(apart)}: no datagram there is in any other capture")
     alike = f"{ambiguous:,} of {longest:,} could not be told apart, and are not counted"
-    doubt(
+    warn(
         "the stream has no counter that we can read, so its datagrams were matched by content; "
         + (alike if ambiguous else "all could be told apart")
         + ". Loss before the first branch is unseen without the sender's capture" * (not has_source)
@@ -182,11 +184,11 @@ def _by_content(
     return kept, [log for log in logs if log is not None].__getitem__
 
 
-def _unopened(hosts: Sequence[Host]) -> Counter[str]:
+def _unopened(hosts: Sequence[CaptureFiles]) -> Counter[str]:
     return sum((piece.unopened for host in hosts for piece in host.pieces), Counter[str]())
 
 
-def _check_readable(host: Host) -> None:
+def _check_readable(host: CaptureFiles) -> None:
     """A capture that could not be read must not pass for a receiver that heard nothing."""
     for piece in host.pieces:
         if links := [reason for reason in piece.unopened if reason.startswith("link type")]:

@@ -9,7 +9,7 @@ from tomophylo.io.captures.flows import Packets
 from tomophylo.model.errors import TomophyloError
 
 
-class Shelf:
+class PacketSpool:
     """Gives back packets by the order in which they were added."""
 
     def __init__(self, file: IO[bytes]) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from tomophylo.io.captures.flows import Capture, Packets
 from tomophylo.io.captures.streams import Stream, in_turn
-from tomophylo.model.errors import TomophyloError, doubt, listing
+from tomophylo.model.errors import TomophyloError, listing, warn
 
 # What rotation adds to a name: tcpdump -C a number after the extension; tcpdump -G and dumpcap a
 # time, or a time and a number, before it.
@@ -21,7 +21,7 @@ _STAMP = re.compile(
 _OVERLAP_NS = 10**9  # pieces may overlap by so much, as packets are stamped out of order
 
 
-class Host(NamedTuple):
+class CaptureFiles(NamedTuple):
     """The files of one capture, in time order."""
 
     name: str
@@ -32,7 +32,7 @@ class Tap(NamedTuple):
     """A receiver: some interfaces of one host's capture, by their names."""
 
     name: str
-    host: Host
+    host: CaptureFiles
     interfaces: list[str]
 
     def places(self) -> list[tuple[Capture, int]]:
@@ -53,7 +53,7 @@ class Tap(NamedTuple):
         return max((piece.notes.dropped[number] for piece, number in self.places()), default=0)
 
 
-def hosts_of(captures: Sequence[Capture]) -> list[Host]:
+def hosts_of(captures: Sequence[Capture]) -> list[CaptureFiles]:
     """Put together the files that are named alike, and were written one after the other."""
     stems = {capture.source.stem for capture in captures}
     alike: dict[str, list[Capture]] = defaultdict(list)
@@ -64,16 +64,16 @@ def hosts_of(captures: Sequence[Capture]) -> list[Host]:
     for name, pieces in alike.items():
         if ordered := rotated.get(name):
             folder = PurePath(pieces[0].source.name).parent.name  # for files named by time alone
-            hosts.append(Host(name or folder or "capture", ordered))
+            hosts.append(CaptureFiles(name or folder or "capture", ordered))
         elif len(pieces) == 1 and any(rotated.values()) and name:
-            hosts.append(Host(name, pieces))
+            hosts.append(CaptureFiles(name, pieces))
         else:
-            hosts += [Host(piece.source.receiver, [piece]) for piece in pieces]
+            hosts += [CaptureFiles(piece.source.receiver, [piece]) for piece in pieces]
     _check_names(hosts)
     return hosts
 
 
-def taps_of(host: Host, stream: Stream, *, alone: bool) -> list[Tap]:
+def taps_of(host: CaptureFiles, stream: Stream, *, alone: bool) -> list[Tap]:
     """Return the host as one receiver, or as one for each interface that has the stream."""
     taps = [
         Tap(name if alone else f"{host.name}/{name}", host, [name])
@@ -85,24 +85,24 @@ def taps_of(host: Host, stream: Stream, *, alone: bool) -> list[Tap]:
     return taps or [whole(host)]
 
 
-def whole(host: Host) -> Tap:
+def whole(host: CaptureFiles) -> Tap:
     """Return all of a host's interfaces as one receiver."""
     names = dict.fromkeys(name for piece in host.pieces for name in piece.notes.names)
     return Tap(host.name, host, list(names))
 
 
-def check_pieces(host: Host) -> None:
+def check_pieces(host: CaptureFiles) -> None:
     """Warn of pieces that are empty, damaged or missing, whose packets would count as lost."""
     for piece in host.pieces:
         if piece.notes.fault:
-            doubt(f"{piece.source.name} {piece.notes.fault}, and was read up to there")
+            warn(f"{piece.source.name} {piece.notes.fault}, and was read up to there")
         elif not piece.notes.names:
-            doubt(f"{piece.source.name} is empty: the capture or its copy may have failed")
+            warn(f"{piece.source.name} is empty: the capture or its copy may have failed")
     spans = [(piece.source.name, *piece.span) for piece in host.pieces if piece.span]
     usual = median([stop - start for _, start, stop in spans] or [0])
     for (before, _, stop), (after, start, _) in pairwise(spans):
         if start - stop > usual / 2 > 0:
-            doubt(
+            warn(
                 f"{(start - stop) / 1e9:,.1f} s lie between {before} and {after}: "
                 "if a piece is missing there, its packets count as lost"
             )
@@ -126,7 +126,7 @@ def _in_time_order(pieces: list[Capture]) -> list[Capture] | None:
     return ordered
 
 
-def _check_names(hosts: Sequence[Host]) -> None:
+def _check_names(hosts: Sequence[CaptureFiles]) -> None:
     files = defaultdict(list)
     for host in hosts:
         files[host.name].append(host.pieces[0].source.name)

@@ -9,7 +9,7 @@ from tomophylo.alignment.schedule import Mark, Run
 from tomophylo.io.logs.ping import NEEDS_TIMES
 from tomophylo.io.source import Source
 from tomophylo.io.text.decoding import lines
-from tomophylo.model.errors import doubt
+from tomophylo.model.errors import warn
 
 _HOST = r"(\S+)(?: \(\S+\))? +: "
 OUTCOME = re.compile(
@@ -89,5 +89,5 @@ def fping_runs(source: Source) -> Iterator[tuple[str, Run]]:
             host, count, trips = found.groups()
             rounds.counts[host] = int(count) if count else len(trips.split())
         elif " bytes, " in line and "duplicate for" not in line:
-            doubt(f"{source.name} has damaged lines, whose pings count as lost")
+            warn(f"{source.name} has damaged lines, whose pings count as lost")
     yield from rounds.runs()

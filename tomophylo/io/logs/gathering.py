@@ -24,7 +24,7 @@ from tomophylo.model.vocabulary import FormatName
 Key = tuple[str, ...]
 
 
-class Host(NamedTuple):
+class HostStreams(NamedTuple):
     """The streams that one host received and, if its log tells them apart, those that it sent."""
 
     received: Mapping[Key, Log]
@@ -45,7 +45,7 @@ def stream_key(kind: str, sender: str, group: str, port: str, ssrc: str = "") ->
 def gather(
     sources: Sequence[Source],
     options: Options,
-    parse: Callable[[Source, Clock], Host],
+    parse: Callable[[Source, Clock], HostStreams],
     format: FormatName,
     noun: str,
 ) -> Probes:
@@ -118,7 +118,7 @@ def _matching(streams: Mapping[Key, Log], wanted: Key) -> list[Log]:
     ]
 
 
-def _senders_log(source: Source, host: Host, key: Key) -> Log:
+def _senders_log(source: Source, host: HostStreams, key: Key) -> Log:
     found = _matching(host.sent, key) or _matching(host.received, key)
     if len(found) != 1:
         raise source.error(

@@ -11,11 +11,11 @@ from tomophylo.alignment.sequence import Log
 from tomophylo.io.logs.clock import Clock
 from tomophylo.io.logs.ping import Reply, reply, targets
 from tomophylo.io.options import Options
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.text.decoding import lines
 from tomophylo.model.base import revised
-from tomophylo.model.errors import TomophyloError, doubt, listing
+from tomophylo.model.errors import TomophyloError, listing, warn
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Reading
 from tomophylo.model.vocabulary import check_size
@@ -23,9 +23,9 @@ from tomophylo.model.vocabulary import check_size
 _GROUP = re.compile(r"(?i)(22[4-9]|23\d)\.|ff[\da-f]{2}:")
 
 
-def is_group_ping(specimen: Specimen) -> bool:
+def is_group_ping(sniffer: Sniffer) -> bool:
     """Say whether the target is a group or, as after a broadcast, several hosts answer one ping."""
-    text = specimen.text
+    text = sniffer.text
     pinged = set(targets(text))
     if pinged and all(map(_GROUP.match, pinged)):
         return True
@@ -50,7 +50,7 @@ def read_group_ping(sources: Sequence[Source], options: Options) -> Probes:
     with source.blamed():
         logs = [_log(answers[name], clock) for name in names]
         probes = assemble(names, logs.__getitem__, options, timed=False)
-    doubt(
+    warn(
         "ping also counts answers lost on the way back, or held back by a host's rate limit, "
         "which add to the loss of the last links"
     )

@@ -12,10 +12,10 @@ from tomophylo.io.logs.fping import OUTCOME, fping_runs
 from tomophylo.io.logs.ping import NEEDS_TIMES, reply, targets
 from tomophylo.io.logs.ping_runs import UNANSWERED, ping_runs
 from tomophylo.io.options import Options
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.model.base import revised
-from tomophylo.model.errors import TomophyloError, counted, doubt, listing
+from tomophylo.model.errors import TomophyloError, counted, listing, warn
 from tomophylo.model.moments import is_utc
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Reading
@@ -34,9 +34,9 @@ UNTIMED = {
 }
 
 
-def is_ping_log(specimen: Specimen) -> bool:
+def is_ping_log(sniffer: Sniffer) -> bool:
     """Say whether there are pings with times, or the heading of a ping that nothing answered."""
-    text = specimen.text
+    text = sniffer.text
     if found := _fping_line(text):
         return found[1] is not None
     if re.search(_PING, text):
@@ -51,10 +51,10 @@ def read_ping_logs(sources: Sequence[Source], options: Options) -> Probes:
     files_by_dating: dict[bool, str] = {}
     for source in sources:
         with source.blamed():
-            is_fping = _fping_line(Specimen(source, options).text)
+            is_fping = _fping_line(Sniffer(source, options).text)
             runs = list(fping_runs(source) if is_fping else ping_runs(source, clock))
         if not runs:
-            doubt(f"{source.name} holds no pings")
+            warn(f"{source.name} holds no pings")
         for host, run in runs:
             hosts[host].append(run)
             if (sent := next((m.sent for m in run.marks if not isnan(m.sent)), None)) is not None:

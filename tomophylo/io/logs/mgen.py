@@ -8,12 +8,12 @@ import numpy as np
 
 from tomophylo.alignment.sequence import Log
 from tomophylo.io.logs.clock import Clock
-from tomophylo.io.logs.gathering import Host, Key, gather, stream_key
+from tomophylo.io.logs.gathering import HostStreams, Key, gather, stream_key
 from tomophylo.io.options import Options
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.text.decoding import lines
-from tomophylo.model.errors import counted, doubt
+from tomophylo.model.errors import counted, warn
 from tomophylo.model.probes import Probes
 
 _SIGN = re.compile(
@@ -25,9 +25,9 @@ _PACKET = re.compile(
 )
 
 
-def is_mgen(specimen: Specimen) -> bool:
+def is_mgen(sniffer: Sniffer) -> bool:
     """Say whether a line is one of MGEN's events."""
-    return _SIGN.search(specimen.text) is not None
+    return _SIGN.search(sniffer.text) is not None
 
 
 def read_mgen(sources: Sequence[Source], options: Options) -> Probes:
@@ -35,7 +35,7 @@ def read_mgen(sources: Sequence[Source], options: Options) -> Probes:
     return gather(sources, options, _parse, "mgen", "MGEN log")
 
 
-def _parse(source: Source, clock: Clock) -> Host:
+def _parse(source: Source, clock: Clock) -> HostStreams:
     flows: dict[tuple[str, ...], list[tuple[int, str, str]]] = defaultdict(list)
     broken = []
     for number, line in lines(source):
@@ -46,7 +46,7 @@ def _parse(source: Source, clock: Clock) -> Host:
         elif " RECV " in line or " SEND " in line:
             broken.append(number)
     if broken:
-        doubt(f"{source.name}, line {broken[0]}: skipped {counted(len(broken), 'broken line')}")
+        warn(f"{source.name}, line {broken[0]}: skipped {counted(len(broken), 'broken line')}")
     received: dict[Key, Log] = {}
     transmitted: dict[Key, Log] = {}
     for (event, flow, sender, group, port), rows in flows.items():
@@ -59,4 +59,4 @@ def _parse(source: Source, clock: Clock) -> Host:
             sent=clock.read(departures) if all(departures) else None,
             modulus=2**32,
         )
-    return Host(received, transmitted)
+    return HostStreams(received, transmitted)

@@ -10,7 +10,7 @@ from tomophylo.io.logs.clock import Clock
 from tomophylo.io.logs.ping import NEEDS_TIMES, reply, targets
 from tomophylo.io.source import Source
 from tomophylo.io.text.decoding import lines
-from tomophylo.model.errors import counted, doubt
+from tomophylo.model.errors import counted, warn
 
 _MODULUS = 2**16
 _NAME = re.compile(r"PING6? ([^\s(]+)")
@@ -70,7 +70,7 @@ def _check_answers(source: Source, logged: int, received: int) -> None:
         cause = f"ping counted {counted(received, 'answer')}, but the log has {logged:,}"
         if not logged:
             raise source.error(f"{cause}: run it without -q or -f")
-        doubt(f"{source.name}: {cause}, and the rest count as lost")
+        warn(f"{source.name}: {cause}, and the rest count as lost")
 
 
 def _split(source: Source) -> list[_Printed]:
@@ -102,5 +102,5 @@ def _split(source: Source) -> list[_Printed]:
         elif found := _TOTALS.match(line):
             run.totals = found
         elif " bytes from " in line and not _ICMP_ERROR.search(line):
-            doubt(f"{source.name} has damaged lines, whose pings count as lost")
+            warn(f"{source.name} has damaged lines, whose pings count as lost")
     return [run for run in runs if run.marks or run.has_heading]

@@ -9,7 +9,7 @@ import numpy as np
 
 from tomophylo.alignment.sequence import Log
 from tomophylo.io.logs.clock import Clock
-from tomophylo.io.logs.gathering import Host, Key, gather, stream_key
+from tomophylo.io.logs.gathering import HostStreams, Key, gather, stream_key
 from tomophylo.io.logs.packet_list import (
     CSV_HEADING,
     FIELDS_HEADING,
@@ -20,11 +20,11 @@ from tomophylo.io.logs.packet_list import (
 )
 from tomophylo.io.logs.rtp_analysis import ANALYSIS_HEADING, analysed_streams
 from tomophylo.io.options import Options
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.text.decoding import lines
 from tomophylo.model.base import Ints
-from tomophylo.model.errors import doubt, quoted
+from tomophylo.model.errors import quoted, warn
 from tomophylo.model.probes import Probes
 
 # What tshark says on standard error, and the title of an older analysis.
@@ -34,9 +34,9 @@ _SSRC = re.compile(r"(0x)?[\dA-Fa-f]{1,8}")
 _RISES_FOR_A_FALL = 4  # a clock seldom steps back, but a wait is as often shorter as longer
 
 
-def is_export(specimen: Specimen) -> bool:
+def is_export(sniffer: Sniffer) -> bool:
     """Say whether this has the heading or the summary lines of Wireshark or tshark."""
-    opening = specimen.text[:_HEADING_CHARACTERS]
+    opening = sniffer.text[:_HEADING_CHARACTERS]
     heading = next((line for line in opening.split("\n") if not _PREAMBLE.match(line)), "")
     if FIELDS_HEADING.match(heading):  # another protocol's counter makes a receiver's log
         return "rtp.seq" in heading or "seq" not in heading
@@ -50,15 +50,15 @@ def read_exports(sources: Sequence[Source], options: Options) -> Probes:
     return gather(sources, options, _parse, "wireshark", "Wireshark export")
 
 
-def _parse(source: Source, clock: Clock) -> Host:
+def _parse(source: Source, clock: Clock) -> HostStreams:
     rest = lines(source)
     first = next((line for line in rest if not _PREAMBLE.match(line[1])), (0, ""))
     heading = first[1][:_HEADING_CHARACTERS]
     if ANALYSIS_HEADING.match(heading):
-        return Host(analysed_streams(source, rest), {})
+        return HostStreams(analysed_streams(source, rest), {})
     if CSV_HEADING.match(heading) or FIELDS_HEADING.match(heading):
-        return Host(_streams(source, table_packets(source, heading, rest), clock), {})
-    return Host(_streams(source, text_packets(source, chain([first], rest)), clock), {})
+        return HostStreams(_streams(source, table_packets(source, heading, rest), clock), {})
+    return HostStreams(_streams(source, text_packets(source, chain([first], rest)), clock), {})
 
 
 def _streams(source: Source, packets: Iterable[Packet | None], clock: Clock) -> dict[Key, Log]:
@@ -101,7 +101,7 @@ def _arrivals(texts: Sequence[str], clock: Clock) -> Ints | None:
         # Even waits rise once, from the first packet's zero.
         if ":" in texts[0] or len(steps) < 2 or rises > max(_RISES_FOR_A_FALL * falls, 1):
             return times
-    doubt(
+    warn(
         "times that count from the previous packet or from a time reference were left out: "
         "for the times of incidents, export with another Time Display Format"
     )

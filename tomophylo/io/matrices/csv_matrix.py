@@ -9,7 +9,7 @@ from tomophylo.io.matrices.layouts import LAYOUTS, label_key, number_rows, row_c
 from tomophylo.io.matrices.rows import converted
 from tomophylo.io.options import Options
 from tomophylo.io.output import csv_lines
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.text import cells
 from tomophylo.io.text.dialect import is_value
@@ -22,9 +22,9 @@ from tomophylo.model.errors import TomophyloError, counted, listing, quoted
 _MOSTLY = 0.7  # of a matrix's cells are numbers, even if one is damaged
 
 
-def is_matrix(specimen: Specimen) -> bool:
+def is_matrix(sniffer: Sniffer) -> bool:
     """Say whether the rows are labelled like the columns, or form a square with a 0 diagonal."""
-    if (table := specimen.table) is None:
+    if (table := sniffer.table) is None:
         return False
     header, sample = _trimmed(table.header), table.sample
     is_headless = len(header) > 2 and set(header) <= {"0", "1"}

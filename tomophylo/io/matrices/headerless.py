@@ -11,13 +11,13 @@ from tomophylo.io.matrices.layouts import label_key, row_columns, to_distances
 from tomophylo.io.matrices.rows import Row, Rows, converted, first_rows, rough_number
 from tomophylo.io.matrices.similarities import full_scale
 from tomophylo.io.options import Options
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.text.cells import BLANKS
 from tomophylo.io.text.table import unguard
 from tomophylo.model.base import Floats
 from tomophylo.model.distances import Distances
-from tomophylo.model.errors import counted, doubt
+from tomophylo.model.errors import counted, warn
 from tomophylo.model.vocabulary import check_matrix_size
 
 _SAMPLE_ROWS, _TITLE_ROWS = 16, 6
@@ -30,9 +30,9 @@ class _Shape(NamedTuple):
     triangle: str
 
 
-def is_headerless(specimen: Specimen) -> bool:
+def is_headerless(sniffer: Sniffer) -> bool:
     """Look for rows that grow or shrink by one number, or for a square with a matrix's diagonal."""
-    return _shape(list(map(_unnumbered, first_rows(specimen, _SAMPLE_ROWS)))) is not None
+    return _shape(list(map(_unnumbered, first_rows(sniffer, _SAMPLE_ROWS)))) is not None
 
 
 def read_headerless(source: Source, options: Options) -> Distances:
@@ -73,9 +73,9 @@ def _unnumbered(row: Row) -> Row:
 
 def _labels(source: Source, above: Sequence[Row], size: int) -> list[str]:
     if above and len(above[-1].cells) == size:
-        doubt(f"{source.name}: the rows have no names, so line {above[-1].line} names them")
+        warn(f"{source.name}: the rows have no names, so line {above[-1].line} names them")
         return list(map(unguard, above[-1].cells))
-    doubt(f"{source.name}: the rows have no names, so they are called 1 to {size}")
+    warn(f"{source.name}: the rows have no names, so they are called 1 to {size}")
     return [str(number) for number in range(1, size + 1)]
 
 

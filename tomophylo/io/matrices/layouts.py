@@ -11,7 +11,7 @@ from tomophylo.io.source import Source
 from tomophylo.io.text.dialect import look_alike_key
 from tomophylo.model.base import Floats, revised
 from tomophylo.model.distances import Distances
-from tomophylo.model.errors import doubt
+from tomophylo.model.errors import warn
 from tomophylo.model.vocabulary import DEFAULT_SOURCE
 
 # Each layout is a triangle, and whether its rows include the diagonal.
@@ -43,7 +43,7 @@ def label_key(label: str) -> str:
 def only_the_first(source: Source, matrices: int) -> None:
     """Say so if a file holds more matrices than the one that is read."""
     if matrices > 1:
-        doubt(
+        warn(
             f"{source.name} holds {matrices} matrices: only the first is used. For another, give "
             "it a file of its own"
         )
@@ -68,7 +68,7 @@ def to_distances(
             distances = Distances(matrix, labels, root)
             has_diagonal = not blank.diagonal().all()
             if similarities.look_like_similarities(distances.matrix, has_diagonal=has_diagonal):
-                doubt(
+                warn(
                     f"{source.name}: the values look like similarities, and were read as "
                     f"distances. {similarities.HOW_TO_CONVERT}"
                 )

@@ -8,7 +8,7 @@ import numpy as np
 from tomophylo.io.matrices.layouts import only_the_first, row_columns, to_distances
 from tomophylo.io.matrices.rows import converted
 from tomophylo.io.options import Options
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.text import decoding
 from tomophylo.io.text.dialect import SPACE
@@ -24,9 +24,9 @@ _GROUP = re.compile(r"_?\{[^{}]*\}$")
 _TRIANGLES = {"lowerleft": "lower", "upperright": "upper"}
 
 
-def is_mega(specimen: Specimen) -> bool:
+def is_mega(sniffer: Sniffer) -> bool:
     """Say whether the file starts with ``#mega``."""
-    return _START.match(specimen.text) is not None
+    return _START.match(sniffer.text) is not None
 
 
 def read_mega(source: Source, options: Options) -> Distances:

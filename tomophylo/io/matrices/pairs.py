@@ -13,12 +13,12 @@ from tomophylo.io.matrices.layouts import to_distances
 from tomophylo.io.matrices.rows import Row, Rows, converted, first_rows, rough_number
 from tomophylo.io.matrices.similarities import HOW_TO_CONVERT
 from tomophylo.io.options import Options
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.text.headers import role_of
 from tomophylo.io.text.table import unguard
 from tomophylo.model.distances import Distances
-from tomophylo.model.errors import counted, doubt, quoted
+from tomophylo.model.errors import counted, quoted, warn
 from tomophylo.model.vocabulary import MAX_MATRIX_RECEIVERS, check_matrix_size
 
 _DISTANCE = re.compile(
@@ -49,9 +49,9 @@ class _Columns(NamedTuple):
         return sum(map(bool, self.header)) > 3
 
 
-def is_pairs(specimen: Specimen) -> bool:
+def is_pairs(sniffer: Sniffer) -> bool:
     """Look for mash's columns, a heading such as "distance", or each name beside each other."""
-    rows = first_rows(specimen, _SAMPLE_ROWS)
+    rows = first_rows(sniffer, _SAMPLE_ROWS)
     if (columns := _columns(rows)) is None or "seq" in map(role_of, columns.header):
         return False
     body = [row.cells for row in rows[columns.top :] if not row.is_comment]
@@ -65,7 +65,7 @@ def is_pairs(specimen: Specimen) -> bool:
     if len(rows) == _SAMPLE_ROWS:
         if min(map(len, _sides(pairs))) > len(pairs) / 2 and not is_headed:
             return False  # no name leads a run, so a log need not be read further
-        rows = first_rows(specimen, _MOST_ROWS)
+        rows = first_rows(sniffer, _MOST_ROWS)
         body = [row.cells for row in rows[columns.top :] if not row.is_comment]
         pairs = _rough_pairs(body, columns) or pairs
     left, right = _sides(pairs)
@@ -83,7 +83,7 @@ def read_pairs(source: Source, options: Options) -> Distances:
     if options.matrix == "distances" and _SIMILARITY.search(columns.heading):
         raise source.error(f"{quoted(columns.heading)} holds similarities. {HOW_TO_CONVERT}")
     if columns.has_more:
-        doubt(f"{source.name}: of several columns, {quoted(columns.heading)} was used")
+        warn(f"{source.name}: of several columns, {quoted(columns.heading)} was used")
     index: dict[str, int] = {}
     ends, lines = array("q"), array("q")
 

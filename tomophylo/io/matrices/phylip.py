@@ -21,7 +21,7 @@ from tomophylo.io.text import decoding
 from tomophylo.io.text.table import guard
 from tomophylo.model.base import Floats, revised
 from tomophylo.model.distances import Distances
-from tomophylo.model.errors import counted, doubt, quoted
+from tomophylo.model.errors import counted, quoted, warn
 from tomophylo.model.vocabulary import DEFAULT_SOURCE, check_matrix_size
 
 NAME_WIDTH = 10
@@ -63,7 +63,7 @@ def read_phylip(source: Source, options: Options) -> Distances:
 def phylip_lines(distances: Distances) -> Iterator[str]:
     """Yield a square matrix. It is strict PHYLIP if no name passes ten characters; none is cut."""
     if odd := [name for name in distances.labels if not _STRICT_NAME.fullmatch(name.encode())]:
-        doubt(
+        warn(
             f"PHYLIP's own programs cannot take names such as {quoted(odd[0])}, which were written "
             "whole: for those programs use --aliases"
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.text import cells, decoding, dialect
 from tomophylo.model.base import Floats
@@ -56,12 +56,12 @@ class Rows:
             yield from ((line, text) for line, text in numbered if text.strip(' \t,;|"'))
 
 
-def first_rows(specimen: Specimen, most: int) -> list[Row]:
+def first_rows(sniffer: Sniffer, most: int) -> list[Row]:
     """Return the rows for a recognizer. A code page or damage is the reader's problem."""
-    if not specimen.text:
+    if not sniffer.text:
         return []
     try:
-        return list(islice(Rows(specimen.source.with_encoding("latin-1")), most))
+        return list(islice(Rows(sniffer.source.with_encoding("latin-1")), most))
     except TomophyloError:
         return []
 

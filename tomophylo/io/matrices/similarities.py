@@ -6,7 +6,7 @@ from math import comb
 import numpy as np
 
 from tomophylo.model.base import Floats
-from tomophylo.model.errors import TomophyloError, doubt
+from tomophylo.model.errors import TomophyloError, warn
 
 HOW_TO_CONVERT = "To turn similarities into distances, use --matrix similarities"
 _ROUNDING = 1e-3  # of the full scale
@@ -34,7 +34,7 @@ def from_similarities(matrix: Floats) -> Floats:
     distances = np.maximum(1 - matrix / full, 0)
     np.fill_diagonal(distances, 0)
     if 0 < (gap := np.abs(distances - distances.T).max()) <= _BOTH_WAYS:
-        doubt(f"the matrix's halves differ by up to {gap * full:.2g}, and were averaged")
+        warn(f"the matrix's halves differ by up to {gap * full:.2g}, and were averaged")
         return (distances + distances.T) / 2
     return distances
 

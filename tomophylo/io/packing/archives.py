@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from tomophylo.io.packing.scratch import Scratch, unpacking
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import CHUNK_BYTES, Source
 from tomophylo.model.errors import quoted
 
@@ -18,14 +18,14 @@ _MOST_LEVELS = 32  # of a member's path: far more than are searched
 _MOST_HEADER_BYTES = 2**20  # tarfile keeps a long name or an extended header in memory
 
 
-def is_zip(specimen: Specimen) -> bool:
+def is_zip(sniffer: Sniffer) -> bool:
     """Say whether the file starts with a zip member, or with the index of none."""
-    return specimen.start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+    return sniffer.start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
-def is_tar(specimen: Specimen) -> bool:
+def is_tar(sniffer: Sniffer) -> bool:
     """Say whether the first block has the mark of POSIX or GNU tar."""
-    return specimen.start[_TAR_MARK] in (b"ustar\0", b"ustar ") and b"\0" in specimen.start
+    return sniffer.start[_TAR_MARK] in (b"ustar\0", b"ustar ") and b"\0" in sniffer.start
 
 
 def extract_zip(source: Source) -> Scratch:

@@ -8,7 +8,7 @@ from typing import Any
 
 from tomophylo.io.packing.rows import padded_csv
 from tomophylo.io.packing.scratch import unpacking
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.text import decoding
 from tomophylo.io.text.headers import role_of
@@ -19,12 +19,12 @@ _decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).r
 _BETWEEN_ROWS = re.compile(r"[\s,\[\]]*")
 
 
-def is_json_rows(specimen: Specimen) -> bool:
+def is_json_rows(sniffer: Sniffer) -> bool:
     """Say whether the first object has a ``seq``, a numbered receiver, or only outcomes."""
-    if not (opening := re.match(r"\[?\s*(?=\{)", specimen.text)):
+    if not (opening := re.match(r"\[?\s*(?=\{)", sniffer.text)):
         return False
     try:
-        row, end = _decode(specimen.text, opening.end())
+        row, end = _decode(sniffer.text, opening.end())
     except (ValueError, RecursionError):
         return False
     roles = set(map(role_of, row))
@@ -33,7 +33,7 @@ def is_json_rows(specimen: Specimen) -> bool:
     # Traceroute tools put an id and a host in their records too, beside a type.
     is_row = "counter" in roles and len(roles - {None}) > 1 and "type" not in row
     outcomes = len(row) > 1 and set(row.values()) <= {"0", "1", True, False, None}
-    return "seq" in roles or ((is_row or outcomes) and "{" in specimen.text[end:])
+    return "seq" in roles or ((is_row or outcomes) and "{" in sniffer.text[end:])
 
 
 def json_rows_as_csv(source: Source) -> Source:

@@ -10,7 +10,7 @@ from pyarrow import csv as arrow_csv
 
 from tomophylo.io.packing.rows import csv_line
 from tomophylo.io.packing.scratch import unpacking
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.text.headers import unit_of
 from tomophylo.model.errors import quoted
@@ -20,9 +20,9 @@ _LONGEST_CELL = 2**12  # bytes. One long text, repeated through a batch, would f
 _SECOND = 9  # its power of ten in nanoseconds
 
 
-def is_parquet(specimen: Specimen) -> bool:
+def is_parquet(sniffer: Sniffer) -> bool:
     """Say whether the file starts with Parquet's mark, and goes on as no text does."""
-    return specimen.start.startswith((b"PAR1", b"PARE")) and b"\0" in specimen.start
+    return sniffer.start.startswith((b"PAR1", b"PARE")) and b"\0" in sniffer.start
 
 
 def parquet_as_csv(source: Source) -> Source:

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 from tomophylo.io.packing.rows import padded_csv, plain_number
 from tomophylo.io.packing.scratch import unpacking
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import CHUNK_BYTES, Source
 from tomophylo.model.errors import listing, quoted
 from tomophylo.model.vocabulary import MAX_DOCUMENT_BYTES
@@ -23,11 +23,11 @@ _NO_RESULT = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 _TEXT_RESULT = re.compile(rb'<c [^<>]*t="str"[^<>]*><f[^<]*</f>')  # it may well be empty
 
 
-def is_workbook(specimen: Specimen) -> bool:
+def is_workbook(sniffer: Sniffer) -> bool:
     """Say whether this is a zip archive that is named, or starts, as an Office file does."""
-    return specimen.start.startswith(b"PK\x03\x04") and (
-        specimen.source.suffix in (".xlsx", ".xlsm")
-        or _OFFICE_PART.match(specimen.start, _FIRST_NAME) is not None
+    return sniffer.start.startswith(b"PK\x03\x04") and (
+        sniffer.source.suffix in (".xlsx", ".xlsm")
+        or _OFFICE_PART.match(sniffer.start, _FIRST_NAME) is not None
     )
 
 

@@ -14,7 +14,7 @@ from tomophylo.io.text import cells
 from tomophylo.io.text.headers import role_of, unit_of
 from tomophylo.io.text.table import Batch, Table
 from tomophylo.model.base import Ints
-from tomophylo.model.errors import doubt, listing, quoted
+from tomophylo.model.errors import listing, quoted, warn
 from tomophylo.model.moments import is_utc
 
 _DATE = re.compile(r"\d[-/]\d+[-/]\d|\d:\d\d|\d\.\d+\.\d{4}\b|[A-Za-z]{3}.*\d")
@@ -130,7 +130,7 @@ class LogColumns:
             k for k in unused if holds_flags(table.sampled(k)) and len(set(table.sampled(k))) > 1
         ]
         if flags and not {"ok", "lost"} & roles.keys():
-            doubt(
+            warn(
                 f"{table.source.name}: ignored {listing(quoted(table.header[k]) for k in flags)}. "
                 "If such a column says whether the probe arrived, call it ok"
             )

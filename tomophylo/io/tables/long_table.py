@@ -20,7 +20,7 @@ from tomophylo.io.text import cells, decoding
 from tomophylo.io.text.dialect import SPACE, look_alike_key
 from tomophylo.io.text.table import Batch, Table, unguard
 from tomophylo.model.base import revised
-from tomophylo.model.errors import TomophyloError, check_choice, doubt, listing
+from tomophylo.model.errors import TomophyloError, check_choice, listing, warn
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import PROBINGS, check_size
 
@@ -36,7 +36,7 @@ def read_long(sources: Sequence[Source], options: Options) -> Probes:
     if len(parts) > 1 and len(hosts) == 1 and options.format is None:
         return read_logs(sources, options)  # each receiver has logged the group's address
     if empty:
-        doubt(f"skipped empty files: {listing(source.name for source in empty)}")
+        warn(f"skipped empty files: {listing(source.name for source in empty)}")
     _check_alike(parts)
     if options.direction is None and any(part.leaf == "sender" for part in parts):
         options = replace(options, direction="reverse")
@@ -53,18 +53,18 @@ def read_long(sources: Sequence[Source], options: Options) -> Probes:
 
 def _read(parts: Sequence["_LongTable"], options: Options) -> Probes:
     timed = any(part.columns.timed for part in parts)
-    with spilling() as spill:
+    with spilling() as spool:
         for part in parts:
             for batch in part.batches():
-                spill.add(batch)
-                check_size(len(spill.names))
+                spool.add(batch)
+                check_size(len(spool.names))
         if not (declared := parts[0].declared):
             check_losses_alike([part.columns for part in parts])
-        if not (names := spill.names if declared else sorted(spill.names)):
+        if not (names := spool.names if declared else sorted(spool.names)):
             raise TomophyloError("the table has a header but no rows")
         probes = assemble(
             names,
-            lambda column: spill.log(names[column]),
+            lambda column: spool.log(names[column]),
             _as_declared(parts, options) if declared else options,
             timed=timed,
             flagged=all("ok" in part.roles for part in parts),

@@ -17,11 +17,11 @@ from tomophylo.io.tables.columns import (
     holds_flags,
     without_blank_rows,
 )
-from tomophylo.io.tables.spool import Grouped, Spill, spilling
+from tomophylo.io.tables.spool import Grouped, RowSpool, spilling
 from tomophylo.io.text import decoding
 from tomophylo.io.text.dialect import SPACE, is_value
 from tomophylo.io.text.table import Batch, Table
-from tomophylo.model.errors import TomophyloError, doubt, listing
+from tomophylo.model.errors import TomophyloError, listing, warn
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import check_size
 
@@ -31,15 +31,15 @@ _RECENT = range(1_400_000_000, 2_100_000_000)  # seconds since 1970, from 2014 t
 def read_logs(sources: Sequence[Source], options: Options) -> Probes:
     """Read the logs. An empty one is a receiver that heard nothing."""
     names = receiver_names(sources)
-    with spilling() as spill:
-        files = [_spill(source, spill) for source in sources if decoding.opening(source).strip()]
+    with spilling() as spool:
+        files = [_spool(source, spool) for source in sources if decoding.opening(source).strip()]
         check_losses_alike(files)
-        heard = set(spill.names)
+        received = set(spool.names)
 
         def load(column: int) -> Log:
-            if names[column] not in heard:
+            if names[column] not in received:
                 return Log(np.empty(0, dtype=np.int64))
-            return replace(spill.log(names[column]), row=None)  # the files share no order
+            return replace(spool.log(names[column]), row=None)  # the files share no order
 
         return assemble(names, load, options, timed=any(file.timed for file in files))
 
@@ -61,13 +61,13 @@ def _is_clock(cell: str) -> bool:
     return whole.isdecimal() and len(whole) in (10, 13, 16, 19) and int(whole[:10]) in _RECENT
 
 
-def _spill(source: Source, spill: Spill) -> LogColumns:
+def _spool(source: Source, spool: RowSpool) -> LogColumns:
     """Store one file's rows, and return its columns."""
     table = Table(source)
     if is_value(table.header[0]):
         table.keep_header_as_data()
         if _is_clock(table.header[0]):
-            doubt(
+            warn(
                 "a log's first column looks like a time since 1970, but was read as the sequence "
                 "number. Add a header that says which column is seq"
             )
@@ -91,5 +91,5 @@ def _spill(source: Source, spill: Spill) -> LogColumns:
         )
 
     for batch in table.map(group, pad=table.delimiter == SPACE or len(roles) == 1):
-        spill.add(batch)
+        spool.add(batch)
     return columns

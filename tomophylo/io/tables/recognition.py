@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.tables.declared import is_declared
 from tomophylo.io.text.cells import FLAG_WORDS, flag_word
 from tomophylo.io.text.dialect import is_value
@@ -26,9 +26,9 @@ _WIDEST_JITTER = 1  # seconds between a column's quartiles: more is not a delay
 _LONGEST_STATE = 12  # characters
 
 
-def is_long_table(specimen: Specimen) -> bool:
+def is_long_table(sniffer: Sniffer) -> bool:
     """Say whether one column numbers the probes, and another names each row's receiver."""
-    if (table := specimen.table) is None:
+    if (table := sniffer.table) is None:
         return False
     if is_declared(table):
         return True
@@ -44,9 +44,9 @@ def is_long_table(specimen: Specimen) -> bool:
     )
 
 
-def is_receiver_log(specimen: Specimen) -> bool:
+def is_receiver_log(sniffer: Sniffer) -> bool:
     """Say whether the columns are a log's by name or, with no header, are rising numbers first."""
-    if (table := specimen.table) is None:
+    if (table := sniffer.table) is None:
         return False
     if is_value(table.header[0]):
         cells = [cell for row in [table.header, *table.sample] for cell in row[1:] if cell]
@@ -75,16 +75,16 @@ def is_receiver_log(specimen: Specimen) -> bool:
     )
 
 
-def counts_up(specimen: Specimen) -> bool:
+def counts_up(sniffer: Sniffer) -> bool:
     """Say whether the first column could be a log's. Alone that shows little: many things count."""
-    if (table := specimen.table) is None or (_has_seq(table) and _repeats(table.sampled(0))):
+    if (table := sniffer.table) is None or (_has_seq(table) and _repeats(table.sampled(0))):
         return False
     return role_of(table.header[0]) in (None, "seq", "counter") and _counts(table)
 
 
-def is_wide_table(specimen: Specimen) -> bool:
+def is_wide_table(sniffer: Sniffer) -> bool:
     """Say whether the cells below the receivers' names are 1, 0 or empty."""
-    if (table := specimen.table) is None or (is_value(table.header[0]) and not _has_seq(table)):
+    if (table := sniffer.table) is None or (is_value(table.header[0]) and not _has_seq(table)):
         return table is not None and _numbered_receivers(table)
     columns = _value_columns(table)
     if not any(columns):
@@ -101,9 +101,9 @@ def is_wide_table(specimen: Specimen) -> bool:
     )
 
 
-def is_delay_table(specimen: Specimen) -> bool:
+def is_delay_table(sniffer: Sniffer) -> bool:
     """Say whether the cells are numbers beside a ``seq``, or fractions that vary as delays do."""
-    if (table := specimen.table) is None or not any(columns := _value_columns(table)):
+    if (table := sniffer.table) is None or not any(columns := _value_columns(table)):
         return False
     numeric = [cells for cells in columns if cells and _share(map(is_value, cells)) > _MOSTLY]
     if _has_seq(table):
@@ -117,11 +117,11 @@ def is_delay_table(specimen: Specimen) -> bool:
     return named and alike and (fine or has_losses)
 
 
-def is_state_table(specimen: Specimen) -> bool:
+def is_state_table(sniffer: Sniffer) -> bool:
     """Say whether the columns share a few symbols, and the source has one or log-det is due."""
-    if (table := specimen.table) is None:
+    if (table := sniffer.table) is None:
         return False
-    options = specimen.options
+    options = sniffer.options
     if not (options.states or options.root in table.header[:2]):
         return False
     columns = [table.sampled(k) for k, name in enumerate(table.header) if name == options.root]

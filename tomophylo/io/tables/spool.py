@@ -48,7 +48,7 @@ class _Piece(NamedTuple):
     first_row: int
 
 
-class Spill:
+class RowSpool:
     """Gives back each receiver's rows in file order."""
 
     def __init__(self, file: SpooledTemporaryFile[bytes]) -> None:
@@ -106,7 +106,7 @@ class Spill:
 
 
 @contextmanager
-def spilling() -> Iterator[Spill]:
+def spilling() -> Iterator[RowSpool]:
     """Give an empty spill, whose temporary file goes at the end."""
     with SpooledTemporaryFile(_IN_MEMORY_BYTES) as file:
-        yield Spill(file)
+        yield RowSpool(file)

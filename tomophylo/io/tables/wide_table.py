@@ -22,7 +22,7 @@ from tomophylo.io.text.headers import role_of
 from tomophylo.io.text.table import Batch, Table, unguard
 from tomophylo.model import bits
 from tomophylo.model.base import Bools, Floats, Ints, checked_names, revised
-from tomophylo.model.errors import TomophyloError, doubt, listing, quoted
+from tomophylo.model.errors import TomophyloError, listing, quoted, warn
 from tomophylo.model.probes import Probes, packed_probes
 from tomophylo.model.vocabulary import MAX_STATES, check_size
 
@@ -99,7 +99,7 @@ class _Wide:
         ]
         if 0 < 2 * sum(prose) < len(prose):
             skipped = listing(map(quoted, compress(self.names, prose)))
-            doubt(f"{self.table.source.name}: ignored the text in {skipped}")
+            warn(f"{self.table.source.name}: ignored the text in {skipped}")
             kept = [not is_prose for is_prose in prose]
             self.columns, self.names = (
                 [*compress(self.columns, kept)],
@@ -172,16 +172,22 @@ def _outcomes(wide: _Wide, options: Options) -> Probes:
 
     def load(column: int) -> Log:
         assert wide.seq is not None
-        heard, probed = receiver(column)
-        return Log(wide.seq, heard, wide.sent, row=np.arange(count)).reordered(
+        received, probed = receiver(column)
+        return Log(wide.seq, received, wide.sent, row=np.arange(count)).reordered(
             np.flatnonzero(probed)
         )
 
     if not wide.in_order():
         return wide.assembled(load, options, timed=False)
-    heard, probed = np.stack([bits.pack(receiver(column)) for column in range(width)], axis=1)
+    received, probed = np.stack([bits.pack(receiver(column)) for column in range(width)], axis=1)
     probes = packed_probes(
-        heard, count, wide.names, options.root, probed=probed, direction=options.flow, **wide.axis()
+        received,
+        count,
+        wide.names,
+        options.root,
+        probed=probed,
+        direction=options.flow,
+        **wide.axis(),
     )
     if not (sent := packed[:, 1].any(axis=1)).all():
         if not sent.any():
@@ -207,16 +213,18 @@ def _delays(wide: _Wide, options: Options) -> Probes:
         return values
 
     delays = wide.grids(numbers)
-    heard = np.isfinite(delays)
+    received = np.isfinite(delays)
 
     def load(column: int) -> Log:
         assert wide.seq is not None
         exact = np.rint(np.nan_to_num(delays[:, column]) * 1e9).astype(np.int64)
-        return Log(wide.seq, heard[:, column], wide.sent, delay=exact, row=np.arange(len(delays)))
+        return Log(
+            wide.seq, received[:, column], wide.sent, delay=exact, row=np.arange(len(delays))
+        )
 
     if not wide.in_order():
         return wide.assembled(load, options, timed=True)
-    probes = Probes(heard, wide.names, options.root, delays=delays, direction=options.flow)
+    probes = Probes(received, wide.names, options.root, delays=delays, direction=options.flow)
     return with_probing(revised(probes, **wide.axis()), options)
 
 

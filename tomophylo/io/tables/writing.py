@@ -12,7 +12,7 @@ from tomophylo.io.text.headers import role_of
 from tomophylo.io.text.table import guard
 from tomophylo.model import bits
 from tomophylo.model.base import Bools, Ints
-from tomophylo.model.errors import TomophyloError, doubt, quoted
+from tomophylo.model.errors import TomophyloError, quoted, warn
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import DEFAULT_SOURCE
@@ -25,7 +25,7 @@ _TELLING_ROWS = 100  # well within the rows from which a table's format is detec
 def probe_lines(probes: Probes) -> Iterator[str]:
     """Yield a wide table or, for what only a long one can hold, a long one."""
     if padded := [name for name in (probes.source, *probes.receivers) if name != name.strip()]:
-        doubt(f"a table does not keep the spaces around a name such as {quoted(padded[0])}")
+        warn(f"a table does not keep the spaces around a name such as {quoted(padded[0])}")
     if probes.times is not None and (np.abs(probes.times) > _LATEST_SECONDS).any():
         raise TomophyloError("these times are too large to be seconds, and would not read back")
     return _wide(probes) if _fits_wide(probes) else _long(probes)
@@ -49,7 +49,7 @@ def _fits_wide(probes: Probes) -> bool:
         or (probes.source, probes.direction) != (DEFAULT_SOURCE, "forward")
         or probes.probing != apparent_probing(probes)
         or any(role_of(name) for name in probes.receivers)
-        or bits.ones(np.bitwise_or.reduce(probes.meant_bits(), keepdims=True))[0] < len(probes)
+        or bits.ones(np.bitwise_or.reduce(probes.probed_mask(), keepdims=True))[0] < len(probes)
     ):
         return False
     if probes.states is None:
@@ -57,20 +57,20 @@ def _fits_wide(probes: Probes) -> bool:
     if probes.source_states is None or probes.probed_bits is not None:
         return False
     # States are told from outcomes by their first rows, and numbered from 0 without a gap.
-    heard, top = probes.received, slice(_TELLING_ROWS)
-    kinds = max(probes.source_states.max(), probes.states[heard].max(initial=0)) + 1
-    early = (probes.source_states[top], probes.states[top][heard[top]])
+    received, top = probes.received, slice(_TELLING_ROWS)
+    kinds = max(probes.source_states.max(), probes.states[received].max(initial=0)) + 1
+    early = (probes.source_states[top], probes.states[top][received[top]])
     return bool(kinds > 2) and all(len(np.unique(states)) == kinds for states in early)
 
 
 def _bands(probes: Probes) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
     """Yield some rows at a time, with who heard them and who was meant to."""
     for band in bits.bands(len(probes), 64 * max(1, _CELLS_AT_ONCE // 64 // len(probes.receivers))):
-        heard, meant = (
+        received, probed = (
             bits.unpack(bits.window(rows, band.start, band.stop), band.stop - band.start).T
-            for rows in (probes.heard_bits, probes.meant_bits())
+            for rows in (probes.received_bits, probes.probed_mask())
         )
-        yield band, heard, meant
+        yield band, received, probed
 
 
 def _wide(probes: Probes) -> Iterator[str]:
@@ -78,13 +78,13 @@ def _wide(probes: Probes) -> Iterator[str]:
     timed = ["sent"] * (probes.times is not None)
     yield from csv_lines([["seq", *timed, *map(guard, [*sent, *probes.receivers])]])
     seq = probes.seq
-    for band, heard, meant in _bands(probes):
+    for band, received, probed in _bands(probes):
         if probes.states is None:
-            text = np.zeros((len(heard), 2 * heard.shape[1]), dtype=np.uint8)
-            text[:, ::2], text[:, 1::2] = ord(","), meant * (ord("0") + heard)
+            text = np.zeros((len(received), 2 * received.shape[1]), dtype=np.uint8)
+            text[:, ::2], text[:, 1::2] = ord(","), probed * (ord("0") + received)
             rows = [row.tobytes().replace(b"\0", b"").decode() for row in text]
         else:
-            cells = np.where(heard, probes.states[band].astype(str), "")
+            cells = np.where(received, probes.states[band].astype(str), "")
             if probes.source_states is not None:
                 cells = np.column_stack([probes.source_states[band].astype(str), cells])
             rows = ["," + ",".join(row) for row in cells.tolist()]
@@ -97,9 +97,9 @@ def _wide(probes: Probes) -> Iterator[str]:
 def _long(probes: Probes) -> Iterator[str]:
     names = np.array([_cell(name) for name in probes.receivers], dtype=object)
     seq = probes.seq
-    for band, heard, meant in _bands(probes):
+    for band, received, probed in _bands(probes):
         # Rows with no outcome keep the receivers' order, and the probes that went to nobody.
-        listed = meant.copy()
+        listed = probed.copy()
         listed[0] |= band.start == 0
         listed[:, 0] |= ~listed.any(axis=1)
         if probes.first is not None:
@@ -109,11 +109,11 @@ def _long(probes: Probes) -> Iterator[str]:
         if probes.first is not None:  # in sending order, below the first probe's list of names
             order = np.lexsort((~leads[rows, columns] & (rows + band.start > 0), rows))
             rows, columns = rows[order], columns[order]
-        places, arrived = rows + band.start, heard[rows, columns]
+        places, arrived = rows + band.start, received[rows, columns]
         fields = {
             "seq": seq[places].tolist(),
             "receiver" if probes.direction == "forward" else "sender": names[columns].tolist(),
-            "ok": _where(meant[rows, columns], arrived),
+            "ok": _where(probed[rows, columns], arrived),
             **_further_columns(probes, places, columns, arrived),
         }
         if not band.start:

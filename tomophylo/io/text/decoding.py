@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from tomophylo.io.source import CHUNK_BYTES, Source
-from tomophylo.model.errors import TomophyloError, doubt, quoted
+from tomophylo.model.errors import TomophyloError, quoted, warn
 from tomophylo.model.vocabulary import MAX_DOCUMENT_BYTES, MAX_ROW_BYTES
 
 _MARKS = (
@@ -172,7 +172,7 @@ def _as_utf8(source: Source, block: bytes, line: int, guessed: bool) -> tuple[by
             ) from None
         text = block.decode("cp1252")
         if not guessed:
-            doubt(
+            warn(
                 f"{source.name}, line {line}: the text is not UTF-8, so it was read as "
                 f"Windows-1252 ({quoted(text[max(0, error.start - 8) : error.start + 8])}). "
                 "If names look wrong, give the code page with --encoding"

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from tomophylo.alignment.prefetch import ahead
+from tomophylo.alignment.prefetch import prefetch
 from tomophylo.io.source import Source
 from tomophylo.io.text import decoding, dialect
 from tomophylo.io.text.headers import role_of
@@ -106,7 +106,7 @@ class Table:
                     return work(batch)
             return work(self._careful_batch(first, block, pad))
 
-        return ahead(lambda numbered: parse(*numbered), self._blocks())
+        return prefetch(lambda numbered: parse(*numbered), self._blocks())
 
     def _first_lines(self) -> list[tuple[int, str]]:
         found: list[tuple[int, str]] = []

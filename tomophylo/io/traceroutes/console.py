@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.text import decoding
 from tomophylo.io.traceroutes.traces import is_address
@@ -18,9 +18,9 @@ _HOST = re.compile(r"(?a)([\w:][\w.:%-]*)(?:\s+[(\[]([^\s)\]]*)([)\]])?)?")
 UNREACHABLE_MARK = re.compile(r"(?<!\S)!(?:[A-Za-z]|<?\d)")  # a bare ! only tells of a low TTL
 
 
-def opening(specimen: Specimen) -> list[str]:
+def opening(sniffer: Sniffer) -> list[str]:
     """Return the first lines that are not blank."""
-    filled = re.finditer(r"(?m)^[^\S\n]*\S.*", specimen.text)
+    filled = re.finditer(r"(?m)^[^\S\n]*\S.*", sniffer.text)
     return [line[0][:_LONGEST_LINE] for line in islice(filled, _OPENING_LINES)]
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from tomophylo.io.options import Options
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.text import json_stream
 from tomophylo.io.traceroutes.mtr import mtr_trace
@@ -20,32 +20,32 @@ _UNREACHABLE_V4, _UNREACHABLE_V6 = 3, 1  # ICMP types
 _DEEPEST_WRAPPING = 4  # an API's envelopes are fewer
 
 
-def opens_as_json(specimen: Specimen) -> bool:
+def opens_as_json(sniffer: Sniffer) -> bool:
     """Say whether the file starts as a JSON object or array does."""
-    return re.match(r'\{\s*["}]|\[\s*[{\[\]]', specimen.text) is not None
+    return re.match(r'\{\s*["}]|\[\s*[{\[\]]', sniffer.text) is not None
 
 
-def is_mtr_json(specimen: Specimen) -> bool:
+def is_mtr_json(sniffer: Sniffer) -> bool:
     """Say whether this is JSON with mtr's keys. It need not be valid: the reader says why not."""
-    return _shows(specimen, r'"report"\s*:\s*\{', r'"(mtr|hubs)"\s*:')
+    return _shows(sniffer, r'"report"\s*:\s*\{', r'"(mtr|hubs)"\s*:')
 
 
-def is_atlas(specimen: Specimen) -> bool:
+def is_atlas(sniffer: Sniffer) -> bool:
     """Say whether this is JSON with the keys of a RIPE Atlas traceroute."""
     traced = r'"type"\s*:\s*"traceroute"|"result"\s*:\s*\[\s*\{[^{]{0,200}"hop"\s*:|"paris_id"'
-    return _shows(specimen, r'"(prb_id|dst_addr|dst_name)"\s*:', traced) or _shows(
-        specimen, r'"prb_id"\s*:', r'"hop"\s*:', r'"result"\s*:'
+    return _shows(sniffer, r'"(prb_id|dst_addr|dst_name)"\s*:', traced) or _shows(
+        sniffer, r'"prb_id"\s*:', r'"hop"\s*:', r'"result"\s*:'
     )
 
 
-def is_scamper(specimen: Specimen) -> bool:
+def is_scamper(sniffer: Sniffer) -> bool:
     """Say whether this is JSON with the keys of a scamper trace."""
-    return _shows(specimen, r'"type"\s*:\s*"trace(lb)?"', r'"(dst|probe_ttl|userid)"\s*:')
+    return _shows(sniffer, r'"type"\s*:\s*"trace(lb)?"', r'"(dst|probe_ttl|userid)"\s*:')
 
 
-def _shows(specimen: Specimen, *patterns: str) -> bool:
-    return specimen.text.startswith(("{", "[")) and all(
-        re.search(pattern, specimen.text) for pattern in patterns
+def _shows(sniffer: Sniffer, *patterns: str) -> bool:
+    return sniffer.text.startswith(("{", "[")) and all(
+        re.search(pattern, sniffer.text) for pattern in patterns
     )
 
 
@@ -125,7 +125,7 @@ def _atlas(record: Any, file: str) -> Trace:
     trace = _aimed(make_trace(source, target, answers, file, refusals))
     # A probe with a public address of its own is behind no home's gateway.
     is_public = public and public == record.get("src_addr")
-    return replace(trace, home=None if is_public else public or source)
+    return replace(trace, public_address=None if is_public else public or source)
 
 
 def _aimed(trace: Trace) -> Trace:

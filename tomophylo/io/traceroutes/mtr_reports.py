@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from tomophylo.io.options import Options
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.traceroutes import console
 from tomophylo.io.traceroutes.json_records import is_mtr_json, opens_as_json, read_traceroute_json
@@ -24,20 +24,20 @@ _NARROW = 33  # without --report-wide, the numbers overwrite a name from this co
 _NARROW_LOSS = re.compile(r" [ \d]\d\.\d%| 100\.0")
 
 
-def is_mtr(specimen: Specimen) -> bool:
+def is_mtr(sniffer: Sniffer) -> bool:
     """Say whether the text has the keys, the header or the rows of an output of mtr."""
-    return is_mtr_json(specimen) or any(
+    return is_mtr_json(sniffer) or any(
         _HEADER.match(line) or _CSV_ROW.match(line) or re.match(r"\s*\d+\.\|-- \S", line)
-        for line in console.opening(specimen)
+        for line in console.opening(sniffer)
     )
 
 
 def read_mtr(source: Source, options: Options) -> Iterator[Trace]:
     """Yield each trace of a file, which may hold several in a row."""
-    specimen = Specimen(source, options)
-    if opens_as_json(specimen):
+    sniffer = Sniffer(source, options)
+    if opens_as_json(sniffer):
         return read_traceroute_json(source, options)
-    is_csv = any(map(_CSV_ROW.match, console.opening(specimen)))
+    is_csv = any(map(_CSV_ROW.match, console.opening(sniffer)))
     return bounded(_csv_traces(source) if is_csv else _report_traces(source))
 
 

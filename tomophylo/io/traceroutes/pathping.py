@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from tomophylo.io.options import Options
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.traceroutes import console
 from tomophylo.io.traceroutes.printed import traces_in
@@ -14,14 +14,14 @@ _STATISTICS = re.compile(r"\d/ *\d+ = *\d+%")
 _FIRST_HOPS = re.compile(r"(?m)^ *0  (\S.*)\n+ *1  ")
 
 
-def is_pathping(specimen: Specimen) -> bool:
+def is_pathping(sniffer: Sniffer) -> bool:
     """Say whether hops start at 0, with statistics below them or a target and hop limit above."""
-    text = "\n".join(console.opening(specimen))
+    text = "\n".join(console.opening(sniffer))
     if not (hops := _FIRST_HOPS.search(text)) or not console.addresses(hops[1]):
         return False
     heading = text[: hops.start()]
     is_header = console.addresses(heading) and re.search(r"\s30\s", heading)
-    return bool(is_header or _STATISTICS.search(specimen.text))
+    return bool(is_header or _STATISTICS.search(sniffer.text))
 
 
 def read_pathping(source: Source, _options: Options) -> Iterator[Trace]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from tomophylo.io.options import Options
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.traceroutes import console
 from tomophylo.io.traceroutes.traces import (
@@ -14,7 +14,7 @@ from tomophylo.io.traceroutes.traces import (
     is_address,
     make_trace,
 )
-from tomophylo.model.errors import doubt, quoted
+from tomophylo.model.errors import quoted, warn
 
 _HEADER = re.compile(
     r"(?i)\b(?:traceroute6? to|tracing (?:the )?route to)\s+([^\s,]+)(?:\s+[(\[]([^\s)\]]+)[)\]])?"
@@ -29,9 +29,9 @@ _REPORT = re.compile(r"\]?\s*[^\W\d][^\d:：]*[:：]\D+|\]?\s*[^\0-\x7f]\D+")
 _HEADING_LINES = 4  # the prose around the hops
 
 
-def is_traceroute(specimen: Specimen) -> bool:
+def is_traceroute(sniffer: Sniffer) -> bool:
     """Say whether the text has a traceroute's header, or is mostly hops with their times."""
-    lines = console.opening(specimen)
+    lines = console.opening(sniffer)
     hops = [line for line in lines if _HOP.fullmatch(line) and _has_answer(line)]
     for header in filter(None, map(_HEADER.search, lines)):
         if hops or is_address(header[2] or header[1]):
@@ -69,7 +69,7 @@ def traces_in(lines: Iterable[tuple[int, str]], source: Source) -> Iterator[Trac
         if hop and not int(hop[1]):  # the sender itself
             continue
         if hop and not (_has_answer(line) or _hosts(hop[2])):
-            doubt(f"{source.name}, line {number}: skipped the broken hop {quoted(line.strip())}")
+            warn(f"{source.name}, line {number}: skipped the broken hop {quoted(line.strip())}")
             continue
         if (header and (target or answers)) or (hop and int(hop[1]) <= ttl):
             yield finished()

@@ -7,24 +7,26 @@ from ipaddress import ip_address, ip_network
 from tomophylo.model.paths import Route
 
 # Past the first hop, other private addresses are mostly a provider's, which homes do share.
-_HOME = [ip_network(network) for network in ("192.168.0.0/16", "10.0.0.0/24")]
+_PRIVATE_NETWORKS = [ip_network(network) for network in ("192.168.0.0/16", "10.0.0.0/24")]
 _PRIVATE = [
     ip_network(network)
     for network in ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7", "fe80::/10")
 ]
 
 
-def with_homes_apart(routes: Mapping[str, Route], homes: Mapping[str, str]) -> dict[str, Route]:
+def with_private_gateways_apart(
+    routes: Mapping[str, Route], public_addresses: Mapping[str, str]
+) -> dict[str, Route]:
     """Rename a gateway of several homes ``address@home``. The routes end at their senders."""
-    gateways = {leaf: set(_gateways(routes[leaf])) for leaf in routes if leaf in homes}
+    gateways = {leaf: set(_gateways(routes[leaf])) for leaf in routes if leaf in public_addresses}
     seen_in = defaultdict(set)
     for leaf, places in gateways.items():
         for _, address in places:
-            seen_in[address].add(homes[leaf])
+            seen_in[address].add(public_addresses[leaf])
 
     def named(leaf: str, depth: int, address: str) -> str:
         reused = (depth, address) in gateways.get(leaf, ()) and len(seen_in[address]) > 1
-        return f"{address}@{homes[leaf]}" if reused else address
+        return f"{address}@{public_addresses[leaf]}" if reused else address
 
     return {
         leaf: tuple(frozenset(named(leaf, k, a) for a in hop) for k, hop in enumerate(route))
@@ -44,4 +46,4 @@ def _gateways(route: Route) -> Iterator[tuple[int, str]]:
             except ValueError:
                 return
             yield depth, address
-        networks = _HOME
+        networks = _PRIVATE_NETWORKS

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from tomophylo.io.options import Options
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.traceroutes import console
 from tomophylo.io.traceroutes.traces import Trace, bounded, make_trace
@@ -14,9 +14,9 @@ _ANSWER = re.compile(r"(\S+(?: \(\S+\))?)\s+(?:asymm +\d+ +)?\d+\.\d+ms\b(.*)")
 _SIGN = re.compile(r"\s*(?:\d+\??: +\[LOCALHOST\]|Resume: pmtu \d)")
 
 
-def is_tracepath(specimen: Specimen) -> bool:
+def is_tracepath(sniffer: Sniffer) -> bool:
     """Say whether the text has tracepath's first or last line, or an answer that reached."""
-    lines = console.opening(specimen)
+    lines = console.opening(sniffer)
     return any(map(_SIGN.match, lines)) or any(
         _HOP.match(line) and re.search(r"\.\d{3}ms reached", line) for line in lines
     )

@@ -7,8 +7,8 @@ from functools import lru_cache
 from ipaddress import ip_address
 
 from tomophylo.io.options import Options
-from tomophylo.io.traceroutes.private_addresses import with_homes_apart
-from tomophylo.model.errors import TomophyloError, counted, doubt, listing
+from tomophylo.io.traceroutes.private_addresses import with_private_gateways_apart
+from tomophylo.model.errors import TomophyloError, counted, listing, warn
 from tomophylo.model.paths import Hop, Paths, Route
 from tomophylo.model.vocabulary import MAX_HOPS, Direction
 
@@ -37,7 +37,7 @@ class Trace:
     refused: bool = False
     presumed: Hop = frozenset()
     unnamed: bool = False
-    home: str | None = None
+    public_address: str | None = None
     cut: frozenset[str] = frozenset()
 
 
@@ -99,14 +99,14 @@ def to_paths(traces: Sequence[Trace], options: Options) -> Paths:
     traces = _with_ends_checked(traces)
     usable = [trace for trace in traces if trace.target and (trace.reached or trace.routers)]
     if not usable and (usable := [trace for trace in traces if trace.target]):
-        doubt("no hop answered at all, so the tree says nothing about the network")
+        warn("no hop answered at all, so the tree says nothing about the network")
     if not usable:
         raise TomophyloError("every traceroute failed before it had a target")
     aside = Counter({"failed or had no answer": len(traces) - len(usable)})
     root, direction, chosen = _oriented(usable, options)
     aside["belong to another root"] = len(usable) - len(chosen)
     by_leaf: dict[str, list[Trace]] = defaultdict(list)
-    _doubt_ends(chosen)
+    _warn_about_ends(chosen)
     for trace in chosen:
         # Targets whose names are cut may differ, so their files tell them apart.
         target = trace.file if trace.target in trace.cut else str(trace.target)
@@ -126,19 +126,23 @@ def to_paths(traces: Sequence[Trace], options: Options) -> Paths:
         aside["differ from the usual route between their ends"] += len(candidates) - agreeing
     if aside.total():
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in aside.items() if count)
-        doubt(f"set aside {aside.total():,} of {counted(len(traces), 'traceroute')}: {reasons}")
+        warn(f"set aside {aside.total():,} of {counted(len(traces), 'traceroute')}: {reasons}")
     if not routes:
         raise TomophyloError(
             "no traceroute reached the target, so the paths' common end is unknown"
         )
     if unreached:
-        doubt(
+        warn(
             f"{counted(len(unreached), 'target')} never answered, and went one hop past the last "
             f"router that did: {listing(unreached)}"
         )
     if direction == "reverse":
-        homes = {leaf: home for leaf in routes if (home := by_leaf[leaf][-1].home)}
-        routes = with_homes_apart(routes, homes)
+        public_addresses = {
+            leaf: public_address
+            for leaf in routes
+            if (public_address := by_leaf[leaf][-1].public_address)
+        }
+        routes = with_private_gateways_apart(routes, public_addresses)
     return Paths(routes, root, direction=direction)
 
 
@@ -156,21 +160,21 @@ def _with_ends_checked(traces: Sequence[Trace]) -> list[Trace]:
     ]
 
 
-def _doubt_ends(traces: Sequence[Trace]) -> None:
+def _warn_about_ends(traces: Sequence[Trace]) -> None:
     if refused := [trace for trace in traces if trace.refused]:
         ends = {f"{t.target} at {min(t.routers[-1]) if t.routers else 'hop 1'}" for t in refused}
-        doubt(
+        warn(
             f"{counted(len(refused), 'traceroute')} ended at a router, not at the target, which "
             f"was unreachable: {listing(sorted(ends))}"
         )
     routers = {address for trace in traces for hop in trace.routers for address in hop}
     if inner := {min(t.presumed) for t in traces if t.reached and t.presumed & routers}:
-        doubt(
+        warn(
             "the last hop of a traceroute was taken for its target, but it is a router on other "
             f'paths, and may have answered "unreachable": {listing(sorted(inner))}'
         )
     if cut := {name for trace in traces for name in trace.cut}:
-        doubt(
+        warn(
             "mtr cut names short, so different hosts may pass for one. Run it with -w or -n: "
             f"{listing(sorted(cut))}"
         )

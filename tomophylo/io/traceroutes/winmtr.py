@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from tomophylo.io.options import Options
-from tomophylo.io.sniffer import Specimen
+from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.traceroutes import console
 from tomophylo.io.traceroutes.mtr import mtr_trace
@@ -14,9 +14,9 @@ _TITLE = re.compile(r"(?i)\|\s*WinMTR statistics|\|\s*Host\s+-\s+%+\s*\|\s*Sent"
 _ROW = re.compile(r"\s*\|([^|]*) - +\d+ *\|(?: *\d+ *\|){6}")
 
 
-def is_winmtr(specimen: Specimen) -> bool:
+def is_winmtr(sniffer: Sniffer) -> bool:
     """Say whether the text has WinMTR's title or its rows."""
-    return any(_TITLE.search(line) or _ROW.match(line) for line in console.opening(specimen))
+    return any(_TITLE.search(line) or _ROW.match(line) for line in console.opening(sniffer))
 
 
 def read_winmtr(source: Source, _options: Options) -> Iterator[Trace]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from tomophylo.adapters.text.documents import trees_from_text, trees_to_nexml, trees_to_nexus
 from tomophylo.io.source import NEXUS_SUFFIXES, PathLike, Source, suffix_of
 from tomophylo.io.text import decoding
-from tomophylo.model.errors import TomophyloError, doubt
+from tomophylo.model.errors import TomophyloError, warn
 from tomophylo.model.tree import RoutingTree
 
 _XML_OPENING = 4096  # characters: room for comments before the root element
@@ -95,7 +95,7 @@ def _newick(content: str, source: Source, *, only_first: bool) -> list[RoutingTr
             trees = trees_from_text(content.replace("\n", ""), "newick", only_first=only_first)
         except TomophyloError:
             raise error from None
-    doubt(f"{source.name} has line breaks inside names or numbers: its lines were joined")
+    warn(f"{source.name} has line breaks inside names or numbers: its lines were joined")
     return trees
 
 

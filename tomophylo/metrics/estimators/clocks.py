@@ -17,8 +17,8 @@ def steadied(probes: Probes, trend: Trend) -> Floats:
     assert probes.delays is not None
     times = (probes.seq - probes.seq.min()).astype(float) if probes.times is None else probes.times
     result, timed = np.full(probes.delays.shape[::-1], np.nan), np.isfinite(times)
-    for row, delays, heard in zip(result, probes.delays.T, probes.heard_bits, strict=True):
-        known = np.isfinite(delays) & timed & bits.unpack(heard, len(probes))
+    for row, delays, received in zip(result, probes.delays.T, probes.received_bits, strict=True):
+        known = np.isfinite(delays) & timed & bits.unpack(received, len(probes))
         if known.any():
             values, moments = delays[known].astype(float, copy=False), times[known]
             values -= values.min()

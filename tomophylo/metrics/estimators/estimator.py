@@ -95,15 +95,15 @@ def from_shared(shared: Floats) -> Estimate:
     return Estimate(distances_from_shared(filled), 1 + np.argwhere(np.triu(unknown)))
 
 
-def by_position(probes: Probes, meant: Bits) -> tuple[Bits, Bits]:
+def by_position(probes: Probes, probed: Bits) -> tuple[Bits, Bits]:
     """Split the probes into those for which a receiver came first, and second, in a pair.
 
     Without packet pairs every probe counts as both.
     """
     if probes.first is None:
-        return meant, meant
-    led = np.array([bits.pack(probes.first == column) for column in range(len(meant))])
-    return meant & led, meant & ~led
+        return probed, probed
+    led = np.array([bits.pack(probes.first == column) for column in range(len(probed))])
+    return probed & led, probed & ~led
 
 
 def both_orders(values: Floats, weights: Floats | Ints) -> Floats:

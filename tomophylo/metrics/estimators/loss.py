@@ -25,29 +25,35 @@ class LossEstimator(Estimator):
     def __init__(self, probes: Probes) -> None:
         super().__init__(probes)
         self._partial = probes.probed_bits is not None or probes.first is not None
-        self._positions = by_position(probes, probes.meant_bits()) if self._partial else ()
+        self._positions = by_position(probes, probes.probed_mask()) if self._partial else ()
 
     def sums(self, start: int, stop: int) -> Sums:
-        heard = self.probes.heard_bits
+        received = self.probes.received_bits
         if stop - start < len(self.probes):
-            heard = bits.window(heard, start, stop)
+            received = bits.window(received, start, stop)
         if not self._partial:
-            return [bits.common_ones(heard), np.array(stop - start)]
+            return [bits.common_ones(received), np.array(stop - start)]
         first, second = (bits.window(position, start, stop) for position in self._positions)
-        counts = [bits.ones(heard), bits.ones(first | second)]
-        one = bits.common_ones(first & heard, second)
+        counts = [bits.ones(received), bits.ones(first | second)]
+        one = bits.common_ones(first & received, second)
         if self.probes.first is None:  # the two positions are the same, which halves the counting
-            return [bits.common_ones(first & heard), bits.common_ones(first), one, one.T, *counts]
-        both = bits.common_ones(first & heard, second & heard)
-        other = bits.common_ones(first, second & heard)
+            return [
+                bits.common_ones(first & received),
+                bits.common_ones(first),
+                one,
+                one.T,
+                *counts,
+            ]
+        both = bits.common_ones(first & received, second & received)
+        other = bits.common_ones(first, second & received)
         return [both, bits.common_ones(first, second), one, other, *counts]
 
     def estimate(self, sums: Sums) -> Estimate:
         with np.errstate(divide="ignore", invalid="ignore"):
             if self._partial:
-                both, sent, one, other, heard, meant = sums
+                both, sent, one, other, received, probed = sums
                 shared = both_orders(np.log(both / one * (sent / other)), sent)
-                np.fill_diagonal(shared, np.log(meant / heard))
+                np.fill_diagonal(shared, np.log(probed / received))
             else:
                 both, sent = sums
                 shared = both / sent
@@ -59,8 +65,8 @@ class LossEstimator(Estimator):
 
     def deviations(self, receiver: str) -> Floats:
         row, count = self._row_of[receiver], len(self.probes)
-        heard = bits.unpack(self.probes.heard_bits[row], count)
-        meant = bits.unpack(self.probes.meant_bits()[row], count)
-        deviations = heard * (np.count_nonzero(meant) / (np.count_nonzero(heard) or 1)) - 1
-        deviations[~meant] = np.nan
+        received = bits.unpack(self.probes.received_bits[row], count)
+        probed = bits.unpack(self.probes.probed_mask()[row], count)
+        deviations = received * (np.count_nonzero(probed) / (np.count_nonzero(received) or 1)) - 1
+        deviations[~probed] = np.nan
         return deviations

@@ -29,7 +29,7 @@ def unqueued(probes: Probes, tolerance: float | None) -> Probes:
         tolerance = float(_SCATTER_MARGIN * scatter + _ROUNDING * mean)
         tolerance = max(tolerance, HOST_JITTER * (probes.probing == "ping-stripes"))
     return revised(
-        probes, heard_bits=bits.pack(waits <= tolerance), probed_bits=bits.pack(waits >= 0)
+        probes, received_bits=bits.pack(waits <= tolerance), probed_bits=bits.pack(waits >= 0)
     )
 
 

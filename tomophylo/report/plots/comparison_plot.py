@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from tomophylo.adapters.comparing.compare import compared, doubt_the_root
+from tomophylo.adapters.comparing.compare import compared, warn_about_root
 from tomophylo.adapters.comparing.leaf_sets import matched
 from tomophylo.adapters.convert import as_tree
 from tomophylo.model.base import Floats
@@ -36,7 +36,7 @@ def plot_comparison(
     pair = matched([as_tree(a), as_tree(b)], rooted, common)
     (left, right), rooted, comparison = pair.trees, pair.rooted, compared(pair)
     if comparison.unrooted_rf is not None:
-        doubt_the_root(comparison.unrooted_rf)
+        warn_about_root(comparison.unrooted_rf)
     ax = ax or figures.new_axes(figures.comparison_size(left))
     width, height = figures.points(ax)
     font = min(9, 0.9 * height / (len(left.receivers) + 1))

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
-from tomophylo.model.errors import doubt, listing
+from tomophylo.model.errors import listing, warn
 
 _PLACEHOLDERS = "Last Resort"  # matplotlib's font of boxes, which claims every character
 
@@ -43,7 +43,7 @@ def make_legible(ax: Axes) -> None:
         text.set_fontfamily([*text.get_fontfamily(), *families])
         text.set_text(text.get_text().translate(codes))
     if missing:
-        doubt(
+        warn(
             f"no installed font has {listing(sorted(missing))}, so the picture gives their Unicode "
             "numbers. Install a font that has them, such as one of the Noto family"
         )

@@ -49,14 +49,17 @@ def loss_columns(probes: Probes, names: tuple[str, ...], scale: Scale, columns: 
     waited = edges[:-1] - places[starts - 1]
     starts[(starts == stops) & (waited < LONGEST_STEP * _usual_step(places))] -= 1
     loss = np.full((len(names), columns), np.nan)
-    position, meant = {name: row for row, name in enumerate(probes.receivers)}, probes.meant_bits()
+    position, probed = (
+        {name: row for row, name in enumerate(probes.receivers)},
+        probes.probed_mask(),
+    )
     for row, name in enumerate(names):
         if (own := position.get(name)) is not None:
-            sent, heard = (
+            sent, received = (
                 _ones_before(words, stops) - _ones_before(words, starts)
-                for words in (meant[own], probes.heard_bits[own])
+                for words in (probed[own], probes.received_bits[own])
             )
-            np.divide(sent - heard, sent, out=loss[row], where=sent > 0)
+            np.divide(sent - received, sent, out=loss[row], where=sent > 0)
     return loss
 
 
