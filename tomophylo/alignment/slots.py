@@ -42,16 +42,16 @@ def line_up(hosts: Mapping[str, Sequence[Run]], setup: Setup, *, dated: bool) ->
     check_size(len(hosts), len(slots))
     received, probed = [], []
     for stretches in pinged:
-        answered, pinged = np.zeros(len(slots), dtype=bool), np.full(len(slots), not stretches)
+        answered, was_sent = np.zeros(len(slots), dtype=bool), np.full(len(slots), not stretches)
         if stretches:
             sent, outcomes = map(np.concatenate, zip(*stretches, strict=True))
             places = (sent - zero) / width - edge
             central = np.argsort(np.abs(places % 1 - 1 / 2), kind="stable")
             own, best = np.unique(np.floor(places[central]), return_index=True)
             cells = np.searchsorted(slots, own)
-            answered[cells], pinged[cells] = outcomes[central[best]], True
+            answered[cells], was_sent[cells] = outcomes[central[best]], True
         received.append(bits.pack(answered))
-        probed.append(bits.pack(pinged))
+        probed.append(bits.pack(was_sent))
     times = np.bincount(rows, every) / np.bincount(rows)
     return packed_probes(
         np.array(received),
