@@ -50,7 +50,7 @@ def test_the_record_of_an_outage():
 
 
 @pytest.mark.parametrize(
-    ("spells", "expected"),
+    ("incidents", "expected"),
     [
         ([("a", 70, 71), ("cde", 900, 901), ("b", 2000, 2002)], []),
         ([("abcdef", 100, 130)], [("outage", "abcdef", 100, 129)]),
@@ -80,7 +80,7 @@ def test_each_is_on_the_highest_link_that_explains_it_and_only_there(incidents, 
     assert told(with_losses(*incidents), topology=KNOWN) == expected
 
 
-@pytest.mark.parametrize("spell", [("a", 1000, 3000), ("a", 1000, 3000, 2), ("a", 500, 5000)])
+@pytest.mark.parametrize("incident", [("a", 1000, 3000), ("a", 1000, 3000, 2), ("a", 500, 5000)])
 def test_a_siblings_usual_loss_is_not_blamed_on_their_parent_meanwhile(incident):
     assert [found[1] for found in told(with_losses(incident, steady=True))] == ["a"]
 

@@ -16,11 +16,11 @@ WIDE = table("seq,a,b,c,d,e,f", ([seq, *row] for seq, row in enumerate(PROBES.re
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
 def test_the_three_shapes_agree(file, pack):
-    for name, arrived in zip(PROBES.receivers, PROBES.received.T, strict=True):
+    for name, got in zip(PROBES.receivers, PROBES.received.T, strict=True):
         header = "seq rssi\n" if name < "d" else ""
         log = file(
             pack(
-                f"{header}{''.join(f'{seq} 7' + chr(10) for seq in np.flatnonzero(arrived))}".encode()
+                f"{header}{''.join(f'{seq} 7' + chr(10) for seq in np.flatnonzero(got))}".encode()
             ),
             f"logs/{name}.log",
         )

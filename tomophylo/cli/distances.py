@@ -43,7 +43,11 @@ def run(options: Namespace) -> None:
     check_plot(options.plot)
     matrix_writer(options.output)
     data, metric = load(options)
-    measured = [origin.data for origin in data.origins] if isinstance(data, tp.Distances) else []
+    measured = (
+        [measurement.data for measurement in data.measurements]
+        if isinstance(data, tp.Distances)
+        else []
+    )
     if any(isinstance(part, tp.Distances) for part in measured or [data]):
         check_outputs(outputs, options.inputs)  # a matrix was read, so none counts as a result
     with progress_bar("estimating"):

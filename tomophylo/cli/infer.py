@@ -149,7 +149,11 @@ def _probes_behind(data: "Data") -> "Probes | None":
     from tomophylo.model.distances import Distances
     from tomophylo.model.probes import Probes
 
-    parts = [origin.data for origin in data.origins] if isinstance(data, Distances) else [data]
+    parts = (
+        [measurement.data for measurement in data.measurements]
+        if isinstance(data, Distances)
+        else [data]
+    )
     return next((part for part in parts if isinstance(part, Probes)), None)
 
 

@@ -37,8 +37,11 @@ def fit(tree: RoutingTree, plan: Plan, *, keep_negative: bool) -> Fitted:
         probing=next((probes.probing for probes in plan.probes), None),
         negative_lengths=link_values.count_negative(tree.lengths),
     )
-    if len(plan.origins) > 1:
-        weights = ((origin.distances.metric or "matrix", origin.weight) for origin in plan.origins)
+    if len(plan.measurements) > 1:
+        weights = (
+            (measurement.distances.metric or "matrix", measurement.weight)
+            for measurement in plan.measurements
+        )
         tree = tree.with_summary(weights=tuple(weights))
     if not keep_negative:
         tree = revised(tree, lengths=np.maximum(tree.lengths, 0) + 0.0)
@@ -55,14 +58,18 @@ def fit(tree: RoutingTree, plan: Plan, *, keep_negative: bool) -> Fitted:
         )
     elif plan.probes and tree.metric != "loss":
         tree, fits = _lengths(tree, plan.data)
-    for origin in plan.origins:
-        if isinstance(origin.data, Paths):
-            tree = with_routers(tree, origin.data, origin.distances, rename=plan.topology is None)
-        elif isinstance(origin.data, Probes) and origin.distances.metric == "loss":
-            tree, more = _loss(tree, origin.data, origin.unfused(), eventful, keep_negative)
+    for measurement in plan.measurements:
+        if isinstance(measurement.data, Paths):
+            tree = with_routers(
+                tree, measurement.data, measurement.distances, rename=plan.topology is None
+            )
+        elif isinstance(measurement.data, Probes) and measurement.distances.metric == "loss":
+            tree, more = _loss(
+                tree, measurement.data, measurement.unfused(), eventful, keep_negative
+            )
             fits += more
-        elif tree.metric == "fused" and origin.distances.metric == "utilization":
-            lengths = np.maximum(lengths_on(tree, origin.distances), 0)
+        elif tree.metric == "fused" and measurement.distances.metric == "utilization":
+            lengths = np.maximum(lengths_on(tree, measurement.distances), 0)
             tree = link_values.with_quantity(tree, "utilization", lengths)
     if watched is not None:
         tree = revised(tree, incidents=as_incidents(incidents, tree, watched))

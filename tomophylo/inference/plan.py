@@ -10,7 +10,7 @@ from tomophylo.metrics.caveats import check_probes
 from tomophylo.metrics.estimate import estimate_distances, metric_for
 from tomophylo.metrics.screening import screened
 from tomophylo.model.coverage import common_count
-from tomophylo.model.distances import Data, Distances, Origin
+from tomophylo.model.distances import Data, Distances, Measurement
 from tomophylo.model.errors import TomophyloError, TooLittleData, check_choice, warn
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
@@ -45,20 +45,24 @@ class Plan:
         return metric_for(self.data, "loss" if isinstance(self.data, Probes) else None)
 
     @property
-    def origins(self) -> tuple[Origin, ...]:
+    def measurements(self) -> tuple[Measurement, ...]:
         """The measurements behind the distances."""
-        return self.data.origins if isinstance(self.data, Distances) else ()
+        return self.data.measurements if isinstance(self.data, Distances) else ()
 
     @property
     def loss_probes(self) -> list[Probes]:
         """The sets of probes that are measured by their loss."""
-        by_loss = (origin.data for origin in self.origins if origin.distances.metric == "loss")
+        by_loss = (
+            measurement.data
+            for measurement in self.measurements
+            if measurement.distances.metric == "loss"
+        )
         return [data for data in (self.data, *by_loss) if isinstance(data, Probes)]
 
     @property
     def probes(self) -> list[Probes]:
         """The sets of probes behind the tree."""
-        measured = [self.data, *(origin.data for origin in self.origins)]
+        measured = [self.data, *(measurement.data for measurement in self.measurements)]
         return [data for data in measured if isinstance(data, Probes)]
 
 
@@ -94,7 +98,9 @@ def make_plan(
         prepared = estimate_distances(data, metric)
         # Where auto has chosen loss alone, its likelihood serves as ever.
         chosen = (
-            prepared.origins[0].data if measure == "fused" and prepared.metric == "loss" else None
+            prepared.measurements[0].data
+            if measure == "fused" and prepared.metric == "loss"
+            else None
         )
         if (
             isinstance(chosen, Probes)

@@ -15,7 +15,7 @@ from tomophylo.metrics.estimate import probe_distances
 from tomophylo.metrics.fusion import fused
 from tomophylo.metrics.screening import screened
 from tomophylo.model.base import Bits, Bools, revised
-from tomophylo.model.distances import Distances, Origin
+from tomophylo.model.distances import Distances, Measurement
 from tomophylo.model.errors import TooLittleData, warn
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
@@ -96,16 +96,16 @@ class _Bootstrap:
             return (
                 probes if self.plan.method == "likelihood" else probe_distances(probes, "loss")[0]
             )
-        parts = [self._estimated(origin, number) for origin in self.plan.origins]
-        weights = np.array([origin.weight for origin in self.plan.origins])
+        parts = [self._estimated(measurement, number) for measurement in self.plan.measurements]
+        weights = np.array([measurement.weight for measurement in self.plan.measurements])
         return parts[0] if len(parts) == 1 else fused(parts, weights)
 
-    def _estimated(self, origin: Origin, number: int) -> Distances:
-        if not isinstance(origin.data, Probes):
-            return origin.distances
-        metric = origin.distances.metric
-        probes = screened(self._redrawn(origin.data, number), metric).probes
-        return probe_distances(probes, metric, origin.tolerance)[0]
+    def _estimated(self, measurement: Measurement, number: int) -> Distances:
+        if not isinstance(measurement.data, Probes):
+            return measurement.distances
+        metric = measurement.distances.metric
+        probes = screened(self._redrawn(measurement.data, number), metric).probes
+        return probe_distances(probes, metric, measurement.tolerance)[0]
 
     def _redrawn(self, probes: Probes, number: int) -> Probes:
         """Draw blocks of consecutive probes, which keeps their bursts."""

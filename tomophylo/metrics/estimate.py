@@ -13,7 +13,7 @@ from tomophylo.metrics.estimators.utilization import unqueued
 from tomophylo.metrics.hops import hop_distances
 from tomophylo.metrics.screening import gives, screened
 from tomophylo.model.base import Ints, revised
-from tomophylo.model.distances import Data, Distances, Origin, estimated
+from tomophylo.model.distances import Data, Distances, Measurement, estimated
 from tomophylo.model.errors import (
     SEPARATE_FLOWS,
     TomophyloError,
@@ -70,12 +70,14 @@ def estimate_distances(
         if isinstance(data, Paths):
             labels = (data.source, *data.receivers)
             alone = estimated(hop_distances(data), labels, data.source, "hops", data.direction)
-            distances = revised(alone, origins=(Origin(data, alone),))
+            distances = revised(alone, measurements=(Measurement(data, alone),))
         else:
             usable = screened(data, measure)
             if measure == "fused":
                 distances = _automatic(usable.probes)
-                check_probes(usable, *(o.distances.metric for o in distances.origins if o.weight))
+                check_probes(
+                    usable, *(o.distances.metric for o in distances.measurements if o.weight)
+                )
             else:
                 check_probes(usable, measure)
                 distances, guessed = probe_distances(usable.probes, measure, tolerance)
@@ -97,7 +99,7 @@ def probe_distances(
             else f"no two receivers heard the same probes. {SEPARATE_FLOWS}"
         )
     alone = estimated(matrix, estimator.labels, estimator.source, metric, probes.direction)
-    return revised(alone, origins=(Origin(probes, alone, estimator, tolerance),)), guessed
+    return revised(alone, measurements=(Measurement(probes, alone, estimator, tolerance),)), guessed
 
 
 def timed_distances(probes: Probes) -> list[Distances]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tomophylo.metrics import jackknife
 from tomophylo.model.base import Floats, as_floats, revised
-from tomophylo.model.distances import Distances, Origin
+from tomophylo.model.distances import Distances, Measurement
 from tomophylo.model.errors import TomophyloError, TooLittleData, collect_warnings, listing, warn
 
 # A matrix with no sampling error would take all the weight, and hide the links that it misses.
@@ -67,14 +67,14 @@ def fused(parts: Sequence[Distances], shares: Floats | None) -> Distances:
         variances[variances == 0] = sampled.min() / _EXACT_ADVANTAGE if len(sampled) else 1
         shares = np.where(flat & ~flat.all(), 0, 1 / variances)
     shares = shares / shares.sum()
-    origins = tuple(
-        replace(origin, weight=origin.weight * share, unit=origin.unit * unit)
+    measurements = tuple(
+        replace(measurement, weight=measurement.weight * share, unit=measurement.unit * unit)
         for part, share, unit in zip(parts, shares.tolist(), units.tolist(), strict=True)
-        for origin in part.origins or [Origin(part, part)]
+        for measurement in part.measurements or [Measurement(part, part)]
     )
     matrix = np.tensordot(shares / units, matrices, 1)
     return revised(
-        parts[0], matrix=matrix, labels=tuple(orders[0]), metric="fused", origins=origins
+        parts[0], matrix=matrix, labels=tuple(orders[0]), metric="fused", measurements=measurements
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import repeat
 
 from tomophylo.model.base import Floats
-from tomophylo.model.distances import Distances, Origin
+from tomophylo.model.distances import Distances, Measurement
 from tomophylo.model.probes import Probes
 
 FEWEST_BLOCKS = 20  # with fewer, the spread of the blocks is itself too unsure to test by
@@ -15,7 +15,11 @@ _MOST_BLOCKS, _SMALL_MATRIX, _MOST_BLOCKS_IF_LARGE = 100, 300, 30
 
 def sample_size(distances: Distances) -> int:
     """Return the size of the smallest set of probes behind the distances; 0 if there is none."""
-    sizes = [len(origin.data) for origin in distances.origins if isinstance(origin.data, Probes)]
+    sizes = [
+        len(measurement.data)
+        for measurement in distances.measurements
+        if isinstance(measurement.data, Probes)
+    ]
     return min(sizes, default=0)
 
 
@@ -33,7 +37,10 @@ def blocks_for(probes: int, hosts: int) -> int:
 def replicates(distances: Distances, labels: Sequence[str]) -> Iterator[Floats]:
     """Yield the distances between ``labels`` with each block left out in turn."""
     blocks = block_count(distances)
-    streams = [_weighted(origin, distances.source, labels, blocks) for origin in distances.origins]
+    streams = [
+        _weighted(measurement, distances.source, labels, blocks)
+        for measurement in distances.measurements
+    ]
     for first, *others in zip(*streams, strict=True):
         yield sum(others, first)
 
@@ -44,11 +51,16 @@ def variance(values: Floats) -> Floats:
 
 
 def _weighted(
-    origin: Origin, source: str | None, labels: Sequence[str], blocks: int
+    measurement: Measurement, source: str | None, labels: Sequence[str], blocks: int
 ) -> Iterator[Floats]:
-    alone = origin.distances
+    alone = measurement.distances
     rows = alone.rows_of([alone.source or label if label == source else label for label in labels])
     matrices = (
-        origin.sampled.leaving_out(blocks) if origin.sampled else repeat(alone.matrix, blocks)
+        measurement.sampled.leaving_out(blocks)
+        if measurement.sampled
+        else repeat(alone.matrix, blocks)
     )
-    return (origin.weight / origin.unit * matrix[rows].take(rows, axis=1) for matrix in matrices)
+    return (
+        measurement.weight / measurement.unit * matrix[rows].take(rows, axis=1)
+        for matrix in matrices
+    )

@@ -38,7 +38,7 @@ class Sampled(Protocol):
 
 
 @dataclass(frozen=True)
-class Origin:
+class Measurement:
     """One measurement behind a matrix, kept for intervals, link values and the bootstrap."""
 
     data: "Probes | Paths | Distances"
@@ -50,7 +50,7 @@ class Origin:
 
     def unfused(self) -> "Distances":
         """Return this measurement's distances as they were estimated, in their own unit."""
-        return revised(self.distances, origins=(replace(self, weight=1.0, unit=1.0),))
+        return revised(self.distances, measurements=(replace(self, weight=1.0, unit=1.0),))
 
 
 class Distances(Frozen):
@@ -84,7 +84,7 @@ class Distances(Frozen):
     """The doubts raised while the data were read and the distances estimated."""
     read: tuple[Reading, ...] = ()
     """What the files behind this were taken for."""
-    origins: tuple[Origin, ...]
+    measurements: tuple[Measurement, ...]
     """The measurements behind the matrix: none if it was given, several for a fusion."""
 
     def __init__(
@@ -114,7 +114,7 @@ class Distances(Frozen):
             check_choice("metric", metric, METRICS)
         check_choice("direction", direction, DIRECTIONS)
         self._fill(matrix=np.maximum(values, 0, out=values), labels=names, metric=metric)
-        self._fill(direction=direction, origins=(), warnings=())
+        self._fill(direction=direction, measurements=(), warnings=())
         self._fill(source=None if source is None else self._checked_source(source))
 
     @classmethod
@@ -198,7 +198,7 @@ class Distances(Frozen):
         Raises:
             TomophyloError: If ``source`` is not a label, or is the only one.
         """
-        return revised(self, source=self._checked_source(source), origins=())
+        return revised(self, source=self._checked_source(source), measurements=())
 
     def _checked_source(self, source: str) -> str:
         if str(source) not in self.labels:
@@ -225,7 +225,7 @@ def estimated(
         source=source,
         metric=metric,
         direction=direction,
-        origins=(),
+        measurements=(),
         warnings=(),
     )
 

@@ -169,7 +169,7 @@ def _builders(
     """Return each method with the untimed step that makes its input, and those skipped."""
     builders: dict[str, _Builder] = {}
     skipped: dict[str, str] = {}
-    measured = distances.origins[0].data if distances.origins else data
+    measured = distances.measurements[0].data if distances.measurements else data
     if isinstance(measured, Probes) and distances.metric == "loss":
         if suits_likelihood(measured):
             builders["likelihood"] = (infer, lambda: measured)

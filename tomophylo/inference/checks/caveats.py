@@ -56,7 +56,7 @@ def check_contracted(tree: RoutingTree, plan: Plan) -> None:
     """Say so if a bare matrix's noise took most of the links, unless ``check_star`` has."""
     summary, kept = tree.summary, int(tree.inner_links().sum())
     assert summary is not None
-    is_bare = isinstance(plan.data, Distances) and not plan.origins
+    is_bare = isinstance(plan.data, Distances) and not plan.measurements
     if not is_bare or plan.delta is not None or (tree.source and not kept):
         return
     if (summary.contracted or 0) > kept and _is_beyond_round_off(summary.delta, tree):

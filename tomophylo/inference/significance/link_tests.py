@@ -49,9 +49,11 @@ def rnj_without_delta(distances: Distances, source: str) -> tuple[RoutingTree, S
 def _by_probes(binary: RoutingTree, distances: Distances) -> tuple[Bools, str]:
     """Keep each link that any of the tests supports."""
     measured = [
-        origin.data
-        for origin in distances.origins
-        if origin.weight and origin.distances.metric == "loss" and isinstance(origin.data, Probes)
+        measurement.data
+        for measurement in distances.measurements
+        if measurement.weight
+        and measurement.distances.metric == "loss"
+        and isinstance(measurement.data, Probes)
     ]
     by_loss = [revised(probes, delays=None).select(binary.receivers) for probes in measured]
     tests = [loss_evidence(binary, common_probes(p)) for p in by_loss if suits_likelihood(p)]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tomophylo.model.base import Floats
-from tomophylo.model.distances import Distances, Origin
+from tomophylo.model.distances import Distances, Measurement
 from tomophylo.model.tree import RoutingTree
 
 
@@ -27,21 +27,21 @@ class _Side(NamedTuple):
 def null_variance(binary: RoutingTree, distances: Distances) -> NullVariance:
     """In a fusion, the metrics' errors are taken to add up in the worst way."""
     errors, unshared = np.zeros(len(binary.names)), 0.0
-    for origin in distances.origins:
-        if origin.sampled is not None and origin.weight:
-            null = _of_origin(binary, origin)
-            errors += origin.weight / origin.unit * np.sqrt(null.variances)
+    for measurement in distances.measurements:
+        if measurement.sampled is not None and measurement.weight:
+            null = _of_measurement(binary, measurement)
+            errors += measurement.weight / measurement.unit * np.sqrt(null.variances)
             unshared = max(unshared, null.unshared)
     return NullVariance(errors**2, unshared)
 
 
-def _of_origin(binary: RoutingTree, origin: Origin) -> NullVariance:
-    assert origin.sampled is not None
+def _of_measurement(binary: RoutingTree, measurement: Measurement) -> NullVariance:
+    assert measurement.sampled is not None
     variances, known = np.zeros(len(binary.names)), []
     sides: dict[int, list[_Side]] = {}  # by parent
     for node in range(len(variances) - 1, 0, -1):
         if binary.is_leaf[node]:
-            if (deviations := origin.sampled.deviations(binary.names[node])) is None:
+            if (deviations := measurement.sampled.deviations(binary.names[node])) is None:
                 return NullVariance(np.full(len(variances), np.inf), 1)
             had = np.isfinite(deviations)
             side = _Side(np.fft.rfft(np.where(had, deviations, 0)), had.astype(float))
@@ -51,7 +51,9 @@ def _of_origin(binary: RoutingTree, origin: Origin) -> NullVariance:
             variances[node] = _over_all_shifts(one, other)
             side = _Side(one.spectrum + other.spectrum, one.counts + other.counts)
         sides.setdefault(int(binary.parents[node]), []).append(side)
-    return NullVariance(variances, 1.0 if origin.sampled.sent_apart else 1 - float(np.mean(known)))
+    return NullVariance(
+        variances, 1.0 if measurement.sampled.sent_apart else 1 - float(np.mean(known))
+    )
 
 
 def _over_all_shifts(one: _Side, other: _Side) -> float:

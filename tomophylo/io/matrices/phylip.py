@@ -78,7 +78,9 @@ def aliased(distances: Distances, key_path: PathLike) -> Distances:
     labels = tuple(aliases.get(label, DEFAULT_SOURCE) for label in distances.labels)
     rows = zip(labels, map(guard, distances.labels), strict=True)
     write_text(key_path, csv_lines([("alias", "name"), *rows]))
-    return revised(distances, labels=labels, source=distances.source and DEFAULT_SOURCE, origins=())
+    return revised(
+        distances, labels=labels, source=distances.source and DEFAULT_SOURCE, measurements=()
+    )
 
 
 def _attempts() -> Iterator[tuple[_Splitter, Layout, bool]]:
