@@ -1,12 +1,14 @@
 """The error, the warning, and the means to word and collect them."""
 
 import contextlib
+import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from inspect import currentframe
 from itertools import takewhile
+from math import floor, log10
 from pathlib import Path
 from traceback import walk_stack
 from typing import TypeVar, cast
@@ -31,6 +33,7 @@ SEPARATE_FLOWS = (
     "placed: use multicast, or tomophylo probe. The logs of ping -D and fping -D do show outages"
 )
 _NOT_THE_USERS = (str(Path(__file__).parent.parent), contextlib.__file__)
+_SMALLEST_SHOWN = 1e-6  # rates closer than this to 0 or 1 are given as bounds
 _collecting: ContextVar[list[str] | None] = ContextVar("collecting", default=None)
 
 
@@ -40,6 +43,7 @@ def warn(message: str) -> None:
     Like an exception it travels up the stack: through each ``collect_warnings`` block, where a
     result keeps it, and at last to the user's own line as a Python warning.
     """
+    message = escape_undecodable(message)
     if (collected := _collecting.get()) is None:
         files = (frame.f_code.co_filename for frame, _ in walk_stack(currentframe()))
         ours = len(list(takewhile(lambda file: file.startswith(_NOT_THE_USERS), files)))
@@ -85,6 +89,28 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {head if number == 1 else plural}{of}{rest}"
 
 
+def percentage(rate: float, decimals: int = 0) -> str:
+    """Format a rate, with more decimals where it would otherwise pass for 0% or 100%.
+
+    >>> [percentage(rate) for rate in (0, 1e-9, 0.0043, 0.2, 0.9996, 1)]
+    ['0%', '<0.0001%', '0.43%', '20%', '99.96%', '100%']
+    """
+    text = f"{rate:.{decimals}%}"
+    gap = min(abs(rate), abs(1 - rate))
+    if not gap or float(text[:-1]) not in (0, 100):
+        return text
+    near_zero = abs(rate) < 0.5
+    if gap < _SMALLEST_SHOWN:
+        return f"<{_SMALLEST_SHOWN:.4%}" if near_zero else f">{1 - _SMALLEST_SHOWN:.4%}"
+    digits = 2 if near_zero else 1
+    return f"{rate:.{digits - 1 - floor(log10(100 * gap))}%}"
+
+
+def escape_undecodable(text: str) -> str:
+    """Spell out the bytes of a file's name that are not UTF-8, which no output could encode."""
+    return re.sub("[\udc80-\udcff]", lambda byte: f"\\x{ord(byte[0]) & 0xFF:02x}", text)
+
+
 def quoted(text: str) -> str:
     """Quote a piece of input, cut to a length that suits a message."""
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
@@ -92,6 +118,7 @@ def quoted(text: str) -> str:
 
 def printable(text: str) -> str:
     """Spell out control characters: text that quotes the input must not steer the terminal."""
+    text = escape_undecodable(text)
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
