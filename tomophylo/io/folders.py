@@ -24,7 +24,7 @@ from tomophylo.io.selection import (
     select_files,
 )
 from tomophylo.io.source import PathLike, Source
-from tomophylo.model.errors import TomophyloError, listing
+from tomophylo.model.errors import TomophyloError, escape_undecodable, listing
 from tomophylo.model.vocabulary import check_size
 
 _SPARE_ENTRIES = 10  # a folder may hold a few files beside those of its receivers
@@ -194,5 +194,7 @@ def _as_sites(folders: Sequence[_Folder], surveys: Sequence[Survey]) -> Survey:
             kept.append((folder, files))
     for folder, files in kept if len(kept) > 1 else ():
         for file in files:
-            file.source.site = _ARCHIVE_SUFFIX.sub("", PurePath(folder.name).name)
+            file.source.site = _ARCHIVE_SUFFIX.sub(
+                "", escape_undecodable(PurePath(folder.name).name)
+            )
     return Survey([file for _, files in kept for file in files], skipped)

@@ -15,7 +15,7 @@ from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import IO, Any
 
-from tomophylo.model.errors import TomophyloError
+from tomophylo.model.errors import TomophyloError, escape_undecodable
 
 PathLike = str | os.PathLike[str]
 CHUNK_BYTES = 4 * 2**20  # large enough to hide the cost of a call, and small beside the data
@@ -61,7 +61,8 @@ class Source:
     def __init__(
         self, path: PathLike, encoding: str | None = None, *, name: str = "", owner: object = None
     ) -> None:
-        self.name = name or ("standard input" if path == "-" else os.fspath(path))
+        name = name or ("standard input" if path == "-" else os.fspath(path))
+        self.name = escape_undecodable(name)
         self.site: str | None = None
         self.owner = owner
         self.encoding = encoding

@@ -12,7 +12,7 @@ from tomophylo.io.output import whole_file
 from tomophylo.io.source import PathLike, suffix_of
 from tomophylo.model.base import Floats
 from tomophylo.model.distances import Distances
-from tomophylo.model.errors import TomophyloError
+from tomophylo.model.errors import TomophyloError, escape_undecodable
 from tomophylo.model.reshape import depths
 from tomophylo.model.tree import RoutingTree
 from tomophylo.report.plots.fonts import make_legible
@@ -102,6 +102,7 @@ def points(ax: Axes) -> tuple[float, float]:
 
 def shortened(name: str) -> str:
     """Cut the middle out of a name that would squeeze the picture."""
+    name = escape_undecodable(name)
     return name if len(name) <= _LONGEST_NAME else f"{name[:28]}…{name[-19:]}"
 
 
