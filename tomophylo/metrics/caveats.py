@@ -7,7 +7,7 @@ from tomophylo.metrics.screening import Screened
 from tomophylo.model import bits
 from tomophylo.model.base import Ints
 from tomophylo.model.distances import Distances
-from tomophylo.model.errors import counted, listing, warn
+from tomophylo.model.errors import counted, listing, percentage, warn
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import Measure
 
@@ -62,7 +62,7 @@ def _check_pings(screened: Screened) -> None:
     given, outages = screened.given, screened.probes
     up = given.probed_mask() & outages.received_bits
     steady = bits.ones(up & ~given.received_bits) / np.maximum(bits.ones(up), 1)
-    most = f" ({given.receivers[steady.argmax()]} had the most, {steady.max():.1%})"
+    most = f" ({given.receivers[steady.argmax()]} had the most, {percentage(steady.max(), 1)})"
     warn(
         f"separate pings share no probe, so steady loss cannot be placed"
         f"{most * bool(steady.any())}. The tree and its rates show only outages: "

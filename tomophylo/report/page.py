@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from tomophylo import __version__
 from tomophylo.io.output import write_text
 from tomophylo.io.source import PathLike
-from tomophylo.model.errors import listing
+from tomophylo.model.errors import escape_undecodable, listing, percentage
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 from tomophylo.report import story, wording
@@ -64,7 +64,7 @@ def write_report(
                 round(100 * max(float(np.nan_to_num(column[node])), 0) / scale, 1)
                 for column in (quantity.values, quantity.low, quantity.high)
             ],
-            "support": "" if np.isnan(support[node]) else f"{support[node]:.0%}",
+            "support": "" if np.isnan(support[node]) else percentage(support[node]),
             "behind": wording.behind(tree, node, _NAMES_SHOWN),
             "folded": listing(sorted(tree.receivers_at(node)), _NAMES_FOLDED)
             if len(tree.receivers_at(node)) > _NAMES_SHOWN + 1
@@ -108,7 +108,7 @@ def write_report(
         ],
         newick=tree.to_newick(),
     )
-    write_text(path, [page])
+    write_text(path, [escape_undecodable(page)])
 
 
 def _svg(ax: Axes, name: str) -> str:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from tomophylo.model.errors import counted
+from tomophylo.model.errors import counted, percentage
 from tomophylo.model.moments import DAY, iso
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
@@ -74,7 +74,8 @@ class _Teller:
         if one.kind == "outage":
             return f"{self._span(one, one)}: {link} was down ({packets})"
         if one.kind == "loss":
-            return f"{self._span(one, one)}: {link} lost {one.loss_rate:.0%} ({packets})"
+            rate = percentage(one.loss_rate)
+            return f"{self._span(one, one)}: {link} lost {rate} ({packets})"
         if one.kind == "cut":
             logs = "their captures together" if len(one.receivers) > 1 else "its capture"
             other = f"Stopping {logs}"

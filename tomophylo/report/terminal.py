@@ -6,6 +6,7 @@ import numpy as np
 from rich.console import Console
 from rich.text import Text
 
+from tomophylo.model.errors import percentage
 from tomophylo.model.reshape import child_lists
 from tomophylo.model.tree import RoutingTree
 from tomophylo.report.story import heading, incident_lines, own_drops, tally
@@ -79,6 +80,6 @@ def _drawing(tree: RoutingTree, quantity: Quantity) -> Iterator[Text]:
                 f"  {quantity.label(node)}",
                 "bold red" if node == worst else "yellow" if high else "dim",
             ),
-            ("" if np.isnan(support[node]) else f"  support {support[node]:.0%}", "dim"),
+            ("" if np.isnan(support[node]) else f"  support {percentage(support[node])}", "dim"),
             ("  <- worst" if node == worst else "", "bold red"),
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tomophylo.model.base import Floats
-from tomophylo.model.errors import counted, listing
+from tomophylo.model.errors import counted, listing, percentage
 from tomophylo.model.moments import iso
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
@@ -54,7 +54,7 @@ class Quantity:
 
 def percent(rate: float) -> str:
     """Format a rate with at least two significant digits."""
-    return f"{rate:.2%}" if abs(rate) >= _SMALL_RATE or not rate else f"{rate:.4%}"
+    return percentage(rate, 2 if abs(rate) >= _SMALL_RATE or not rate else 4)
 
 
 def quantity_of(tree: RoutingTree) -> Quantity:
@@ -100,7 +100,12 @@ def finding(tree: RoutingTree) -> str:
     """Return the result in a few sentences."""
     if not (tree.summary and tree.summary.silent):
         return _worst(tree)
-    return f"{_worst(tree)} But {listing(tree.summary.silent, 4)} fell silent: see the warnings."
+    silent, warnings = tree.summary.silent, tree.summary.warnings
+    # A table that simply has no more rows for a receiver raises no warning.
+    named = {word.strip("(),.:;") for warning in warnings for word in warning.split()}
+    is_explained = not named.isdisjoint(silent)
+    more = ": see the warnings" if is_explained else ", which is not counted as loss"
+    return f"{_worst(tree)} But {listing(silent, 4)} fell silent{more}."
 
 
 def _worst(tree: RoutingTree) -> str:

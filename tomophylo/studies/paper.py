@@ -6,6 +6,7 @@ The paper does not state its tree size or its success rates, so these are our ow
 from math import comb
 from typing import Any
 
+from tomophylo.model.errors import percentage
 from tomophylo.studies.results import Study
 
 PAPER_EXPERIMENT: dict[str, Any] = {
@@ -29,7 +30,7 @@ def findings(study: Study) -> list[str]:
     least, error = min(cell.exact for cell in last), max(cell.error for cell in last)
     lines = [
         f"Both converge: {_verdict(least >= _CONVERGED and error < earlier)}. At {most:,} probes "
-        f"the worst cell has {least:.0%} of trees right, "
+        f"the worst cell has {percentage(least)} of trees right, "
         f"and the largest mean relative error is {error:.4f}."
     ]
     for shape, claim in (
@@ -50,8 +51,8 @@ def findings(study: Study) -> list[str]:
         ahead = lead > _ALIKE and _sign_test(only_rnj, only_nj) < _SIGNIFICANT
         lines.append(
             f"{claim}: {_verdict(abs(lead) <= _ALIKE if shape == 'binary' else ahead)}. "
-            f"Over all probe counts NJ is right in {sum(nj) / len(nj):.1%} "
-            f"and RNJ in {sum(rnj) / len(nj):.1%}; "
+            f"Over all probe counts NJ is right in {percentage(sum(nj) / len(nj), 1)} "
+            f"and RNJ in {percentage(sum(rnj) / len(nj), 1)}; "
             f"only NJ in {only_nj} trials, only RNJ in {only_rnj}."
         )
     return lines

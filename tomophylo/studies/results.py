@@ -11,6 +11,7 @@ from tomophylo.io.source import PathLike
 from tomophylo.io.text.table import guard
 from tomophylo.metrics.intervals import TAIL, score_interval
 from tomophylo.metrics.quantiles import critical
+from tomophylo.model.errors import percentage
 from tomophylo.studies.text_table import text_table
 
 
@@ -110,7 +111,9 @@ class Study:
         tables: dict[Setting, dict[int, dict[str, str]]] = defaultdict(lambda: defaultdict(dict))
         for cell in self.cells():
             error = "-" if np.isnan(cell.error) else f"{cell.error:.4f}"
-            tables[cell.setting][cell.probes][cell.method] = f"{cell.exact:5.0%} {error:>6}"
+            tables[cell.setting][cell.probes][cell.method] = (
+                f"{percentage(cell.exact):>5} {error:>6}"
+            )
         parts = ["Share of exactly right trees, and their mean relative error of success rates"]
         for setting, table in tables.items():
             methods = list(next(iter(table.values())))

@@ -7,7 +7,7 @@ from tomophylo.metrics.automatic import contrast
 from tomophylo.metrics.estimate import timed_distances
 from tomophylo.model import bits
 from tomophylo.model.distances import Distances
-from tomophylo.model.errors import SEPARATE_FLOWS, counted, listing, warn
+from tomophylo.model.errors import SEPARATE_FLOWS, counted, listing, percentage, warn
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import NEGLIGIBLE_DELTA
@@ -84,7 +84,7 @@ def _limit(tree: RoutingTree, plan: Plan) -> str:
     if summary.detectable_loss is not None:
         return (
             f"{counted(summary.probes or 0, 'probe')} could reveal only links that lose about "
-            f"{summary.detectable_loss:.2%} or more, so they may simply be too few"
+            f"{percentage(summary.detectable_loss, 2)} or more, so they may simply be too few"
         )
     if summary.probes:
         return "a short link would have been missed"

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 from tomophylo.adapters.convert import as_tree
+from tomophylo.model.errors import percentage
 from tomophylo.model.tree import RoutingTree
 from tomophylo.report.plots import figures
 from tomophylo.report.plots.figures import ALERT, AS_TEXT, FAINT, INK, SMALLEST_FONT, shortened
@@ -83,7 +84,7 @@ def plot_tree(tree: object, ax: Axes | None = None) -> Axes:
                 **style,
             )
             if not tree.is_leaf[node]:
-                note = "" if np.isnan(support[node]) else f" ({support[node]:.0%})"
+                note = "" if np.isnan(support[node]) else f" ({percentage(support[node])})"
                 name = shortened(tree.names[node]) + note
                 write(name, node, (-3, -clear - 1.5), x[node], va="top", color=FAINT, **style)
     if tree.source is not None:
