@@ -6,7 +6,7 @@ NUMBERS = range(1, 30)
 
 
 @pytest.mark.parametrize(
-    ("header", "odd_one", "heard"),
+    ("header", "odd_one", "received"),
     [("", [7, 7], 1), ("", sorted([*NUMBERS] * 3), 29), ("seq,size\n", [], 0)],
 )
 def test_a_log_that_shows_little_is_known_by_its_like(header, odd_one, received, tmp_path):
