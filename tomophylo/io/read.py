@@ -186,12 +186,20 @@ def read_family(files: Sequence[File], options: Options) -> Data:
 
 def _read_traces(files: Sequence[File], options: Options) -> Paths:
     traces: list[Trace] = []
+    failed = []
     for file in files:
+        before = len(traces)
         if isinstance(file.format, TraceFormat):
             with file.source.blamed():
                 traces += file.format.read(file.source, options)
-        else:
+        if file.format is EMPTY:
             warn(f"{file.source.name} is empty")
+        elif len(traces) == before:
+            failed.append(file.source.name)
+    if not traces:
+        raise TomophyloError(f"{listing(failed)}: there is no hop of a traceroute. Run it again")
+    if failed:
+        warn(f"skipped {listing(failed)}: the traceroute failed before its first hop")
     if len(files) > 1:
         return to_paths(traces, options)
     with files[0].source.blamed():

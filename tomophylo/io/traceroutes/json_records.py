@@ -11,12 +11,14 @@ from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.text import json_stream
 from tomophylo.io.traceroutes.mtr import mtr_trace
-from tomophylo.io.traceroutes.traces import Trace, bounded, make_trace
+from tomophylo.io.traceroutes.traces import Trace, bounded, ending_at_last_answer, make_trace
 from tomophylo.model.errors import TomophyloError
 
 _SILENT = ("", "*", "???")
 _ATLAS_LAST_TRY = 255  # after some silent hops Atlas jumps to this TTL, which tells no distance
+_ATLAS_HOP_LIMIT = 32  # its default: a result does not give the limit
 _UNREACHABLE_V4, _UNREACHABLE_V6 = 3, 1  # ICMP types
+_CLOSED_PORT_V4, _CLOSED_PORT_V6 = 3, 4  # the codes of that type with which a target answers
 _DEEPEST_WRAPPING = 4  # an API's envelopes are fewer
 
 
@@ -99,20 +101,21 @@ def _name(value: Any) -> str | None:
 
 def _mtr(record: Any, file: str) -> Trace:
     report = record["report"]
-    cells = {int(hub["count"]): [_name(hub["host"]) or ""] for hub in report["hubs"]}
+    cells = {int(hub["count"]): [_name(hub["host"]) or ""] for hub in report.get("hubs") or ()}
     return mtr_trace(_name(report["mtr"].get("src")), _name(report["mtr"]["dst"]), cells, file)
 
 
 def _atlas(record: Any, file: str) -> Trace:
     answers: dict[int, list[str]] = {}
-    refusals = set()
+    refusals, tried_last = set(), False
     target = _name(record.get("dst_addr") or record.get("addr"))
     for hop in (hop for hop in record["result"] if "hop" in hop):
         replies = [reply for reply in hop.get("result", ()) if "late" not in reply]
         ttl = int(hop["hop"])
         hosts = [address for reply in replies if (address := _name(reply.get("from")))]
-        refused = any("err" in reply for reply in replies)
+        refused = any(reply.get("err", "p") != "p" for reply in replies)  # "p" is a closed port
         if ttl == _ATLAS_LAST_TRY:  # it goes next to the last answer
+            tried_last = True
             ttl = max((known for known in answers if answers[known]), default=0) + 1
             looped = any(host in earlier for earlier in answers.values() for host in hosts)
             if hosts and target and not (refused or looped):
@@ -123,6 +126,8 @@ def _atlas(record: Any, file: str) -> Trace:
     public = _name(record.get("from"))
     source = f"probe-{int(record['prb_id'])}" if "prb_id" in record else public
     trace = _aimed(make_trace(source, target, answers, file, refusals))
+    if target and len(record["result"]) < _ATLAS_HOP_LIMIT and not tried_last:
+        trace = ending_at_last_answer(trace, answers)
     # A probe with a public address of its own is behind no home's gateway.
     is_public = public and public == record.get("src_addr")
     return replace(trace, public_address=None if is_public else public or source)
@@ -140,11 +145,15 @@ def _scamper(record: Any, file: str) -> Trace:
         if name := _name(address):
             answers[int(ttl)].append(name)
 
-    refusals = set()
-    for hop in record.get("hops", ()):
+    refusals, completed = set(), record.get("stop_reason") == "COMPLETED"
+    for hop in record.get("hops") or ():
         note(hop["probe_ttl"], hop["addr"])
-        if hop.get("icmp_type") == (_UNREACHABLE_V6 if ":" in hop["addr"] else _UNREACHABLE_V4):
-            refusals.add(int(hop["probe_ttl"]))
+        is_v6 = ":" in hop["addr"]
+        if hop.get("icmp_type") == (_UNREACHABLE_V6 if is_v6 else _UNREACHABLE_V4):
+            if hop.get("icmp_code") == (_CLOSED_PORT_V6 if is_v6 else _CLOSED_PORT_V4):
+                completed = True
+            else:
+                refusals.add(int(hop["probe_ttl"]))
     # tracelb lists a graph, in which only the probes behind a link tell its distance.
     for number, node in enumerate(record.get("nodes", ())):
         if not number:
@@ -152,8 +161,9 @@ def _scamper(record: Any, file: str) -> Trace:
         for link in (link for links in node.get("links", ()) for link in links):
             if link.get("probes"):
                 note(link["probes"][0]["ttl"], link["addr"])
-    return _aimed(
-        make_trace(_name(record.get("src")), _name(record["dst"]), answers, file, refusals)
+    trace = make_trace(_name(record.get("src")), _name(record["dst"]), answers, file, refusals)
+    return (
+        ending_at_last_answer(trace, answers) if completed and not trace.unnamed else _aimed(trace)
     )
 
 

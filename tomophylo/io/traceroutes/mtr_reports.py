@@ -68,9 +68,8 @@ def _report_traces(source: Source) -> Iterator[Trace]:
         else:
             in_table &= "[MPLS" in line
         in_table &= not header
-    if not cells:
-        raise source.error("there is no hop of mtr in it")
-    yield finished()
+    if cells:
+        yield finished()
 
 
 def _csv_traces(source: Source) -> Iterator[Trace]:

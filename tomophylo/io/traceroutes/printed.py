@@ -7,6 +7,7 @@ from tomophylo.io.options import Options
 from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.traceroutes import console
+from tomophylo.io.traceroutes.routeros import is_routeros, routeros_traces
 from tomophylo.io.traceroutes.traces import (
     Trace,
     bounded,
@@ -16,10 +17,24 @@ from tomophylo.io.traceroutes.traces import (
 )
 from tomophylo.model.errors import quoted, warn
 
+# Some routers put a word or two, such as a VPN's name, before "name(address)".
 _HEADER = re.compile(
-    r"(?i)\b(?:traceroute6? to|tracing (?:the )?route to)\s+([^\s,]+)(?:\s+[(\[]([^\s)\]]+)[)\]])?"
+    r"(?i)(?:\btraceroute6?|\btracing (?:the )?route|^trace) to\s+"
+    r"(?:(?:(?!from\b)[^\s,]+\s+){0,2}?[^\s,(\[]+\s*[(\[]([\da-f]*[.:][\da-f.:]+(?:%[\w.-]+)?)[)\]]"
+    r"|([^\s,(]+))"
 )
-_HOP = re.compile(r"\s*(\d{1,4})\s+(?!\s|ms(?:ec)?\b)(.*)")
+_HOP_LIMIT = re.compile(r"(?i)\b(\d{1,3}) hops\b|max hops: ?(\d{1,3})")
+_USUAL_HOP_LIMIT = 30
+_INTERRUPTED = re.compile(r"\^C|\x03|^\s*\d{1,3}\s*$")  # the last is a hop that was only begun
+# All that a tool prints when it cannot start.
+_FAILURE = re.compile(
+    r"(?i)(?:\S*/)?(?:traceroute|tracepath|mtr|mtr-packet)6?: \S|Cannot handle \"host\" cmdline"
+    r"|Unable to resolve target system name|% ?Unrecognized host|Start: \d{4}-\d\d-\d\dT\S+\s*$"
+)
+# Nokia's "detail" gives each probe a line, with its number after the hop's.
+_LATER_PROBE = re.compile(r"(?:[2-9]|10)\s+(?:\*\s*$|\S*[.:]\S*\s)")
+_NO_ADDRESS = {"0.0.0.0", "::"}  # Nokia and MikroTik print these for a silent hop
+_HOP = re.compile(r"\s*(\d{1,4})\s+(?!\s|(?:ms|msec|hops? m(?:in|ax))\b)(.*)")
 _TIME = re.compile(r"\d ?(?:ms|msec|мс)\b")
 _STAR = re.compile(r"(?:^|\s)\*(?:\s|$)")
 # Three times or stars come first, and the unit may be in another script.
@@ -32,9 +47,11 @@ _HEADING_LINES = 4  # the prose around the hops
 def is_traceroute(sniffer: Sniffer) -> bool:
     """Say whether the text has a traceroute's header, or is mostly hops with their times."""
     lines = console.opening(sniffer)
+    if is_routeros(sniffer) or (len(lines) <= _HEADING_LINES and any(map(_FAILURE.match, lines))):
+        return True
     hops = [line for line in lines if _HOP.fullmatch(line) and _has_answer(line)]
     for header in filter(None, map(_HEADER.search, lines)):
-        if hops or is_address(header[2] or header[1]):
+        if hops or is_address(header[1] or header[2]):
             return True
     if any(map(console.addresses, lines)) and any(map(_TRACERT_HOP.match, hops)):
         return True
@@ -46,8 +63,10 @@ def is_traceroute(sniffer: Sniffer) -> bool:
     return any(timed) and not one_host and 2 * answers > len(lines) - _HEADING_LINES
 
 
-def read_traceroute(source: Source, _options: Options) -> Iterator[Trace]:
+def read_traceroute(source: Source, options: Options) -> Iterator[Trace]:
     """Yield each trace of a file, which may hold several in a row."""
+    if is_routeros(Sniffer(source, options)):
+        return bounded(routeros_traces(source))
     return bounded(traces_in(console.lines(source), source))
 
 
@@ -57,30 +76,42 @@ def traces_in(lines: Iterable[tuple[int, str]], source: Source) -> Iterator[Trac
     mentioned: str | None = None
     answers: dict[int, set[str]] = {}
     refusals: set[int] = set()
-    ttl, found = 0, False
+    ttl, hop_limit, interrupted = 0, _USUAL_HOP_LIMIT, False
 
     def finished() -> Trace:
         trace = make_trace(None, target, answers, source.receiver, refusals)
-        # macOS prints the header on standard error, so a saved trace often lacks it.
-        return trace if target and is_address(target) else ending_at_last_answer(trace, answers)
+        # The target may answer from another address. And macOS prints the header on standard
+        # error, so a saved trace often does not name the target at all.
+        gave_up = interrupted or ttl >= hop_limit
+        is_aimed = target is not None and is_address(target)
+        return trace if gave_up and is_aimed else ending_at_last_answer(trace, answers)
 
     for number, line in lines:
         header, hop = _HEADER.search(line), _HOP.fullmatch(line)
         if hop and not int(hop[1]):  # the sender itself
             continue
+        interrupted |= _INTERRUPTED.search(line) is not None
+        if hop and int(hop[1]) == ttl and _LATER_PROBE.match(hop[2]):
+            answers[ttl] |= _hosts(hop[2])
+            if console.UNREACHABLE_MARK.search(line):
+                refusals.add(ttl)
+            continue
         if hop and not (_has_answer(line) or _hosts(hop[2])):
+            interrupted = True
             warn(f"{source.name}, line {number}: skipped the broken hop {quoted(line.strip())}")
             continue
         if (header and (target or answers)) or (hop and int(hop[1]) <= ttl):
             yield finished()
             target, answers, refusals, ttl = None, {}, set(), 0
+        if not hop and (limit := _HOP_LIMIT.search(line)):
+            hop_limit = int(limit[1] or limit[2])
         if header:
-            target = header[2] or header[1]
+            target = header[1] or header[2]
             continue
         if hop:
             if not answers and target is None:  # tracert words its header in the user's language
                 target = mentioned
-            ttl, mentioned, found = int(hop[1]), None, True
+            ttl, mentioned, interrupted = int(hop[1]), None, "^C" in line
             answers[ttl] = _hosts(hop[2])
         elif ttl and line[0].isspace() and _has_answer(line) and not _reports(line):
             answers[ttl] |= _hosts(line)  # BSD and Cisco: one more address of this hop
@@ -89,9 +120,8 @@ def traces_in(lines: Iterable[tuple[int, str]], source: Source) -> Iterator[Trac
             continue
         if console.UNREACHABLE_MARK.search(line) or _reports(line):
             refusals.add(ttl)
-    if not (found or target):
-        raise source.error("there is no traceroute in it")
-    yield finished()
+    if answers or target:
+        yield finished()
 
 
 def _has_answer(line: str) -> bool:
@@ -110,4 +140,4 @@ def _hosts(answers: str) -> set[str]:
     """Return a hop's addresses or, where the tool printed none, its names."""
     answers = re.sub(r"<[^>]*>|\S+\s+(?=[(\[][0-9a-fA-F.:%]{3,}\w*[)\]])", " ", answers)
     names = re.findall(r"(?<!\S)(?!msec\b)([A-Za-z_][\w.-]{2,})\s+[\d.]+ ms", answers)
-    return set(console.addresses(answers) or names)
+    return set(console.addresses(answers) or names) - _NO_ADDRESS

@@ -1,4 +1,7 @@
-"""The text of iputils' tracepath, which names its target only by reaching it."""
+"""The text of iputils' tracepath, which names its target only by reaching it.
+
+Its words and its unit of time are translated, so a line is told by its shape.
+"""
 
 import re
 from collections.abc import Iterator
@@ -9,15 +12,19 @@ from tomophylo.io.source import Source
 from tomophylo.io.traceroutes import console
 from tomophylo.io.traceroutes.traces import Trace, bounded, make_trace
 
-_HOP = re.compile(r"\s*(\d{1,3})\??:\s+(\S.*)")
-_ANSWER = re.compile(r"(\S+(?: \(\S+\))?)\s+(?:asymm +\d+ +)?\d+\.\d+ms\b(.*)")
-_SIGN = re.compile(r"\s*(?:\d+\??: +\[LOCALHOST\]|Resume: pmtu \d)")
+_HOP = re.compile(r"\s*(\d{1,3})\s?\??\s?:\s+(\S.*)")
+_ANSWER = re.compile(r"(\S+(?: \(\S+\))?)\s+(?:asymm +\d+ +)?\d+[.,]\d+ ?[^\s\d]+(.*)")
+_FIRST_LINE = re.compile(r"(?i)\s*\d+\??: +\[(?:LOCALHOST\]|[^\]]+\] +\S*mtu \d)")
+_LAST_LINE = re.compile(r"(?i)\s*Resume: pmtu \d|\s+[^\d:：]+[:：] ?(?:p|[^\0-\x7f]+ ?)mtu \d")
+_BROKEN_ROUTER_NOTE = re.compile(r"[(（].*[)）]")
+# Of the remarks after a time, only "reached" has neither a number nor an exclamation mark.
+_REACHED = re.compile(r"\s+[^\s\d!][^\d!]*")
 
 
 def is_tracepath(sniffer: Sniffer) -> bool:
     """Say whether the text has tracepath's first or last line, or an answer that reached."""
     lines = console.opening(sniffer)
-    return any(map(_SIGN.match, lines)) or any(
+    return any(_FIRST_LINE.match(line) or _LAST_LINE.match(line) for line in lines) or any(
         _HOP.match(line) and re.search(r"\.\d{3}ms reached", line) for line in lines
     )
 
@@ -33,7 +40,7 @@ def _traces(source: Source) -> Iterator[Trace]:
     target, ended = None, False
     for _, line in console.lines(source):
         if not (hop := _HOP.match(line)):
-            ended |= bool(answers) and "Resume:" in line
+            ended |= bool(answers) and _LAST_LINE.match(line) is not None
             continue
         ttl = int(hop[1])
         if ended or ttl < max(answers, default=0):
@@ -41,12 +48,11 @@ def _traces(source: Source) -> Iterator[Trace]:
             answers, refusals, target, ended = {}, set(), None, False
         hosts = answers.setdefault(ttl, set())
         # "pmtu" is a complaint by an earlier router, or by the sender, and the hop is tried again.
-        if (answer := _ANSWER.match(hop[2])) and "pmtu" not in answer[2]:
+        if (answer := _ANSWER.match(hop[2])) and "mtu" not in answer[2].lower():
             hosts.update(host := console.host(answer[1]))
-            if host and "reached" in answer[2]:
+            if host and _REACHED.fullmatch(_BROKEN_ROUTER_NOTE.sub("", answer[2])):
                 target = host[0]
             if console.UNREACHABLE_MARK.search(answer[2]):
                 refusals.add(ttl)
-    if not answers:
-        raise source.error("there is no output of tracepath in it")
-    yield make_trace(None, target, answers, source.receiver, refusals)
+    if answers:
+        yield make_trace(None, target, answers, source.receiver, refusals)

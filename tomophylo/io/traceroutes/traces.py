@@ -23,7 +23,7 @@ class Trace:
 
     Attributes:
         refused: Whether it ended at a router that answered "unreachable".
-        presumed: The last answer, where it is only taken to be the target's.
+        presumed: The last answer, where it may be the target's but is not its known address.
         unnamed: Whether the target is unknown, so that the file's name stands for it.
         home: What tells the sender's private network from others, such as its public address.
         cut: The names that the tool may have cut short.
@@ -102,7 +102,9 @@ def to_paths(traces: Sequence[Trace], options: Options) -> Paths:
         warn("no hop answered at all, so the tree says nothing about the network")
     if not usable:
         raise TomophyloError("every traceroute failed before it had a target")
-    aside = Counter({"failed or had no answer": len(traces) - len(usable)})
+    kept = set(map(id, usable))
+    failed = sorted({trace.target or trace.file for trace in traces if id(trace) not in kept})
+    aside = Counter({f"failed or had no answer ({listing(failed)})": len(traces) - len(usable)})
     root, direction, chosen = _oriented(usable, options)
     aside["belong to another root"] = len(usable) - len(chosen)
     by_leaf: dict[str, list[Trace]] = defaultdict(list)
@@ -117,7 +119,7 @@ def to_paths(traces: Sequence[Trace], options: Options) -> Paths:
         if not reached and direction == "reverse":  # all that it shares lies in the unseen part
             aside["never reached the target"] += len(repeats)
             continue
-        if not reached and not any(trace.refused for trace in repeats):
+        if not reached and not any(trace.refused or trace.presumed for trace in repeats):
             unreached.append(leaf)
         candidates = reached or [trace.routers for trace in repeats]
         route, agreeing = _usual_route(candidates, same_length=bool(reached))
@@ -147,17 +149,26 @@ def to_paths(traces: Sequence[Trace], options: Options) -> Paths:
 
 
 def _with_ends_checked(traces: Sequence[Trace]) -> list[Trace]:
-    """Take back a presumed arrival where traces to different addresses end at one host."""
+    """Take back a presumed arrival where other traces show that the last answer is a router's."""
     targets = defaultdict(set)
     for trace in traces:
         if trace.presumed and is_address(str(trace.target)) and not trace.cut & trace.presumed:
             targets[trace.presumed, ":" in str(trace.target)].add(trace.target)
-    return [
-        replace(t, routers=(*t.routers, t.presumed), reached=False, refused=True)
-        if len(targets.get((t.presumed, ":" in str(t.target)), ())) > 1
-        else t
-        for t in traces
-    ]
+    routers = {address for trace in traces for hop in trace.routers for address in hop}
+
+    def checked(trace: Trace) -> Trace:
+        is_shared = len(targets.get((trace.presumed, ":" in str(trace.target)), ())) > 1
+        if not (is_shared or (trace.presumed & routers and _ends_at_other_address(trace))):
+            return trace
+        route = (*trace.routers, trace.presumed)
+        return replace(trace, routers=route, reached=False, refused=is_shared)
+
+    return list(map(checked, traces))
+
+
+def _ends_at_other_address(trace: Trace) -> bool:
+    ends = {str(trace.target), *trace.presumed}
+    return trace.target not in trace.presumed and len(ends) > 1 and all(map(is_address, ends))
 
 
 def _warn_about_ends(traces: Sequence[Trace]) -> None:
@@ -166,6 +177,17 @@ def _warn_about_ends(traces: Sequence[Trace]) -> None:
         warn(
             f"{counted(len(refused), 'traceroute')} ended at a router, not at the target, which "
             f"was unreachable: {listing(sorted(ends))}"
+        )
+    others = [trace for trace in traces if _ends_at_other_address(trace) and not trace.refused]
+    if ends := {f"{t.target} from {min(t.presumed)}" for t in others if t.reached}:
+        warn(
+            f"{counted(len(ends), 'target')} seemed to answer from another address, as the trace "
+            f"ended there. If it was interrupted instead, run it again: {listing(sorted(ends))}"
+        )
+    if ends := {f"{t.target} at {min(t.presumed)}" for t in others if not t.reached}:
+        warn(
+            "a traceroute ended at a router of other paths. Either that router is the target, or "
+            f"the trace was interrupted: {listing(sorted(ends))}"
         )
     routers = {address for trace in traces for hop in trace.routers for address in hop}
     if inner := {min(t.presumed) for t in traces if t.reached and t.presumed & routers}:
@@ -234,7 +256,7 @@ def _usual_route(routes: list[Route], *, same_length: bool) -> tuple[Route, int]
 
 
 def ending_at_last_answer(trace: Trace, answers: Mapping[int, Iterable[str]]) -> Trace:
-    """Take an answer at the last TTL for the target's, where its address is not given."""
+    """Take an answer at the last TTL for the target's, where the tool stopped by itself."""
     if trace.reached or trace.refused or not trace.routers:
         return trace
     *routers, last = trace.routers

@@ -34,6 +34,5 @@ def _traces(source: Source) -> Iterator[Trace]:
             cells = {}
         elif re.match(r"\s*\|.*\d *\|", line):  # the hops after it would be miscounted
             raise source.error("this row of WinMTR's table is damaged", number)
-    if not cells:
-        raise source.error("there is no hop of WinMTR in it")
-    yield mtr_trace(None, None, cells, source.receiver)
+    if cells:
+        yield mtr_trace(None, None, cells, source.receiver)
