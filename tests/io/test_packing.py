@@ -2,6 +2,7 @@ import bz2
 import gc
 import io
 import json
+import re
 import tarfile
 import tempfile
 import zipfile
@@ -146,3 +147,59 @@ def test_values_survive_exactly(file, tmp_path):
     assert parquet_as_csv(Source(tmp_path / "p")).head(99) == (
         b'seq,sent,delay_ms,host\n5,2023-11-14 22:13:20.123456789,1.234567,"a"\n'
     )
+
+
+def edited(book, *changes):
+    """Return the workbook with each pair of texts replaced in its XML."""
+    with zipfile.ZipFile(io.BytesIO(book)) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    for old, new in changes:
+        assert any(re.search(old, content) for content in parts.values())
+        parts = {name: re.sub(old, new, content) for name, content in parts.items()}
+    return zipped(parts.items())
+
+
+def test_a_sheet_is_read_past_the_size_that_it_states(file):
+    probes = tp.read(file(edited(workbook(ROWS), (b"A1:C4", b"A1:B2")), "w.xlsx"))
+    assert probes.received.tolist() == [[True, False], [True, True], [False, True]]
+
+
+def test_zeros_are_results_of_formulas_only_if_they_were_computed(file):
+    book = workbook([["seq", "a", "b"], [1, 1, "=B2-1"], [2, 1, "=B3-1"]])
+    zeros, ones = ((rb"</f><v ?/>|</f><v></v>", b"</f><v>%d</v>" % value) for value in (0, 1))
+    with pytest.raises(tp.TomophyloError, match="formulas in column C were never computed"):
+        tp.read(file(edited(book, zeros), "w.xlsx"))
+    computed = edited(book, zeros, (b'fullCalcOnLoad="1"', b""))
+    assert tp.read(file(computed, "w.xlsx")).received.tolist() == [[True, False]] * 2
+    assert tp.read(file(edited(book, ones), "w.xlsx")).received.all()
+
+
+def test_a_parquet_index_counts_by_its_step(tmp_path):
+    index = {"index_columns": [{"kind": "range", "name": "seq", "start": 5, "stop": 11, "step": 2}]}
+    table = pa.table({"a": [1, 0, 1]}, metadata={"pandas": json.dumps(index)})
+    parquet.write_table(table, tmp_path / "p")
+    assert parquet_as_csv(Source(tmp_path / "p")).head(99) == b"seq,a\n5,1\n7,0\n9,1\n"
+
+
+def unflagged(name, encoding):
+    """Return logs in a zip archive that does not say how the second name is encoded."""
+    raw = name.encode(encoding)
+    data = zipped([("a.log", LOGS[0][1]), ("#" * len(raw) + ".log", LOGS[1][1])])
+    return data.replace(b"#" * len(raw) + b".log", raw + b".log")
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("東京", None), ("Köln", None), ("Омск", "cp866")])
+def test_zip_names_without_a_flag(file, name, encoding):
+    path = file(unflagged(name, encoding or "utf-8"), "sites.zip")
+    assert set(tp.read(path, encoding=encoding).receivers) == {"a", name}
+
+
+def test_zip_names_in_an_unknown_code_page_get_a_warning(file):
+    with pytest.warns(tp.TomophyloWarning, match="code page 437"):
+        assert "Köln" in tp.read(file(unflagged("Köln", "cp437"), "sites.zip")).receivers
+
+
+def test_an_empty_log_beside_an_archive_is_refused_clearly(file):
+    file(zipped(LOGS), "run/old.zip")
+    with pytest.raises(tp.TomophyloError, match=r"a\.log: every log is empty"):
+        tp.read(file("", "run/a.log").parent, format="logs")

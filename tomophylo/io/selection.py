@@ -176,7 +176,8 @@ def _may_be_log(file: File) -> bool:
 def _shape(file: File) -> tuple[str | bool, ...]:
     """Return a table's header or, with none, which of its columns hold numbers."""
     table = Sniffer(file.source, Options()).table
-    assert table is not None
+    if table is None:  # --format logs takes even an empty or a binary file for a log
+        return (file.source.name,)
     if is_value(table.header[0]):
         # Listings have a number and a word on each line too. A log's words are few, and repeat.
         words = {cell for row in table.sample for cell in row if not _is_numeric(cell)}

@@ -1,19 +1,24 @@
 """Zip and tar archives, unpacked to a temporary folder as plain files only."""
 
+import os
 import re
 import stat
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, TYPE_CHECKING, cast
 
 from tomophylo.io.packing.scratch import Scratch, unpacking
 from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import CHUNK_BYTES, Source
-from tomophylo.model.errors import quoted
+from tomophylo.model.errors import quoted, warn
+
+if TYPE_CHECKING:
+    from zipfile import ZipInfo
 
 _TAR_MARK = slice(257, 263)
-_ENCRYPTED = 1  # a bit among a zip member's flags
+_ENCRYPTED, _UTF8_NAME = 1, 1 << 11  # bits among a zip member's flags
 _MOST_LEVELS = 32  # of a member's path: far more than are searched
 _MOST_HEADER_BYTES = 2**20  # tarfile keeps a long name or an extended header in memory
 
@@ -40,10 +45,11 @@ def extract_zip(source: Source) -> Scratch:
             folder.count_member()
             if member.flag_bits & _ENCRYPTED:
                 raise source.error("the archive is encrypted: unpack it with its password first")
-            if member.filename.endswith(("/", "\\")):
-                _place(folder, member.filename).mkdir(exist_ok=True)
+            name = _member_name(member, source)
+            if name.endswith(("/", "\\")):
+                _place(folder, name).mkdir(exist_ok=True)
             elif stat.S_ISLNK(member.external_attr >> 16):
-                folder.omitted.append(member.filename)
+                folder.omitted.append(name)
             else:
                 try:
                     content = archive.open(member)
@@ -51,8 +57,25 @@ def extract_zip(source: Source) -> Scratch:
                     cause = "the archive is packed by a method that we lack: unpack it first"
                     raise source.error(cause) from None
                 with content:
-                    folder.write(_chunks(content), _new_place(folder, member.filename))
+                    folder.write(_chunks(content), _new_place(folder, name))
         return folder
+
+
+def _member_name(member: "ZipInfo", source: Source) -> str:
+    """Decode a name. Without a flag it should be code page 437, but many tools write UTF-8."""
+    # From Python 3.12 on, zipfile replaces the name by the one in a Unicode Path field.
+    is_replaced = member.filename != member.orig_filename.replace(os.sep, "/")
+    if member.flag_bits & _UTF8_NAME or is_replaced:
+        return member.filename
+    raw = member.orig_filename.encode("cp437")
+    for encoding in ("utf-8", source.encoding or "utf-8"):
+        with suppress(UnicodeDecodeError):
+            return raw.decode(encoding)
+    warn(
+        f"{source.name}: the names in the archive are not UTF-8, and were read as code page 437. "
+        "If they look wrong, give their code page with --encoding"
+    )
+    return member.filename
 
 
 def extract_tar(source: Source) -> Scratch:

@@ -21,6 +21,10 @@ _MOST_CELLS = 50_000_000  # blank ones too: they cost no bytes, but they do cost
 _ALWAYS_ALLOWED_BYTES, _MOST_GROWTH = 32 * 2**20, 50  # real sheets unpack some tenfold
 _NO_RESULT = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 _TEXT_RESULT = re.compile(rb'<c [^<>]*t="str"[^<>]*><f[^<]*</f>')  # it may well be empty
+_RESULT = re.compile(rb'<c r="([A-Z]+)\d+"[^<>]*><f[^<>]*(?:/>|>[^<]*</f>)<v>([^<]*)</v>')
+_NOT_COMPUTED = re.compile(
+    rb'(?:fullCalcOnLoad|forceFullCalc)="(?:1|true)"|calcOnSave="(?:0|false)"'
+)
 
 
 def is_workbook(sniffer: Sniffer) -> bool:
@@ -62,14 +66,27 @@ def _checked_size(source: Source, file: IO[bytes]) -> int:
         sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
         if not any(name.endswith(".xml") for name in sheets):
             raise source.error("this is an Office file with no .xlsx sheet: save a table as CSV")
+        has_settings = "xl/workbook.xml" in archive.namelist()
+        is_computed = not (has_settings and _NOT_COMPUTED.search(archive.read("xl/workbook.xml")))
         for name in sheets:
             with archive.open(name) as part:
-                for chunk in iter(partial(part.read, CHUNK_BYTES), b""):
-                    if _NO_RESULT.search(_TEXT_RESULT.sub(b"", chunk)):
-                        raise source.error(
-                            "a formula has no saved result: open the workbook and save it again"
-                        )
+                _check_formulas(source, part, is_computed=is_computed)
     return size
+
+
+def _check_formulas(source: Source, sheet: IO[bytes], *, is_computed: bool) -> None:
+    """Refuse formulas without results. Libraries that write them save nothing for one, or 0."""
+    all_zero: dict[bytes, bool] = {}
+    for chunk in iter(partial(sheet.read, CHUNK_BYTES), b""):
+        if _NO_RESULT.search(_TEXT_RESULT.sub(b"", chunk)):
+            raise source.error("a formula has no saved result: open the workbook and save it again")
+        for column, result in () if is_computed else _RESULT.findall(chunk):
+            all_zero[column] = all_zero.get(column, True) and result in (b"0", b"0.0")
+    if columns := [column.decode() for column, is_zero in all_zero.items() if is_zero]:
+        raise source.error(
+            f"the formulas in column {listing(columns)} were never computed, and hold 0 in place "
+            "of a result: open the workbook, recalculate it and save it again"
+        )
 
 
 def _rows(source: Source, sheet: Any) -> Iterator[list[str]]:

@@ -33,6 +33,8 @@ def read_logs(sources: Sequence[Source], options: Options) -> Probes:
     names = receiver_names(sources)
     with spilling() as spool:
         files = [_spool(source, spool) for source in sources if decoding.opening(source).strip()]
+        if not files:
+            raise TomophyloError(f"{listing(s.name for s in sources)}: every log is empty")
         check_losses_alike(files)
         received = set(spool.names)
 
