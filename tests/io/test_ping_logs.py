@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import tomophylo as tp
+from tomophylo.alignment.schedule import Mark, Run
+from tomophylo.alignment.slots import line_up
+from tomophylo.io.options import Options
 
 ZERO = 1_700_006_390  # ten seconds before a midnight
 OUTAGE = (20, 30)
@@ -217,3 +220,24 @@ def test_refusals(file, logs, cause):
 def test_doubts(file, logs, cause):
     with pytest.warns(tp.TomophyloWarning, match=cause):
         read(file, *logs)
+
+
+@pytest.mark.parametrize("trip", ["4294967295", "9" * 400])
+def test_an_impossible_round_trip_does_not_move_its_ping(file, trip):
+    for text, real in ((ping("a") + ping("b"), "20.0"), (fping({"a": OUTAGE, "b": OUTAGE}), "700")):
+        expected = tp.read(file(text, "good.log"))
+        with pytest.warns(tp.TomophyloWarning, match="bad.log has round trips of over ten"):
+            probes = tp.read(file(f"{trip} ms".join(text.rsplit(f"{real} ms", 1)), "bad.log"))
+        assert probes.received[:45].tolist() == expected.received[:45].tolist()
+        assert abs(len(probes) - len(expected)) <= 1
+
+
+@pytest.mark.parametrize("phase", np.arange(8) / 8)
+def test_jitter_moves_no_ping_into_the_next_slot(phase):
+    jitter = np.random.default_rng(0).uniform(-0.07, 0.07, (2, 201))
+    jitter[:, [0, -1]] = 0
+    hosts = {
+        name: [Run([Mark(k, start + k + lag, True) for k, lag in enumerate(lags)])]
+        for name, start, lags in zip("ab", (0, phase), jitter, strict=True)
+    }
+    assert line_up(hosts, Options(), dated=False).probed.sum(axis=0).tolist() == [201, 201]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from math import nan
 
 from tomophylo.alignment.schedule import Mark, Run
-from tomophylo.io.logs.ping import NEEDS_TIMES
+from tomophylo.io.logs.ping import NEEDS_TIMES, round_trip_seconds
 from tomophylo.io.source import Source
 from tomophylo.io.text.decoding import lines
 from tomophylo.model.errors import warn
@@ -14,7 +14,7 @@ from tomophylo.model.errors import warn
 _HOST = r"(\S+)(?: \(\S+\))? +: "
 OUTCOME = re.compile(
     rf"(?:\[(\d{{1,10}}\.\d+)\] )?{_HOST}\[(\d{{1,10}})\], "
-    r"(?:timed out|\d+ bytes, (\d{1,7}(?:\.\d+)?) ms)"
+    r"(?:timed out|\d+ bytes, (\d+(?:\.\d+)?(?:e\+\d+)?) ms)"
 )
 _TOTALS = re.compile(
     rf"{_HOST}(?:xmt/rcv/%(?:loss|return) = (\d{{1,10}})/|((?:(?:[\d.]+|-)(?: |$))+)$)"
@@ -77,7 +77,8 @@ def fping_runs(source: Source) -> Iterator[tuple[str, Run]]:
             time, host, digits, trip = found.groups()
             if time is None:
                 raise source.error(f"this ping has no time. {NEEDS_TIMES}", place)
-            number, sent = int(digits), float(time) - float(trip) / 1000 if trip else None
+            number = int(digits)
+            sent = float(time) - round_trip_seconds(float(trip), source) if trip else None
             if rounds.is_over(host, number, sent):
                 yield from rounds.runs()
                 rounds = _Rounds()

@@ -3,6 +3,9 @@
 import re
 from typing import NamedTuple
 
+from tomophylo.io.source import Source
+from tomophylo.model.errors import warn
+
 _TARGET = re.compile(
     r"(?m)^PING6?(?:\(.*--> *(\S+)| .*?\(([\da-fA-F.:]*[.:][\da-fA-F.:]*)(?:%[^\s)]+)?\))"
 )
@@ -10,6 +13,7 @@ _REPLY = re.compile(
     r"(?:\[(\d+\.\d+)\] |(\d\d:\d\d:\d\d\.\d+) )?\d+ bytes from (?:\S+ \()?([^\s%()]+?)"
     r"(?:%\S+?)?\)?[:,] (?:icmp_[sr]eq|seq)=(\d{1,10}) (?:.*?time[=<](\d+(?:[.,]\d+)?) ?ms)?"
 )
+_LONGEST_ROUND_TRIP_MS = 600_000  # no packet lives for ten minutes
 NEEDS_TIMES = (
     "Separate pings are lined up by time: run ping -D (on macOS, ping --apple-time) or "
     "fping -D -l, and keep the lines as they are printed"
@@ -28,6 +32,17 @@ class Reply(NamedTuple):
 def targets(text: str) -> list[str]:
     """Return the address in the heading of each run."""
     return [(bsd or other).partition("%")[0] for bsd, other in _TARGET.findall(text)]
+
+
+def round_trip_seconds(milliseconds: float, source: Source) -> float:
+    """Return the time in flight, or 0 for an impossible one, which a step of the clock can give."""
+    if milliseconds <= _LONGEST_ROUND_TRIP_MS:
+        return milliseconds / 1000
+    warn(
+        f"{source.name} has round trips of over ten minutes, which cannot be real: those pings "
+        "count as answered at once"
+    )
+    return 0
 
 
 def reply(line: str) -> Reply | None:

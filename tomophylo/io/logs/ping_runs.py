@@ -7,7 +7,7 @@ from math import nan
 
 from tomophylo.alignment.schedule import Mark, Run
 from tomophylo.io.logs.clock import Clock
-from tomophylo.io.logs.ping import NEEDS_TIMES, reply, targets
+from tomophylo.io.logs.ping import NEEDS_TIMES, reply, round_trip_seconds, targets
 from tomophylo.io.source import Source
 from tomophylo.io.text.decoding import lines
 from tomophylo.model.errors import counted, warn
@@ -89,7 +89,8 @@ def _split(source: Source) -> list[_Printed]:
                 run.name = run.address = answer.host
                 addresses.add(answer.host)
             if "(DUP!)" not in line:
-                run.add(answer.seq, True, answer.time, (answer.round_trip_ms or 0) / 1000)
+                lag = round_trip_seconds(answer.round_trip_ms or 0, source)
+                run.add(answer.seq, True, answer.time, lag)
         elif found := UNANSWERED.match(line):
             epoch, of_day, is_prompt, number = found.groups("")
             run.add(int(number), False)
