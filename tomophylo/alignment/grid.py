@@ -8,7 +8,7 @@ from tomophylo.alignment.arrivals import Arrivals
 from tomophylo.alignment.notes import Order, States
 from tomophylo.alignment.sequence import Log
 from tomophylo.alignment.setup import Setup
-from tomophylo.alignment.times import NO_TIME, is_dated
+from tomophylo.alignment.times import NO_TIME, is_dated, rounding
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Bools, Floats, Ints
 from tomophylo.model.errors import SEPARATE_FLOWS, counted, listing, warn
@@ -46,6 +46,7 @@ class Grid:
         self._at_source: Bools | None = None
         self._rows = self._repeats = 0
         self._off_beat: list[int] = []
+        self._rounded: dict[int, str] = {}  # the unit of each receiver whose times are too coarse
         self._staggered = 0  # the receivers whose packets left just before or after the others'
 
     def add_source(self, log: Log, positions: Ints) -> None:
@@ -79,6 +80,8 @@ class Grid:
             self._note_sending(column, log.sent, positions)
         if self._at_source is None:
             self._arrivals.add(log, positions)
+        if log.delay is None and (unit := rounding(log.sent, log.arrived)):
+            self._rounded[column] = unit
         if self.delays is not None:
             self._note_delays(self.delays[column], log, positions, repeats > 0)
 
@@ -110,6 +113,13 @@ class Grid:
         if self._off_beat and setup.direction != "reverse":
             late = listing(names[column] for column in self._off_beat)
             warn(f"equal sequence numbers were sent at other times to {late}. {SEPARATE_FLOWS}")
+        if self._rounded:
+            receivers = listing([names[column] for column in self._rounded], 3)
+            warn(
+                f"the times of {receivers} are rounded to {next(iter(self._rounded.values()))}, "
+                "which hides delays and queues however long you probe. A spreadsheet does this "
+                "when it saves a table: use the original file, if there is one"
+            )
         lost = int(bits.ones(self.probed & ~self.received).sum())
         holes = sum(map(_holes, self.probed)) if self._lists_losses else 0
         if not self._verbatim and 0 < _HOLES_FOR_A_LOSS * lost < holes < self._rows / 2:
