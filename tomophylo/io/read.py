@@ -18,7 +18,8 @@ from tomophylo.io.formats import (
 from tomophylo.io.options import Options
 from tomophylo.io.selection import File
 from tomophylo.io.source import PathLike
-from tomophylo.io.traceroutes.traces import Trace, to_paths
+from tomophylo.io.traceroutes.routes import to_paths
+from tomophylo.io.traceroutes.traces import Trace
 from tomophylo.model.base import revised
 from tomophylo.model.distances import Data, Distances
 from tomophylo.model.errors import TomophyloError, collect_warnings, counted, listing, warn

@@ -1,0 +1,175 @@
+"""Turns single traceroutes, whatever wrote them, into the Paths of one tree."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from tomophylo.io.options import Options
+from tomophylo.io.traceroutes.private_addresses import with_private_gateways_apart
+from tomophylo.io.traceroutes.traces import Trace, canonical, is_address
+from tomophylo.model.errors import TomophyloError, counted, listing, warn
+from tomophylo.model.paths import Paths, Route
+from tomophylo.model.vocabulary import Direction
+
+_CANDIDATES = 20  # the commonest routes that may be the usual one, as each is set against all
+
+
+def to_paths(traces: Sequence[Trace], options: Options) -> Paths:
+    """Return one route for each far end, and say what was set aside."""
+    traces = _with_ends_checked(traces)
+    usable = [trace for trace in traces if trace.target and (trace.reached or trace.routers)]
+    if not usable and (usable := [trace for trace in traces if trace.target]):
+        warn("no hop answered at all, so the tree says nothing about the network")
+    if not usable:
+        raise TomophyloError("every traceroute failed before it had a target")
+    kept = set(map(id, usable))
+    failed = sorted({trace.target or trace.file for trace in traces if id(trace) not in kept})
+    aside = Counter({f"failed or had no answer ({listing(failed)})": len(traces) - len(usable)})
+    root, direction, chosen = _oriented(usable, options)
+    aside["belong to another root"] = len(usable) - len(chosen)
+    by_leaf: dict[str, list[Trace]] = defaultdict(list)
+    _warn_about_ends(chosen)
+    for trace in chosen:
+        # Targets whose names are cut may differ, so their files tell them apart.
+        target = trace.file if trace.target in trace.cut else str(trace.target)
+        by_leaf[target if direction == "forward" else trace.source or trace.file].append(trace)
+    routes, unreached = {}, []
+    for leaf, repeats in sorted(by_leaf.items()):
+        reached = [trace.routers for trace in repeats if trace.reached]
+        if not reached and direction == "reverse":  # all that it shares lies in the unseen part
+            aside["never reached the target"] += len(repeats)
+            continue
+        if not reached and not any(trace.refused or trace.presumed for trace in repeats):
+            unreached.append(leaf)
+        candidates = reached or [trace.routers for trace in repeats]
+        route, agreeing = _usual_route(candidates, same_length=bool(reached))
+        routes[leaf] = route if direction == "forward" else route[::-1]
+        aside["never reached the target"] += len(repeats) - len(candidates)
+        aside["differ from the usual route between their ends"] += len(candidates) - agreeing
+    if aside.total():
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in aside.items() if count)
+        warn(f"set aside {aside.total():,} of {counted(len(traces), 'traceroute')}: {reasons}")
+    if not routes:
+        raise TomophyloError(
+            "no traceroute reached the target, so the paths' common end is unknown"
+        )
+    if unreached:
+        warn(
+            f"{counted(len(unreached), 'target')} never answered, and went one hop past the last "
+            f"router that did: {listing(unreached)}"
+        )
+    if direction == "reverse":
+        public_addresses = {
+            leaf: public_address
+            for leaf in routes
+            if (public_address := by_leaf[leaf][-1].public_address)
+        }
+        routes = with_private_gateways_apart(routes, public_addresses)
+    return Paths(routes, root, direction=direction)
+
+
+def _with_ends_checked(traces: Sequence[Trace]) -> list[Trace]:
+    """Take back a presumed arrival where other traces show that the last answer is a router's."""
+    targets = defaultdict(set)
+    for trace in traces:
+        if trace.presumed and is_address(str(trace.target)) and not trace.cut & trace.presumed:
+            targets[trace.presumed, ":" in str(trace.target)].add(trace.target)
+    routers = {address for trace in traces for hop in trace.routers for address in hop}
+
+    def checked(trace: Trace) -> Trace:
+        is_shared = len(targets.get((trace.presumed, ":" in str(trace.target)), ())) > 1
+        if not (is_shared or (trace.presumed & routers and _ends_at_other_address(trace))):
+            return trace
+        route = (*trace.routers, trace.presumed)
+        return replace(trace, routers=route, reached=False, refused=is_shared)
+
+    return list(map(checked, traces))
+
+
+def _ends_at_other_address(trace: Trace) -> bool:
+    ends = {str(trace.target), *trace.presumed}
+    return trace.target not in trace.presumed and len(ends) > 1 and all(map(is_address, ends))
+
+
+def _warn_about_ends(traces: Sequence[Trace]) -> None:
+    if refused := [trace for trace in traces if trace.refused]:
+        ends = {f"{t.target} at {min(t.routers[-1]) if t.routers else 'hop 1'}" for t in refused}
+        warn(
+            f"{counted(len(refused), 'traceroute')} ended at a router, not at the target, which "
+            f"was unreachable: {listing(sorted(ends))}"
+        )
+    others = [trace for trace in traces if _ends_at_other_address(trace) and not trace.refused]
+    if ends := {f"{t.target} from {min(t.presumed)}" for t in others if t.reached}:
+        warn(
+            f"{counted(len(ends), 'target')} seemed to answer from another address, as the trace "
+            f"ended there. If it was interrupted instead, run it again: {listing(sorted(ends))}"
+        )
+    if ends := {f"{t.target} at {min(t.presumed)}" for t in others if not t.reached}:
+        warn(
+            "a traceroute ended at a router of other paths. Either that router is the target, or "
+            f"the trace was interrupted: {listing(sorted(ends))}"
+        )
+    routers = {address for trace in traces for hop in trace.routers for address in hop}
+    if inner := {min(t.presumed) for t in traces if t.reached and t.presumed & routers}:
+        warn(
+            "the last hop of a traceroute was taken for its target, but it is a router on other "
+            f'paths, and may have answered "unreachable": {listing(sorted(inner))}'
+        )
+    if cut := {name for trace in traces for name in trace.cut}:
+        warn(
+            "mtr cut names short, so different hosts may pass for one. Run it with -w or -n: "
+            f"{listing(sorted(cut))}"
+        )
+
+
+def _oriented(traces: list[Trace], options: Options) -> tuple[str, Direction, list[Trace]]:
+    """Return the root, the direction, and the traces that start or end at that root."""
+    sources = {trace.source for trace in traces} - {None}
+    aimed = [trace for trace in traces if not trace.unnamed] or traces
+    targets = {str(trace.target) for trace in aimed}
+    named = options.source and canonical(options.source)
+    if named in sources and options.direction != "reverse":
+        return str(named), "forward", [trace for trace in traces if trace.source in (named, None)]
+    if named in targets and options.direction != "forward":
+        return str(named), "reverse", [trace for trace in traces if trace.target == named]
+    # Text output does not name its source, so files to one target come from a source each.
+    senders = {trace.source or trace.file for trace in (traces if len(sources) > 1 else aimed)}
+    direction: Direction = options.direction or (
+        "reverse" if len(targets) == 1 < len(senders) else "forward"
+    )
+    roots = targets if direction == "reverse" else sources
+    if len(roots) > 1:
+        raise TomophyloError(
+            f"the traceroutes have many sources ({listing(sorted(map(str, senders)), 4)}) or many "
+            f"targets ({listing(sorted(targets), 4)}), and a tree has one root: "
+            "choose it with --source"
+        )
+    return options.source or str(next(iter(roots), options.root)), direction, traces
+
+
+def _usual_route(routes: list[Route], *, same_length: bool) -> tuple[Route, int]:
+    """Return the route that most repeats agree with, its silent hops filled in from them."""
+
+    def agree(one: Route, other: Route) -> bool:
+        overlap = zip(one, other, strict=False)
+        return (len(one) == len(other) or not same_length) and all(
+            a & b or not (a and b) for a, b in overlap
+        )
+
+    counts = Counter(routes)
+    if len(counts) == 1:
+        return routes[0], len(routes)
+    ranked = sorted(
+        counts, key=lambda r: (-counts[r], -sum(map(bool, r)), [sorted(hop) for hop in r])
+    )
+    usual = max(
+        ranked[:_CANDIDATES],
+        key=lambda one: sum(n for other, n in counts.items() if agree(one, other)),
+    )
+    agreeing = 0
+    for route in ranked:
+        if agree(usual, route):
+            merged = tuple(a | b for a, b in zip(usual, route, strict=False))
+            usual = merged + usual[len(merged) :] + route[len(merged) :]
+            agreeing += counts[route]
+    return usual, agreeing
