@@ -83,7 +83,9 @@ def test_text_traceroutes_agree_with_jc(shared):
         ]
         ((target, route),) = tp.read(path).routes.items()
         assert list(route) == theirs[: len(route)], path.name
-        assert all(not hop or target in hop for hop in theirs[len(route) :]), path.name
+        # This trace ends at Google's server, under another address than its header gives.
+        end = "172.217.21.163" if path.name == "generic_traceroute1.out" else target
+        assert all(not hop or end in hop for hop in theirs[len(route) :]), path.name
 
 
 def test_every_matrix_is_read_or_refused(shared):
