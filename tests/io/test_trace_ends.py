@@ -150,3 +150,9 @@ def test_a_last_answer_from_a_router_of_other_paths_stays_a_router(file):
     with pytest.warns(tp.TomophyloWarning, match=f"router of other paths.*{T} at {B}"):
         paths = tp.read(file(unix(A, B) + unix(A, B, OTHER, target=OTHER)))
     assert paths.routes == {T: ({A}, {B}), OTHER: ({A}, {B})}
+
+
+def test_a_last_hop_of_several_other_addresses_is_not_the_target(file):
+    with pytest.warns(tp.TomophyloWarning, match="never answered"):
+        paths = tp.read(file(unix(A, f"{B} 1.0 ms {OTHER}")))
+    assert paths.routes == {T: ({A}, {B, OTHER})}

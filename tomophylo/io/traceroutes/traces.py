@@ -97,6 +97,8 @@ def ending_at_last_answer(trace: Trace, answers: Mapping[int, Iterable[str]]) ->
     *routers, last = trace.routers
     if last.isdisjoint(map(canonical, answers[max(answers)])):  # silence, or a loop
         return trace
+    if len(last) > 1 and not trace.unnamed and is_address(str(trace.target)):
+        return trace  # several other addresses are load-balanced routers, not one target
     target = min(last) if trace.unnamed else trace.target
     return replace(
         trace, target=target, routers=tuple(routers), reached=True, presumed=last, unnamed=False
