@@ -39,7 +39,7 @@ def run(options: Namespace) -> None:
     from tomophylo.io.write import matrix_writer
 
     outputs = [options.output, options.aliases, options.plot]
-    check_outputs(outputs, options.inputs, matrix=options.output)
+    check_outputs(outputs, options.inputs, kinds={options.output: "matrix"})
     check_plot(options.plot)
     matrix_writer(options.output)
     data, metric = load(options)
@@ -49,7 +49,9 @@ def run(options: Namespace) -> None:
         else []
     )
     if any(isinstance(part, tp.Distances) for part in measured or [data]):
-        check_outputs(outputs, options.inputs)  # a matrix was read, so none counts as a result
+        check_outputs(
+            outputs, options.inputs, kinds={options.output: "matrix"}, matrix_was_read=True
+        )
     with progress_bar("estimating"):
         distances = tp.estimate_distances(data, metric)
         if options.plot:

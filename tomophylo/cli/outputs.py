@@ -1,41 +1,16 @@
 """Checks a command's outputs before any work, so that it fails early and destroys nothing."""
 
 import os
-import re
 import stat
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
-from tomophylo.io.output import check_writable, unwritable, writing
-from tomophylo.io.source import CHUNK_BYTES, Source, suffix_of
-from tomophylo.model.errors import TomophyloError
+from tomophylo.io.output import OutputKind, check_writable, unwritable, writing
 
 _Identity = tuple[int, int]  # the device and the inode, which every name of a file shares
-
-# How our results begin. None is a measurement, so a rerun may replace them in an input folder.
-_RESULT = re.compile(
-    rb"""(?isx)
-    (\[&\w\]\s*)? \( [^\n]* ; \s* \Z                        # Newick
-    | \#NEXUS (?!.*BEGIN\s+(DISTANCES|DATA|CHARACTERS)) .* BEGIN\s+TREES
-    | (<\?xml[^>]*>\s*)? <(\w+:)?(nexml|phyloxml)\b
-    | parent,child,length,loss_rate,                        # the table of links
-    | kind,parent,child,receivers,                          # and that of incidents
-    | alias,name\n
-    | <!doctype\ html | (<\?xml[^>]*>\s*)? <(!doctype\ )?svg | \x89PNG | %PDF
-    """
-)
-_MATRIX = re.compile(
-    rb"""(?isx)
-    ("")? , (?!"?\d+"?,) ([^,\n]+) , [^\n]* \n \2 , "?0\b   # a name, not a probe, at 0 from itself
-    | \s* \d+ \n \S+ \ +0\b                                 # PHYLIP
-    | \#NEXUS .* BEGIN\s+DISTANCES
-    """
-)
-# Under another name an empty file may be data: the log of a receiver that heard nothing.
-_RESULT_SUFFIXES = (".nwk", ".newick", ".html", ".png", ".svg", ".pdf")
 
 
 def add_underscore_argument(add: Callable[..., object]) -> None:
@@ -48,15 +23,22 @@ def add_underscore_argument(add: Callable[..., object]) -> None:
 
 
 def check_outputs(
-    outputs: Iterable[str | None], inputs: Iterable[str | None] = (), *, matrix: str | None = None
+    outputs: Iterable[str | None],
+    inputs: Iterable[str | None] = (),
+    *,
+    kinds: Mapping[str, OutputKind] | None = None,
+    matrix_was_read: bool = False,
 ) -> None:
-    """Refuse outputs that cannot be written, or that would destroy an input or each other.
+    """Refuse outputs that cannot be written, or would destroy a measurement, input or output.
 
     Args:
         outputs: Paths, ``-`` for standard output, or None for what was not asked for.
-        inputs: Files, folders or ``-``. All under a folder is protected but earlier results.
-        matrix: The output that may also replace an earlier matrix in an input folder.
+        inputs: Files, folders or ``-``. All under a folder is protected but our earlier results.
+        kinds: What the outputs are that are measurements themselves.
+        matrix_was_read: If so, no matrix in an input folder counts as an earlier result.
     """
+    from tomophylo.io.replacing import check_replaceable, is_our_result
+
     given = list(filter(None, inputs))
     read = {_identity(path, sys.stdin) for path in given} - {None}
     written: set[object] = set()
@@ -69,9 +51,22 @@ def check_outputs(
         written |= names
         if identity is None or (output == "-" and not os.fstat(sys.stdout.fileno()).st_size):
             continue  # there is nothing to lose
+        kind = (kinds or {}).get(output, "result")
+        or_matrix = kind == "matrix" and not matrix_was_read
         for file in _files_under(path for path in given if path != "-"):
-            if _identity(file) == identity and not _is_result(file, output == matrix):
-                raise unwritable(output, f"it is an input, as {file} in an input folder")
+            if _identity(file) == identity and not is_our_result(file, or_matrix=or_matrix):
+                raise unwritable(
+                    output,
+                    f"it is an input, as {file} in an input folder. "
+                    "Name another output, or delete this file first",
+                )
+        check_replaceable(output, kind)
+        if _is_empty_among(output, given):
+            raise unwritable(
+                output,
+                "it is empty and named like the inputs, as the log of a receiver that heard "
+                "nothing is. Name another output, or delete this file first",
+            )
 
 
 def check_plot(path: str | None) -> None:
@@ -109,6 +104,15 @@ def _place(output: str) -> object:
     return folder.st_dev, folder.st_ino, os.path.normcase(target.name)
 
 
+def _is_empty_among(output: str, inputs: list[str]) -> bool:
+    """Say whether an empty file lies beside several inputs that have its extension."""
+    path = Path(output)
+    alike = sum(
+        (Path(one).parent, Path(one).suffix) == (path.parent, path.suffix) for one in inputs
+    )
+    return bool(path.suffix) and alike > 1 and path.is_file() and not path.stat().st_size
+
+
 def _files_under(folders: Iterable[str]) -> Iterator[str]:
     """Yield the files at any depth, following links and entering each folder once."""
     seen: set[Path] = set()
@@ -119,15 +123,3 @@ def _files_under(folders: Iterable[str]) -> Iterator[str]:
             else:
                 seen.add(real)
                 yield from (str(Path(folder, name).absolute()) for name in files)
-
-
-def _is_result(file: str, or_matrix: bool) -> bool:
-    if not Path(file).is_file():
-        return False
-    try:
-        start = Source(file).head(CHUNK_BYTES)
-    except TomophyloError:
-        return False
-    if not start:
-        return suffix_of(file) in _RESULT_SUFFIXES
-    return bool(_RESULT.match(start) or (or_matrix and _MATRIX.match(start)))

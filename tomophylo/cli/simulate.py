@@ -11,6 +11,7 @@ from argparse import ArgumentParser, Namespace
 
 from tomophylo.cli.outputs import add_underscore_argument, check_outputs
 from tomophylo.cli.running import progress_bar
+from tomophylo.io.output import OutputKind
 from tomophylo.model.vocabulary import (
     DIRECTIONS,
     INCIDENT_KINDS,
@@ -20,6 +21,7 @@ from tomophylo.model.vocabulary import (
 )
 
 SHAPE_HELP = f"{', '.join(SHAPES)}, or a real network such as map:topozoo/Geant2012"
+_KINDS: dict[str, OutputKind] = {"hops": "paths", "shared": "matrix"}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -119,7 +121,11 @@ def run(options: Namespace) -> None:
     import tomophylo as tp
     from tomophylo.io.write import write_incidents, write_shared
 
-    check_outputs([options.output, options.truth, options.links, options.incidents], [options.tree])
+    check_outputs(
+        [options.output, options.truth, options.links, options.incidents],
+        [options.tree],
+        kinds={options.output: _KINDS.get(options.metric, "probes")},
+    )
     settings = (
         "shape",
         "burst",

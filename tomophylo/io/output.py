@@ -10,17 +10,21 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from io import StringIO
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Literal, cast
 
 from tomophylo.io.source import PathLike
 from tomophylo.model.errors import TomophyloError
+
+# What is being written. Only probes, paths and a matrix may replace a measurement, of their kind.
+OutputKind = Literal["result", "probes", "paths", "matrix", "log"]
+SIGNATURE = "Written by tomophylo"  # tells our trees and pictures from the user's own
 
 _GZIP_LEVEL = 6  # the gzip program's default: Python's 9 is far slower for little gain
 _DRAFT_NAME_BYTES = 6  # random enough that runs which share a folder never collide
 
 
 @contextmanager
-def whole_file(path: PathLike) -> Iterator[IO[bytes]]:
+def whole_file(path: PathLike, kind: OutputKind = "result") -> Iterator[IO[bytes]]:
     """Yield a stream whose content replaces the file once it is complete. ``.gz`` packs it."""
     with writing(path):
         if path == "-":
@@ -33,6 +37,11 @@ def whole_file(path: PathLike) -> Iterator[IO[bytes]]:
                 yield stream
             return
         target = Path(path).resolve()
+        if target.exists():
+            # The readers are needed to recognize the file, and some of them import this module.
+            from tomophylo.io.replacing import check_replaceable
+
+            check_replaceable(path if Path(path).exists() else target, kind)
         with _draft_beside(target) as draft:
             with draft.open("xb") as stream:
                 if Path(path).suffix.lower() == ".gz":
@@ -97,9 +106,9 @@ def _draft_beside(target: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def write_text(path: PathLike, pieces: Iterable[str]) -> None:
+def write_text(path: PathLike, pieces: Iterable[str], kind: OutputKind = "result") -> None:
     """Write text as UTF-8."""
-    with whole_file(path) as stream:
+    with whole_file(path, kind) as stream:
         for piece in pieces:
             stream.write(piece.encode())
 

@@ -56,15 +56,15 @@ def write(thing: object, path: PathLike, *, bare_underscores: bool = False) -> N
     ape needs.
 
     Raises:
-        TomophyloError: If ``thing`` is of another kind or does not suit the format, or the file
-            cannot be written.
+        TomophyloError: If ``thing`` is of another kind or does not suit the format, the file
+            cannot be written, or it holds what may be a measurement of another kind.
     """
     if isinstance(thing, Distances):
-        write_text(path, matrix_writer(path)(thing))
+        write_text(path, matrix_writer(path)(thing), "matrix")
     elif isinstance(thing, Probes):
-        write_text(path, probe_lines(thing))
+        write_text(path, probe_lines(thing), "probes")
     elif isinstance(thing, Paths):
-        write_text(path, path_lines(thing))
+        write_text(path, path_lines(thing), "paths")
     else:
         write_text(path, [trees_text(_as_trees(thing), path, bare_underscores=bare_underscores)])
 
@@ -83,7 +83,8 @@ def write_links(tree: object, path: PathLike) -> None:
     """Write the table of links as CSV. Metrics other than loss add their own columns.
 
     Raises:
-        TomophyloError: If ``tree`` is no tree, or the file cannot be written.
+        TomophyloError: If ``tree`` is no tree, or the file cannot be written or may be a
+            measurement.
     """
     tree = as_tree(tree)
     own = [key for key in LINK_VALUES if key in tree.values and key not in _LINK_COLUMNS]

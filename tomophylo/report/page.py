@@ -45,7 +45,7 @@ def write_report(
 
     Raises:
         TomophyloError: If ``tree`` is no tree, ``probes`` are not its probes, or the file
-            cannot be written.
+            cannot be written or may be a measurement.
     """
     tree = checked(probes, tree)
     quantity = wording.quantity_of(tree)

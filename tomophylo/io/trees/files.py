@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tomophylo.adapters.text.documents import trees_from_text, trees_to_nexml, trees_to_nexus
+from tomophylo.io.output import SIGNATURE
 from tomophylo.io.source import NEXUS_SUFFIXES, PathLike, Source, suffix_of
 from tomophylo.io.text import decoding
 from tomophylo.model.errors import TomophyloError, warn
@@ -74,11 +75,12 @@ def trees_text(
     if schema == "phyloxml":
         from tomophylo.adapters.biopython import trees_to_phyloxml
 
-        return trees_to_phyloxml(trees)
+        return f"{trees_to_phyloxml(trees).rstrip()}\n<!-- {SIGNATURE} -->\n"
     if schema == "nexml":
-        return trees_to_nexml(trees)
+        return f"{trees_to_nexml(trees).rstrip()}\n<!-- {SIGNATURE} -->\n"
     if schema == "nexus":
-        return trees_to_nexus(trees, bare_underscores=bare_underscores)
+        text = trees_to_nexus(trees, bare_underscores=bare_underscores)
+        return text.replace("#NEXUS\n", f"#NEXUS\n[{SIGNATURE}]\n", 1)
     return "".join(
         tree.to_newick(inner_labels=inner_labels, bare_underscores=bare_underscores) + "\n"
         for tree in trees

@@ -8,7 +8,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tomophylo.io.output import whole_file
+from tomophylo.io.output import SIGNATURE, whole_file
 from tomophylo.io.source import PathLike, suffix_of
 from tomophylo.model.base import Floats
 from tomophylo.model.distances import Distances
@@ -121,7 +121,8 @@ def save(figure: Any, path: PathLike) -> None:
 
 def render(figure: Any, stream: Any, kind: str, dpi: int = 130) -> None:
     """Draw a figure into a binary stream."""
-    blank = dict.fromkeys(("Creator", "Date", "Format", "Type")) if kind == "svg" else None
+    blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    metadata = blank if kind == "svg" else {"Creator": SIGNATURE}
     with (
         rc_context({"svg.fonttype": "none", "svg.hashsalt": "tomophylo"}),
         warnings.catch_warnings(),
@@ -131,4 +132,6 @@ def render(figure: Any, stream: Any, kind: str, dpi: int = 130) -> None:
         else:
             for ax in figure.axes:
                 make_legible(ax)
-        figure.savefig(stream, format=kind, dpi=dpi, metadata=blank)
+        figure.savefig(stream, format=kind, dpi=dpi, metadata=metadata)
+    if kind == "svg":  # as metadata it would bring web addresses into the report
+        stream.write(f"<!-- {SIGNATURE} -->\n".encode())

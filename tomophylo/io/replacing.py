@@ -1,0 +1,105 @@
+"""Decides whether an output may replace the file that is at its path."""
+
+import re
+from pathlib import Path
+
+from tomophylo.io.formats import EMPTY, Archive, MatrixFormat, Sheet, Unusable, recognized
+from tomophylo.io.options import Options
+from tomophylo.io.output import SIGNATURE, OutputKind, unwritable
+from tomophylo.io.source import CHUNK_BYTES, PathLike, Source
+from tomophylo.model.errors import TomophyloError
+
+_PROBE_TABLES = ("long", "wide", "states", "delays")
+_SAME_KIND = {"probes": _PROBE_TABLES, "log": _PROBE_TABLES, "paths": ("scamper",)}
+# Under these names an empty file is the record of a receiver that heard nothing.
+_RECORD_SUFFIXES = (".log", ".pcap", ".pcapng", ".cap", ".dump", ".drc", ".seq")
+# Under these names a file of no known format is taken for a result, not for a measurement.
+_RESULT_SUFFIXES = (".nwk", ".newick", ".tre", ".tree", ".html", ".htm", ".png", ".svg", ".pdf")
+
+_OUR_START = re.compile(
+    rb"""(?sx)
+    parent,child,length,loss_rate, | kind,parent,child,receivers, | alias,name\n | method,shape,
+    | \{"version":\ 1,\ "newick"
+    | <!DOCTYPE\ html>.{0,500}<title>Routing\ tree\ report</title>
+    """
+)
+_TREE_OR_PICTURE = re.compile(
+    rb"""(?isx) \s* (
+    (\[&\w\]\s*)? \( .* ; \s* \Z | \( [^\n]* ; \r?\n \( | \( [^\s;]+ \Z
+    | \#NEXUS (?!.*BEGIN\s+(DISTANCES|DATA|CHARACTERS)) .* BEGIN\s+TREES
+    | (<\?xml[^>]*>\s*)? <(!doctype\ )?(\w+:)?(nexml|phyloxml|svg)\b | \x89PNG | %PDF
+    )"""
+)
+_OUR_MATRIX = re.compile(
+    rb"""(?isx)
+    ("")? , (?!"?\d+"?,) ([^,\n]+) , [^\n]* \n \2 , "?0\b   # a name, not a probe, at 0 from itself
+    | \s* \d+ \n \S+ \ +0\b                                 # PHYLIP
+    | \#NEXUS .* BEGIN\s+DISTANCES
+    """
+)
+
+
+def check_replaceable(path: PathLike, kind: OutputKind = "result") -> None:
+    """Refuse to replace what is or may be a measurement, unless it is of the kind being written."""
+    if path == "-" or not Path(path).is_file():
+        return
+    try:
+        held = _measurement_in(Source(Path(path).resolve()), kind)  # the target's own name counts
+    except TomophyloError:
+        held = "a file that cannot be read, and may be a measurement"
+    if held:
+        raise unwritable(path, f"it is {held}. Name another output, or delete this file first")
+
+
+def is_our_result(path: PathLike, *, or_matrix: bool = False) -> bool:
+    """Say whether this program wrote the file, as far as its content shows."""
+    if not Path(path).is_file():
+        return False
+    try:
+        source = Source(path)
+        start = source.head(CHUNK_BYTES)
+        if not start:
+            return source.suffix in _RESULT_SUFFIXES
+        if not _TREE_OR_PICTURE.match(start):
+            return bool(_OUR_START.match(start) or (or_matrix and _OUR_MATRIX.match(start)))
+        return _is_our_newick(start) or any(SIGNATURE.encode() in part for part in source.chunks())
+    except TomophyloError:
+        return False
+
+
+def _measurement_in(source: Source, kind: OutputKind) -> str | None:
+    """Describe the measurement that writing would destroy, if there may be one."""
+    start = source.head(CHUNK_BYTES)
+    if _OUR_START.match(start) or _TREE_OR_PICTURE.match(start):
+        return None
+    _, format = recognized(source, Options())
+    if isinstance(format, Unusable):
+        if kind == "log" or source.suffix in _RESULT_SUFFIXES:  # a new log moves the file aside
+            return None
+        if format is EMPTY:
+            is_record = source.suffix in _RECORD_SUFFIXES
+            return "empty, as the log of a receiver that heard nothing is" if is_record else None
+        is_placeholder = re.fullmatch(rb"[^\d\n]*\n?", start)  # a measurement has lines or numbers
+        return None if is_placeholder else "no earlier result, and may be a measurement"
+    if isinstance(format, MatrixFormat) and kind == "matrix":
+        return None
+    if not isinstance(format, Archive | Sheet) and format.name in _SAME_KIND.get(kind, ()):
+        return None
+    return f"a measurement ({format.noun})"
+
+
+def _is_our_newick(text: bytes) -> bool:
+    """Tell our Newick by its style, since some readers would refuse a comment that signs it."""
+    first = re.sub(rb"'[^']*'", b"name", text).partition(b"\n")[0]
+    lengths = re.findall(rb":([^,);]*)", first)
+    links = first.count(b",") + first.count(b"(")
+    is_whole = first.endswith(b";")  # a very large tree is cut short here
+    if not first.startswith(b"(") or re.search(rb"[\s\[]", first):
+        return False
+    if is_whole and len(lengths) < links:
+        return False
+    # Estimates have all their digits. Hops are whole numbers, between routers that have names.
+    if any(re.search(rb"\d{12}", length) for length in lengths):
+        return True
+    has_names = re.search(rb"\)[^:;]+:", first) is not None
+    return all(map(bytes.isdigit, lengths)) and (has_names or set(lengths) == {b"0"})
