@@ -161,3 +161,23 @@ def test_without_an_output_the_command_goes_on_to_the_tree(network, cli, tmp_pat
     (log,) = tmp_path.glob("*.csv")
     assert str(log) in result.err
     assert cli("infer", log).out == result.out
+
+
+def test_each_earlier_log_is_moved_aside_to_a_name_of_its_own(network, cli, tmp_path):
+    network(lambda host, _: [(0.01, host)])
+    logs = []
+    for aside in ("", "probes.1.csv", "probes.2.csv"):
+        said = cli("probe", A, B, "--duration", 1, "-o", "probes.csv").err
+        assert (f"moved to {aside}" in said) == bool(aside)
+        logs.append((tmp_path / "probes.csv").read_bytes())
+    with pytest.warns(tp.TomophyloWarning, match="moved to probes.3.csv"):
+        tp.probe([A, B], 1, output="probes.csv", quiet=True)
+    assert [(tmp_path / f"probes.{k}.csv").read_bytes() for k in (1, 2, 3)] == logs
+    assert len(set(logs)) == 3
+
+
+def test_the_log_does_not_take_the_place_of_another_kind_of_measurement(network, file):
+    made = network(lambda host, _: [(0.01, host)])
+    with pytest.raises(tp.TomophyloError, match="CSV matrix"):
+        tp.probe([A, B], 1, output=file(",s,a,b\ns,0,2,3\na,2,0,3\nb,3,3,0\n"))
+    assert not made.asked

@@ -53,7 +53,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         help=f"in all (default: {DEFAULT_HOST_RATE} for each host, up to {DEFAULT_RATE}; "
         f"ceiling: {MAX_HOST_RATE} for each host, up to {MAX_RATE})",
     )
-    add("-o", "--output", metavar="CSV", help="write the log here, and infer nothing")
+    add(
+        "-o",
+        "--output",
+        metavar="CSV",
+        help="write the log here, and infer nothing; an earlier log is moved aside",
+    )
 
 
 def run(options: Namespace) -> None:
@@ -63,7 +68,7 @@ def run(options: Namespace) -> None:
     from tomophylo.probing.run import record
     from tomophylo.probing.schedule import Schedule
 
-    check_outputs([options.output or "-"], options.hosts)
+    check_outputs([options.output or "-"], options.hosts, kinds={options.output: "log"})
     if options.output:
         check_log(options.output)
     hosts = resolved(chain(options.names, *map(listed_in, options.hosts)))

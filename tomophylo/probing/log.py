@@ -4,11 +4,14 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import IO
 
 from tomophylo.io.output import check_writable, csv_lines, unwritable, writing
+from tomophylo.io.replacing import check_replaceable
 from tomophylo.io.source import NEXUS_SUFFIXES, PathLike
+from tomophylo.model.errors import warn
 from tomophylo.model.vocabulary import Probing
 from tomophylo.probing.replies import Stripe
 
@@ -54,22 +57,38 @@ class Log:
 
 
 def check_log(path: PathLike) -> None:
-    """Refuse a path that cannot be written, or whose name promises another format."""
+    """Refuse a path that cannot be written, promises another format, or holds other data."""
     check_writable(os.fspath(path))
     if Path(path).suffix.lower() in _OTHER_FORMATS:
         raise unwritable(path, "the log is plain CSV, written as it goes: name it .csv")
+    check_replaceable(path, "log")
 
 
 @contextmanager
 def new_log(path: PathLike) -> Iterator[Log]:
-    """Yield an empty log. ``-`` is standard output."""
+    """Yield an empty log, after moving aside any earlier one. ``-`` is standard output."""
     if path == "-":
         yield Log(sys.stdout.buffer, path)
         return
     with ExitStack() as stack:
         with writing(path):
+            _move_aside(path)
             stream = stack.enter_context(Path(path).open("wb", buffering=0))
         yield Log(stream, path)
+
+
+def _move_aside(path: PathLike) -> None:
+    """Give an earlier log the first free name of probes.1.csv, probes.2.csv and so on."""
+    old = Path(path).resolve() if Path(path).is_symlink() else Path(path)
+    if not old.is_file() or not old.stat().st_size:
+        return
+    for number in count(1):
+        aside = old.with_name(f"{old.stem}.{number}{old.suffix}")
+        with suppress(FileExistsError):
+            aside.touch(exist_ok=False)  # claims the name, since a rename would replace a file
+            break
+    old.replace(aside)
+    warn(f"{os.fspath(path)} was there already, and has been moved to {aside}")
 
 
 def _seconds(nanoseconds: int | None) -> str:

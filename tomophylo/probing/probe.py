@@ -36,7 +36,8 @@ def probe(
         duration: For how many seconds to send. The last replies may take two more.
         rate: Packets a second in all. The default is 20 for each host, up to 200. The ceiling is
             100 for each host, up to 1,000.
-        output: A CSV file for the log, which is written as the run goes.
+        output: A CSV file for the log, which is written as the run goes. An earlier log there
+            is moved aside with a warning, as from ``probes.csv`` to ``probes.1.csv``.
         quiet: Do not print to standard error what will be sent, and what came of it.
         progress: Called with the seconds gone and their total.
 
