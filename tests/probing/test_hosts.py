@@ -73,6 +73,46 @@ def test_a_subnet_of_two_has_no_broadcast_address():
     assert [str(host.address) for host in resolved("192.0.2.201")] == ["192.0.2.201"]
 
 
+ROUTES = """Local:
+  +-- 0.0.0.0/0 3 0 5
+     |-- 192.0.2.1
+        /32 host LOCAL
+     |-- 192.0.2.2
+        /32 link UNICAST
+     |-- 192.0.2.9
+        /32 link BROADCAST
+"""
+
+
+@pytest.mark.parametrize(
+    ("mask", "routes"), [(255, ""), (254, ""), (255, ROUTES), (252, ROUTES), (0, ROUTES)]
+)
+def test_a_peer_is_no_broadcast_address(monkeypatch, file, mask, routes):
+    own = SimpleNamespace(
+        family=socket.AF_INET,
+        address="192.0.2.1",
+        netmask=f"255.255.255.{mask}",
+        broadcast="192.0.2.2",
+    )
+    monkeypatch.setattr(psutil, "net_if_addrs", lambda: {"eth0": [own]})
+    monkeypatch.setattr("tomophylo.probing.hosts._LINUX_ROUTES", file(routes))
+    assert [host.name for host in resolved("192.0.2.2")] == ["192.0.2.2"]
+
+
+@pytest.mark.parametrize(("mask", "routes"), [(0, ""), (0, ROUTES), (255, ROUTES)])
+def test_a_broadcast_address_that_was_set_by_hand_is_refused(monkeypatch, file, mask, routes):
+    own = SimpleNamespace(
+        family=socket.AF_INET,
+        address="192.0.2.1",
+        netmask=f"255.255.255.{mask}",
+        broadcast="192.0.2.9",
+    )
+    monkeypatch.setattr(psutil, "net_if_addrs", lambda: {"eth0": [own]})
+    monkeypatch.setattr("tomophylo.probing.hosts._LINUX_ROUTES", file(routes))
+    with pytest.raises(tp.TomophyloError, match="a broadcast"):
+        resolved("192.0.2.9")
+
+
 def test_hosts_keep_to_one_version_of_ip_if_they_can():
     assert str(resolved(["both.test", "one.test"])[0].address) == "127.0.0.2"
     with pytest.warns(tp.TomophyloWarning, match="::1 will be probed over IPv6"):

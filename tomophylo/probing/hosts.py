@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, ip_address
 from itertools import islice
+from pathlib import Path
 
 import psutil
 
@@ -22,6 +23,7 @@ _NAME = re.compile(r"(\w[\w-]*\.)*\w[\w-]*\.?")
 # A resolver would take 10.1 or 0x7f for an address, and 10.0.0.1-9 is a range.
 _ENDS_IN_A_NUMBER = re.compile(r"(?i)(.*\.)?(0x[\da-f]*|[\d-]+)\.?")
 _THIS_NETWORK, _EVERYONE = IPv4Network("0.0.0.0/8"), IPv4Address("255.255.255.255")
+_LINUX_ROUTES = Path("/proc/net/fib_trie")
 _POINT_TO_POINT = 2  # so small a subnet has no address to spare for broadcast
 
 
@@ -127,11 +129,30 @@ def _check_addresses(choices: list[list[Host]]) -> None:
 
 def _local_broadcasts() -> Iterator[Address]:
     """Yield the addresses that reach a whole subnet of this machine. Old systems use the first."""
+    routed = _routed_by_linux()
+    yield from routed["BROADCAST"]
     for interface in psutil.net_if_addrs().values():
         for own in interface:
             if own.family == socket.AF_INET and own.netmask:
                 subnet = IPv4Network(f"{own.address}/{own.netmask}", strict=False)
-                if subnet.num_addresses > _POINT_TO_POINT:
-                    yield from (subnet.network_address, subnet.broadcast_address)
-                if own.broadcast and own.broadcast != own.address:
+                if subnet.num_addresses <= _POINT_TO_POINT:
+                    continue
+                yield from (subnet.network_address, subnet.broadcast_address)
+                # Linux reports a peer's address in this field too, so there its routes decide.
+                is_routed = ip_address(own.address) in routed["LOCAL"]
+                if own.broadcast and own.broadcast != own.address and not is_routed:
                     yield ip_address(own.broadcast)
+
+
+def _routed_by_linux() -> dict[str, set[Address]]:
+    """Return the kernel's own and broadcast IPv4 addresses. Other systems give none."""
+    routed: dict[str, set[Address]] = {"LOCAL": set(), "BROADCAST": set()}
+    with suppress(OSError), _LINUX_ROUTES.open() as lines:
+        address = ""
+        for line in lines:
+            match line.split():
+                case ["|--", leaf]:
+                    address = leaf
+                case ["/32", _, kind, *_] if kind in routed:
+                    routed[kind].add(ip_address(address))
+    return routed
