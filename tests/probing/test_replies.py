@@ -1,6 +1,7 @@
 """Echoes against dpkt's, the clock, and the sign of a host that limits its replies."""
 
 import time
+from ipaddress import ip_address
 
 import dpkt
 import numpy as np
@@ -9,6 +10,8 @@ import pytest
 from tomophylo.metrics.rate_limiting import reply_limit
 from tomophylo.probing import echoes
 from tomophylo.probing.clock import Clock
+from tomophylo.probing.hosts import Host
+from tomophylo.probing.replies import PATIENCE_NS, Echo, Pending
 
 KEY = bytes(range(100, 116))
 
@@ -51,6 +54,16 @@ def test_a_step_of_the_wall_clock_moves_no_time(monkeypatch, step):
     assert clock.arrivals([10**18 + 150, 10**18 + step + 160]) == [10**18 + 200] * 2
     clocks["monotonic"] = 300
     assert clock.arrivals([10**18 + step + 250]) == [10**18 + 250]
+
+
+@pytest.mark.parametrize(("delay", "is_late"), [(PATIENCE_NS, False), (PATIENCE_NS + 1, True)])
+def test_a_late_reply_is_lost_even_if_it_is_read_before_its_stripe_settles(delay, is_late):
+    host, pending = Host("a", ip_address("127.0.0.1")), Pending()
+    pending.add([Echo(host, KEY, sent=5)])
+    pending.credit(KEY, host.address, arrived=5 + delay)
+    ((echo,),) = pending.settled(now=5 + delay)
+    assert echo.received == (None if is_late else 5 + delay)
+    assert (pending.late[host], host in pending.answered) == (is_late, not is_late)
 
 
 def by_second(answered, times):
