@@ -11,33 +11,40 @@ from typing import NamedTuple
 import numpy as np
 
 from tomophylo.io.captures.frames import Frames, fields
+from tomophylo.io.captures.links import (
+    AGGREGATED_WIFI,
+    ANY_IP,
+    CLIPPED,
+    ENCRYPTED_WIFI,
+    ETHERNET,
+    OTHER,
+    PPP,
+    PPPOE,
+    link_payloads,
+)
 from tomophylo.model.base import Bools, Ints
 
-_IPV4, _IPV6, _ETHERNET, _PPP, _PPPOE = 0x0800, 0x86DD, 0x6558, 0x880B, 0x8864
+_IPV4, _IPV6 = 0x0800, 0x86DD
 _MPLS, _MPLS_MULTICAST, _ERSPAN_2, _ERSPAN_3 = 0x8847, 0x8848, 0x88BE, 0x22EB
 _PROTOCOL = 0x10000
 _UDP, _GRE, _FRAGMENT = (_PROTOCOL + number for number in (17, 47, 44))
-_PAYLOAD, _OTHER, _ANY_IP, _BELOW_MPLS, _VXLAN, _GENEVE = range(-1, -7, -1)
-# For each link type: the header's length, where its EtherType is, or else what follows.
-LINK_TYPES: dict[int, tuple[int, int | None, int]] = {
-    1: (0, None, _ETHERNET),
-    113: (16, 14, _OTHER),  # Linux cooked v1
-    276: (20, 0, _OTHER),  # Linux cooked v2
-    104: (4, 2, _OTHER),  # Cisco HDLC
-    51: (0, None, _PPPOE),
-    **dict.fromkeys((9, 50), (0, None, _PPP)),
-    **dict.fromkeys((12, 14, 101, 228, 229), (0, None, _ANY_IP)),
-    **dict.fromkeys((0, 108), (4, None, _ANY_IP)),  # BSD loopback
-}
+_PAYLOAD, _BELOW_MPLS, _VXLAN, _GENEVE = range(-101, -105, -1)  # apart from those of links.py
 _TUNNEL_PORTS = {4789: _VXLAN, 8472: _VXLAN, 6081: _GENEVE, 6635: _MPLS, 4754: _GRE}
 _PPP_PROTOCOLS = {0x21: _IPV4, 0x57: _IPV6, 0x281: _MPLS, 0x283: _MPLS}
 # What plainly carries no stream: ARP, LLDP, slow protocols, and ICMP, IGMP, TCP, OSPF, PIM, VRRP.
-_HARMLESS = {_OTHER, 0x0806, 0x88CC, 0x8809, *(_PROTOCOL + n for n in (1, 2, 6, 58, 89, 103, 112))}
-_SEALED = {0x88E5: "MACsec", _PROTOCOL + 50: "IPsec", _PROTOCOL + 115: "L2TP"}
+_HARMLESS = {OTHER, 0x0806, 0x88CC, 0x8809, *(_PROTOCOL + n for n in (1, 2, 6, 58, 89, 103, 112))}
 _LONGEST_ETHERNET = 1500  # a smaller number in an EtherType's place is a length
 _MOST_HEADERS = 24  # more than real frames carry
 HEAD_BYTES = 12  # an RTP header, and also iperf's number and time
 SHORT_SNAP = "cut short by the snap length"
+_SEALED = {
+    0x88E5: "MACsec",
+    _PROTOCOL + 50: "IPsec",
+    _PROTOCOL + 115: "L2TP",
+    ENCRYPTED_WIFI: "encrypted Wi-Fi",
+    AGGREGATED_WIFI: "aggregated Wi-Fi (A-MSDU)",
+    CLIPPED: SHORT_SNAP,
+}
 
 
 class Datagrams(NamedTuple):
@@ -66,11 +73,8 @@ class Datagrams(NamedTuple):
 
 def datagrams(frames: Frames) -> Datagrams:
     """Return the innermost datagram of each frame."""
-    headers = _Headers(frames)
-    waiting, unopened = headers.links(), Counter[str]()
-    for link, count in _counts(frames.link).items():
-        if link not in LINK_TYPES:
-            unopened[f"link type {link}"] += count
+    at, first_kinds, unopened = link_payloads(frames)
+    headers, waiting = _Headers(frames, at), [(np.arange(len(at)), first_kinds)]
     is_datagram = np.zeros(len(frames.start), dtype=bool)
     for _ in range(_MOST_HEADERS):
         current, waiting = waiting, []
@@ -82,9 +86,9 @@ def datagrams(frames: Frames) -> Datagrams:
                 elif kind in headers.steps:
                     size, step = headers.steps[kind]
                     whole = these[headers.at[these] + size <= frames.stop[these]]
-                    unopened[SHORT_SNAP] += (len(these) - len(whole)) * (kind != _ETHERNET)
+                    unopened[SHORT_SNAP] += (len(these) - len(whole)) * (kind != ETHERNET)
                     waiting.append((whole, step(whole)))
-                elif kind > _LONGEST_ETHERNET and kind not in _HARMLESS:
+                elif kind in _SEALED or (kind > _LONGEST_ETHERNET and kind not in _HARMLESS):
                     unopened[_describe(kind)] += len(these)
     found = np.flatnonzero(is_datagram)
     length = headers.length[found]
@@ -114,43 +118,31 @@ def _looked_up(values: Ints, table: dict[int, int], otherwise: int) -> Ints:
 class _Headers:
     """A place in each frame, and what the headers before it have said."""
 
-    def __init__(self, frames: Frames) -> None:
+    def __init__(self, frames: Frames, at: Ints) -> None:
         self._frames, count = frames, len(frames.start)
-        self.at, self.length = frames.start.copy(), np.zeros(count, dtype=int)
+        self.at, self.length = at, np.zeros(count, dtype=int)
         self.flow, self.marks = np.zeros((10, count), np.uint32), np.zeros((2, count), np.uint16)
         self.more = np.zeros(count, dtype=bool)
         # For each kind, the bytes that must have been captured, and the step over it.
         self.steps: dict[int, tuple[int, Callable[[Ints], Ints]]] = {
-            _ETHERNET: (14, lambda rows: self._typed(rows, 14, 12)),
+            ETHERNET: (14, lambda rows: self._typed(rows, 14, 12)),
             **dict.fromkeys((0x8100, 0x88A8, 0x9100), (4, lambda rows: self._typed(rows, 4, 2))),
-            _PPPOE: (6, lambda rows: self._skip(rows, 6, _PPP)),
-            _PPP: (4, self._ppp),
+            PPPOE: (6, lambda rows: self._skip(rows, 6, PPP)),
+            PPP: (4, self._ppp),
             **dict.fromkeys((_MPLS, _MPLS_MULTICAST, _PROTOCOL + 137), (4, self._mpls)),
             _BELOW_MPLS: (4, self._below_mpls),
-            _ANY_IP: (1, lambda rows: self._by_version(rows, _OTHER)),
+            ANY_IP: (1, lambda rows: self._by_version(rows, OTHER)),
             **dict.fromkeys((_IPV4, _PROTOCOL + 4), (20, self._ipv4)),
             **dict.fromkeys((_IPV6, _PROTOCOL + 41), (40, self._ipv6)),
             **dict.fromkeys((_PROTOCOL + n for n in (0, 43, 60)), (8, self._ipv6_option)),
             _FRAGMENT: (8, self._ipv6_fragment),
             _GRE: (4, self._gre),
-            _ERSPAN_2: (8, lambda rows: self._skip(rows, 8, _ETHERNET)),
+            _ERSPAN_2: (8, lambda rows: self._skip(rows, 8, ETHERNET)),
             _ERSPAN_3: (12, self._erspan_3),
             _UDP: (8, self._udp),
-            _VXLAN: (8, lambda rows: self._skip(rows, 8, _ETHERNET)),
+            _VXLAN: (8, lambda rows: self._skip(rows, 8, ETHERNET)),
             _GENEVE: (8, self._geneve),
         }
-
-    def links(self) -> list[tuple[Ints, Ints]]:
-        """Step over the link's header. Return some frames at a time, with what follows in each."""
-        found = []
-        for link in _counts(self._frames.link).keys() & LINK_TYPES.keys():
-            rows = np.flatnonzero(self._frames.link == link)
-            size, type_at, kind = LINK_TYPES[link]
-            if type_at is None:
-                found.append((rows, self._skip(rows, size, kind)))
-            else:
-                found.append((rows, self._typed(rows, size, type_at)))
-        return found
 
     def _words(self, rows: Ints, count: int = 1) -> Ints:
         return fields(self._frames.buffer, self.at[rows], ">u4", count)
@@ -172,7 +164,7 @@ class _Headers:
         protocol = self._words(rows)[0] >> 16
         is_short = protocol >> 8 & 1  # a protocol's leading zero may be left out
         return self._skip(
-            rows, 2 - is_short, _looked_up(protocol >> 8 * is_short, _PPP_PROTOCOLS, _OTHER)
+            rows, 2 - is_short, _looked_up(protocol >> 8 * is_short, _PPP_PROTOCOLS, OTHER)
         )
 
     def _mpls(self, rows: Ints) -> Ints:
@@ -183,7 +175,7 @@ class _Headers:
         first = self._words(rows)[0]
         is_group = first >> 8 == 0x01005E  # an Ethernet address that starts as a control word does
         return self._skip(
-            rows, 4 * ((first >> 28 == 0) & ~is_group), self._by_version(rows, _ETHERNET)
+            rows, 4 * ((first >> 28 == 0) & ~is_group), self._by_version(rows, ETHERNET)
         )
 
     def _ipv4(self, rows: Ints) -> Ints:
@@ -192,7 +184,7 @@ class _Headers:
         self.flow[0, rows], self.flow[4, rows], self.flow[8, rows] = 4, sender, group
         self.marks[0, rows] = fragment >> 16
         self.more[rows] |= fragment & 0x2000 > 0
-        kind = np.where(fragment & 0x1FFF, _OTHER, _PROTOCOL + (middle >> 16 & 0xFF))
+        kind = np.where(fragment & 0x1FFF, OTHER, _PROTOCOL + (middle >> 16 & 0xFF))
         return self._skip(rows, 4 * (first >> 24 & 0xF), kind)
 
     def _ipv6(self, rows: Ints) -> Ints:
@@ -207,20 +199,20 @@ class _Headers:
     def _ipv6_fragment(self, rows: Ints) -> Ints:
         word = self._words(rows)[0]
         self.more[rows] |= word & 1 > 0
-        return self._skip(rows, 8, np.where(word & 0xFFF8, _OTHER, _PROTOCOL + (word >> 24)))
+        return self._skip(rows, 8, np.where(word & 0xFFF8, OTHER, _PROTOCOL + (word >> 24)))
 
     def _gre(self, rows: Ints) -> Ints:
         word = self._words(rows)[0]
         checksum, key, sequence, acknowledgement = (word >> bit & 1 for bit in (31, 29, 28, 23))
         kind = word & 0xFFFF
         # The first kind of ERSPAN has no header, and is told by GRE's lack of a sequence number.
-        kind = np.where((kind == _ERSPAN_2) & (sequence == 0), _ETHERNET, kind)
+        kind = np.where((kind == _ERSPAN_2) & (sequence == 0), ETHERNET, kind)
         return self._skip(rows, 4 * (1 + checksum + key + sequence + acknowledgement), kind)
 
     def _erspan_3(self, rows: Ints) -> Ints:
         last = self._words(rows, 3)[2]
         is_ip = (last >> 10 & 0x1F) == 2
-        return self._skip(rows, 12 + 8 * (last & 1), np.where(is_ip, _ANY_IP, _ETHERNET))
+        return self._skip(rows, 12 + 8 * (last & 1), np.where(is_ip, ANY_IP, ETHERNET))
 
     def _udp(self, rows: Ints) -> Ints:
         ports, sizes, first = self._words(rows, 3)

@@ -1,0 +1,143 @@
+"""Steps over the header that each link type puts before a packet, and says what follows it.
+
+What follows is an EtherType, or a negative number for what has none. The link types' numbers are
+those of tcpdump.org.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.io.captures.frames import Frames, fields
+from tomophylo.model.base import Ints
+
+ETHERNET, PPP, PPPOE = 0x6558, 0x880B, 0x8864
+OTHER, ANY_IP, ENCRYPTED_WIFI, AGGREGATED_WIFI, CLIPPED = range(-1, -6, -1)
+# A header may be followed by that of another link type, whose number is then added to this one.
+_LINK = 2**32
+_MOST_LINKS = 4  # one inside another
+_WIFI = 105
+_PKTAP_PACKET, _SHORTEST_PKTAP = 1, 108
+_NFLOG_PAYLOAD, _MOST_ATTRIBUTES = 9, 32
+
+# From a buffer and the places of some headers: the size of each, and what follows it.
+_Step = Callable[[Ints, Ints], tuple[Ints | int, Ints | int]]
+
+
+class Payloads(NamedTuple):
+    """Where each frame's payload starts, its kind, and the frames of link types that we lack."""
+
+    at: Ints
+    kind: Ints
+    unsupported: Counter[str]
+
+
+def link_payloads(frames: Frames) -> Payloads:
+    """Step over the link's headers in all frames."""
+    at, kind = frames.start.copy(), _LINK + frames.link.astype(np.int64)
+    unsupported = Counter[str]()
+    for _ in range(_MOST_LINKS):
+        for link in np.unique(kind[kind >= _LINK] - _LINK).tolist():
+            rows = np.flatnonzero(kind == _LINK + link)
+            if link in _STEPS:
+                size, kind[rows] = _STEPS[link](frames.buffer, at[rows])
+                at[rows] += size
+    for link in np.unique(kind[kind >= _LINK] - _LINK).tolist():
+        unsupported[f"link type {link}"] = int(np.count_nonzero(kind == _LINK + link))
+    kind[kind >= _LINK] = OTHER
+    kind[(at > frames.stop) & (kind != OTHER)] = CLIPPED
+    return Payloads(at, kind, unsupported)
+
+
+def _fixed(size: int, kind: int) -> _Step:
+    return lambda _buffer, _at: (size, kind)
+
+
+def _typed(size: int, type_at: int) -> _Step:
+    return lambda buffer, at: (size, fields(buffer, at + type_at, ">u2")[0])
+
+
+def _padded(size: Ints) -> Ints:
+    return size + -size % 4
+
+
+def _pktap(link: int) -> _Step:
+    """A header that is not PKTAP's keeps its link type, and so is reported as unsupported."""
+
+    def step(buffer: Ints, at: Ints) -> tuple[Ints, Ints]:
+        size, record, inner = fields(buffer, at, "<u4", 3)
+        is_pktap = (size >= _SHORTEST_PKTAP) & (record <= _PKTAP_PACKET)
+        kind = np.where(record == _PKTAP_PACKET, _LINK + inner, OTHER)
+        return size * is_pktap, np.where(is_pktap, kind, _LINK + link)
+
+    return step
+
+
+def _ppi(buffer: Ints, at: Ints) -> tuple[Ints, Ints]:
+    first, inner = fields(buffer, at, "<u4", 2)
+    return first >> 16, _LINK + inner
+
+
+def _pflog(buffer: Ints, at: Ints) -> tuple[Ints, int]:
+    return _padded(fields(buffer, at, "u1")[0]), ANY_IP
+
+
+def _nflog(buffer: Ints, at: Ints) -> tuple[Ints, Ints]:
+    """The packet is one of a list of attributes, which are in the capturing host's byte order."""
+    place, kind, rows = at + 4, np.full(len(at), CLIPPED), np.arange(len(at))
+    for _ in range(_MOST_ATTRIBUTES):
+        little, big = (fields(buffer, place[rows], f"{order}u2", 2) for order in "<>")
+        # Types are small numbers, once their two flag bits are cleared.
+        size, attribute = np.where(little[1] & 0x3F00 == 0, little, big)
+        found = attribute == _NFLOG_PAYLOAD
+        kind[rows[found]] = ANY_IP
+        place[rows] += np.where(found, 4, _padded(size))
+        if not len(rows := rows[~found & (size >= 4)]):
+            break
+    return place - at, kind
+
+
+def _radiotap(buffer: Ints, at: Ints) -> tuple[Ints, int]:
+    return fields(buffer, at + 2, "<u2")[0], _LINK + _WIFI
+
+
+def _wifi(buffer: Ints, at: Ints) -> tuple[Ints, Ints]:
+    """802.11: a data frame's header grows with its flags, and an LLC/SNAP header follows it."""
+    control, flags = fields(buffer, at, "u1", 2)
+    has_qos, addresses_end = control >> 7, 24 + 6 * (flags & 3 == 3)
+    size = addresses_end + has_qos * (2 + 4 * (flags >> 7))
+    is_aggregate = has_qos & fields(buffer, at + addresses_end, "u1")[0] >> 7 == 1
+    # Some drivers pad the header to a multiple of four bytes.
+    size = np.where(fields(buffer, at + size, ">u2")[0] == 0xAAAA, size, _padded(size))
+    snap, _, _, ether_type = fields(buffer, at + size, ">u2", 4)
+    has_no_data = control & 0x4C != 0x08
+    kind = np.select(
+        [has_no_data, flags & 0x40 > 0, is_aggregate, snap == 0xAAAA],
+        [OTHER, ENCRYPTED_WIFI, AGGREGATED_WIFI, ether_type],
+        OTHER,
+    )
+    return size + 8, kind
+
+
+_STEPS: dict[int, _Step] = {
+    1: _fixed(0, ETHERNET),
+    113: _typed(16, 14),  # Linux cooked v1
+    276: _typed(20, 0),  # Linux cooked v2
+    104: _typed(4, 2),  # Cisco HDLC
+    51: _fixed(0, PPPOE),
+    **dict.fromkeys((9, 50), _fixed(0, PPP)),
+    204: _fixed(1, PPP),  # after a byte for the direction
+    **dict.fromkeys((12, 14, 101, 228, 229), _fixed(0, ANY_IP)),
+    **dict.fromkeys((0, 108), _fixed(4, ANY_IP)),  # BSD loopback
+    109: _fixed(12, ANY_IP),  # BSD's enc interface, where IPsec is in the clear
+    226: _fixed(24, ANY_IP),  # Solaris ipnet
+    117: _pflog,
+    239: _nflog,
+    258: _pktap(258),
+    149: _pktap(149),  # a number for private use, which macOS gives to PKTAP
+    192: _ppi,
+    127: _radiotap,
+    _WIFI: _wifi,
+}
