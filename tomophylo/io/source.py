@@ -10,7 +10,9 @@ import sys
 import weakref
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from io import BufferedReader, FileIO
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import IO, Any
@@ -20,6 +22,11 @@ from tomophylo.model.errors import TomophyloError, escape_undecodable
 PathLike = str | os.PathLike[str]
 CHUNK_BYTES = 4 * 2**20  # large enough to hide the cost of a call, and small beside the data
 _MAGIC_BYTES = 10
+_READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError)
+# A read that meets damage returns nothing, so the bytes before it are read again in smaller steps.
+_SALVAGE_STEPS = (2**10, 1)
+_PADDING_STEP = 2**12
+_FEWEST_PADDING_BYTES = 16  # a whole compressed file may end in a few zeros
 
 
 def _open_zstandard(raw: IO[bytes]) -> Any:
@@ -46,6 +53,21 @@ _EXTENSIONS = (
 
 class LocatedError(TomophyloError):
     """An error that names its file already."""
+
+
+class DamagedError(LocatedError):
+    """Compressed data that are cut off or damaged."""
+
+
+class _Prefix(FileIO):
+    """The first bytes of a file, for a buffered reader."""
+
+    def __init__(self, path: Path, size: int) -> None:
+        super().__init__(path)
+        self._size = size
+
+    def readinto(self, buffer: Any) -> int:
+        return super().readinto(memoryview(buffer)[: max(self._size - self.tell(), 0)]) or 0
 
 
 class Source:
@@ -98,12 +120,24 @@ class Source:
             yield stream
 
     def chunks(self, size: int = CHUNK_BYTES) -> Iterator[bytes]:
-        """Yield the content, unpacked. Every chunk but the last has ``size`` bytes."""
-        with self._reading(), self._streams() as (raw, stream):
-            while chunk := stream.read(size):
-                if self.on_bytes:
-                    self.on_bytes(raw.tell())
-                yield chunk
+        """Yield the content, unpacked. Every chunk but the last has ``size`` bytes.
+
+        If compressed data are damaged, all that comes before the damage is yielded, and then the
+        error is raised.
+        """
+        done = 0
+        with self._reading():
+            try:
+                with self._streams() as (raw, stream):
+                    while chunk := stream.read(size):
+                        if self.on_bytes:
+                            self.on_bytes(raw.tell())
+                        done += len(chunk)
+                        yield chunk
+            except _READ_ERRORS as error:
+                if not _system_cause(error) and (rest := self._salvaged(done, size)):
+                    yield rest
+                raise
 
     def head(self, size: int) -> bytes:
         """Return the first bytes of the content."""
@@ -124,19 +158,57 @@ class Source:
             raise self.error(str(error)) from None
 
     @contextmanager
-    def _streams(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
-        with self.path.open("rb") as raw:
+    def _streams(self, size: int | None = None) -> Iterator[tuple[IO[bytes], Any]]:
+        size = size or self._unpadded_size
+        with BufferedReader(_Prefix(self.path, size)) if size else self.path.open("rb") as raw:
             unpack = _unpacker(raw.peek(_MAGIC_BYTES))
             with unpack(raw) if unpack else raw as stream:
                 yield raw, stream
+
+    @cached_property
+    def _unpadded_size(self) -> int | None:
+        """Where a damaged compressed file's closing zeros start, if it has any.
+
+        A power cut leaves such zeros, and they would unpack to data that were never written.
+        """
+        if not self.is_packed():
+            return None
+        with self.path.open("rb") as raw:
+            end, kept = self.size, b""
+            while end and not kept:
+                start = raw.seek(max(end - _PADDING_STEP, 0))
+                kept = raw.read(end - start).rstrip(b"\0")
+                end = start + len(kept)
+        if self.size - end < _FEWEST_PADDING_BYTES:
+            return None
+        try:
+            with self._streams(self.size) as (_, stream):
+                while stream.read(CHUNK_BYTES):
+                    pass
+        except _READ_ERRORS:
+            return end
+        return None
+
+    def _salvaged(self, start: int, most: int) -> bytes:
+        """Return what can be unpacked between a place in the content and the damage after it."""
+        found = bytearray()
+        for step in _SALVAGE_STEPS:
+            with suppress(*_READ_ERRORS), self._streams() as (_, stream):
+                skip = start + len(found)
+                while skip and (passed := stream.read1(min(skip, CHUNK_BYTES))):
+                    skip -= len(passed)
+                while len(found) < most and (piece := stream.read1(step)):
+                    found += piece
+        return bytes(found[:most])
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-            cause = getattr(error, "strerror", None) or f"the compressed data are damaged ({error})"
-            raise self.error(cause) from None
+        except _READ_ERRORS as error:
+            if cause := _system_cause(error):
+                raise self.error(cause) from None
+            raise DamagedError(f"{self.name}: the compressed data are damaged ({error})") from None
 
     def _spool(self, path: PathLike) -> None:
         """Copy a pipe to a temporary file."""
@@ -155,6 +227,10 @@ class Source:
 def suffix_of(path: PathLike) -> str:
     """Return the extension in lower case, looking past one for compression."""
     return Path(_unpacked_name(Path(path))).suffix.lower()
+
+
+def _system_cause(error: Exception) -> str | None:
+    return getattr(error, "strerror", None)
 
 
 def _unpacker(start: bytes) -> Callable[..., Any] | None:

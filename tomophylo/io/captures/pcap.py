@@ -8,9 +8,8 @@ import numpy as np
 from tomophylo.io.captures.frames import LARGEST_RECORD, MARGIN, Frames, Notes, fields
 from tomophylo.io.captures.pcapng import Pcapng, is_pcapng
 from tomophylo.io.sniffer import Sniffer
-from tomophylo.io.source import Source
+from tomophylo.io.source import DamagedError, Source
 from tomophylo.model.base import Ints
-from tomophylo.model.errors import TomophyloError
 
 # Each magic number gives the byte order, and the nanoseconds in one tick of the time's fraction.
 _CLASSIC = {
@@ -46,8 +45,8 @@ def frames(source: Source, notes: Notes) -> Iterator[Frames]:
             if notes.fault:
                 return
             rest = data[used:]
-    except TomophyloError as error:  # the packing is damaged
-        notes.fault = f"cannot be read to its end ({str(error).rpartition(': ')[2]})"
+    except DamagedError:
+        notes.fault = "is damaged (its compressed data are cut off or corrupt)"
     if rest and not notes.fault:
         notes.fault = "is cut off in the middle of a packet"
 
