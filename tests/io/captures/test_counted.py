@@ -42,7 +42,7 @@ def test_a_capture_that_cannot_be_read_is_no_silent_receiver(folder, file):
     path = folder(lambda k: [frame(rtp(k))])
     for content, message in (
         (capture([(0, frame(rtp(k))[:50]) for k in range(9)]), "snap length"),
-        (capture([(0, bytes(90))], link=127), "link type 127"),
+        (capture([(0, bytes(90))], link=189), "link type 189"),
         (b"not a capture at all", "not a pcap"),
         (capture([(0, bytes(90))])[:32] + b"\xff" * 200, "damaged"),
     ):
@@ -140,11 +140,9 @@ def test_pcapng_sections_interfaces_and_block_kinds(file, resolution, rate):
             )
     data = frame(iperf(20))
     content += block("<", 3, struct.pack("<I", len(data)) + data)
-    probes = tp.read(file(content, "a.pcapng"))
-    assert probes.receivers == ("interface-0", "interface-1")
-    assert [np.flatnonzero(column).tolist() for column in probes.received.T] == [
-        list(range(first, 21, 2)) for first in (0, 1)
-    ]
+    with pytest.warns(tp.TomophyloWarning, match="interface-0, interface-1 of a count as one"):
+        probes = tp.read(file(content, "a.pcapng"))
+    assert probes.received.tolist() == [[True]] * 21
     assert np.nanmax(probes.delays) <= 1 / rate
     assert np.isnan(probes.delays[20, 0])
 

@@ -10,6 +10,7 @@ from tomophylo.io.captures.datagrams import datagrams
 from tomophylo.io.captures.flows import Flow
 from tomophylo.io.captures.frames import MARGIN, Notes
 from tomophylo.io.captures.pcap import frames
+from tomophylo.io.captures.streams import Stream
 from tomophylo.io.captures.taps import Tap
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Ints
@@ -29,6 +30,15 @@ def sightings(taps: Sequence[Tap], flow: Flow) -> Iterator[Sightings]:
     return (_of_tap(tap, flow, common) for tap in taps)
 
 
+def datagram_keys(stream: Stream, taps: Sequence[Tap]) -> list[Bits]:
+    """Return a hash of each tap's datagrams: of their counter if they have one, or their bytes."""
+    if stream.protocol is None:
+        (flow,) = stream.flows
+        return [seen.content for seen in sightings(taps, flow)]
+    held = (tap.packets(stream) for tap in taps)
+    return [_MULTIPLIERS[:3] @ packets.words for packets in held if packets]
+
+
 def _of_tap(tap: Tap, flow: Flow, common: int) -> Sightings:
     parts = [Sightings(np.empty(0, np.uint64), np.empty((2, 0), np.uint16), np.empty(0, np.int64))]
     for piece, interface in tap.places():
@@ -39,7 +49,11 @@ def _of_tap(tap: Tap, flow: Flow, common: int) -> Sightings:
             ours &= batch.interface[found.frame] == interface
             content = _hashes(batch.buffer, found.at[ours], found.length[ours], common)
             parts.append(Sightings(content, found.marks[:, ours], batch.time[found.frame[ours]]))
-    return Sightings(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
+    seen = Sightings(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
+    if len(tap.interfaces) == 1:
+        return seen
+    order = np.argsort(seen.time, kind="stable")
+    return Sightings(*(column[..., order] for column in seen))
 
 
 def _hashes(buffer: Ints, at: Ints, length: Ints, common: int) -> Bits:

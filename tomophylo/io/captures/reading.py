@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 from tempfile import SpooledTemporaryFile
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from tomophylo.alignment.assemble import assemble
 from tomophylo.alignment.by_content import matched
 from tomophylo.alignment.sequence import Log
-from tomophylo.io.captures.content import sightings
+from tomophylo.io.captures.content import datagram_keys, sightings
 from tomophylo.io.captures.datagrams import HEAD_BYTES, SHORT_SNAP
 from tomophylo.io.captures.flows import scan
 from tomophylo.io.captures.spool import PacketSpool
@@ -95,8 +96,9 @@ def _taps(
 ) -> list[Tap]:
     """Return the receivers, and after them the source if it has a capture."""
     taps: list[Tap] = []
+    keys_of, alone = partial(datagram_keys, stream), len(hosts) == 1
     for host in hosts:
-        own = [whole(host)] if host.name == root else taps_of(host, stream, alone=len(hosts) == 1)
+        own = [whole(host)] if host.name == root else taps_of(host, stream, keys_of, alone=alone)
         if any(stream.packets(*place) for place in own[0].places()):
             taps += own
             continue

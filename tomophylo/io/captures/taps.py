@@ -1,15 +1,18 @@
 """Works out which receivers the captures are: of a file, of its pieces, or of one interface."""
 
 import re
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from pathlib import PurePath
 from statistics import median
 from typing import NamedTuple
 
+import numpy as np
+
 from tomophylo.io.captures.flows import Capture, Packets
 from tomophylo.io.captures.streams import Stream, in_turn
+from tomophylo.model.base import Bits, Bools
 from tomophylo.model.errors import TomophyloError, listing, warn
 
 # What rotation adds to a name: tcpdump -C a number after the extension; tcpdump -G and dumpcap a
@@ -19,6 +22,12 @@ _STAMP = re.compile(
     r"(^|[-_. ])(\d{5}_)?(\d{6,}|\d{4}-\d\d-\d\d|\d\d[-:]\d\d[-:]\d\d)([-_.:TZ ]?\d+)*Z?$"
 )
 _OVERLAP_NS = 10**9  # pieces may overlap by so much, as packets are stamped out of order
+# Devices that show the packets of the interfaces below them once more. Each group is a kind.
+_STACKED = re.compile(
+    r"(any)|((?:bond|team|lagg|trunk)\d+)|((?:br|bridge|vmbr)\d+)|(.+\.\d+|vlan\d+)"
+)
+_COMPARED = 2000  # about so many datagrams of an interface show what it shares with another
+_NEGLIGIBLE_SHARE = 0.05  # of an interface's datagrams
 
 
 class CaptureFiles(NamedTuple):
@@ -50,7 +59,10 @@ class Tap(NamedTuple):
 
     def dropped(self) -> int:
         """Return what the capture says it dropped. Its pieces count from the start."""
-        return max((piece.notes.dropped[number] for piece, number in self.places()), default=0)
+        dropped = Counter[str]()
+        for piece, number in self.places():
+            dropped |= Counter({piece.notes.names[number]: piece.notes.dropped[number]})
+        return dropped.total()
 
 
 def hosts_of(captures: Sequence[Capture]) -> list[CaptureFiles]:
@@ -73,16 +85,74 @@ def hosts_of(captures: Sequence[Capture]) -> list[CaptureFiles]:
     return hosts
 
 
-def taps_of(host: CaptureFiles, stream: Stream, *, alone: bool) -> list[Tap]:
-    """Return the host as one receiver, or as one for each interface that has the stream."""
-    taps = [
-        Tap(name if alone else f"{host.name}/{name}", host, [name])
-        for name in whole(host).interfaces
-    ]
+def taps_of(
+    host: CaptureFiles, stream: Stream, keys_of: Callable[[list[Tap]], list[Bits]], *, alone: bool
+) -> list[Tap]:
+    """Return a receiver for each interface that has the stream, or for several that share it.
+
+    ``keys_of`` names the datagrams of each tap, in the order of their arrival.
+    """
+    taps = [Tap(name, host, [name]) for name in whole(host).interfaces]
     taps = [tap for tap in taps if any(stream.packets(*place) for place in tap.places())]
-    if len(taps) == 1:
-        return [taps[0]._replace(name=host.name)]
-    return taps or [whole(host)]
+    if len(taps) < 2:
+        return [taps[0]._replace(name=host.name) if taps else whole(host)]
+    groups = _receivers(dict(zip((tap.name for tap in taps), _sampled(keys_of(taps)), strict=True)))
+    for group in groups:
+        if len(group) > 1:
+            warn(
+                f"the interfaces {listing(group)} of {host.name} count as one receiver: the stream "
+                "moves between them, or one is stacked on another. If each is a receiver, give "
+                "each a file of its own"
+            )
+    if len(groups) == 1:
+        return [Tap(host.name, host, groups[0])]
+    prefix = "" if alone else f"{host.name}/"
+    return [Tap(prefix + "+".join(group), host, group) for group in groups]
+
+
+def _sampled(keys: list[Bits]) -> list[Bits]:
+    """Thin long captures by the keys' values, so that all keep the same datagrams."""
+    stride = np.uint64(min(map(len, keys)) // _COMPARED + 1)
+    kept = [own[(own >> np.uint64(32)) % stride == 0] for own in keys]
+    return kept if all(map(len, kept)) else keys
+
+
+def _receivers(keys: dict[str, Bits]) -> list[list[str]]:
+    """Group interfaces that take turns, as in a failover or a bond. Taps all see each datagram."""
+    groups: list[list[str]] = []
+    for name, own in keys.items():
+        for group in groups:
+            if all(_take_turns(own, keys[other]) for other in group):
+                group.append(name)
+                break
+        else:
+            groups.append([name])
+    return [list(keys)] if _are_one_stack(groups, keys) else groups
+
+
+def _take_turns(a: Bits, b: Bits) -> bool:
+    """Say whether two interfaces share next to no datagram, or only some around a handover.
+
+    Lossy taps may share few too, but these are scattered among the others.
+    """
+    shared = _shared(*sorted((a, b), key=len))
+    if shared.mean() <= _NEGLIGIBLE_SHARE:
+        return True
+    return bool(shared.mean() <= 0.5 and np.diff(shared).mean() <= _NEGLIGIBLE_SHARE)
+
+
+def _are_one_stack(groups: list[list[str]], keys: dict[str, Bits]) -> bool:
+    """Say whether all groups but one at most are devices, such as a bond, above the same link."""
+    kinds = [match.lastindex if (match := _STACKED.fullmatch(g[0])) else 0 for g in groups]
+    if len(groups) < 2 or len(set(kinds)) < len(kinds):
+        return False
+    *others, fullest = sorted((np.concatenate([keys[n] for n in g]) for g in groups), key=len)
+    return all(_shared(own, fullest).mean() >= 1 - _NEGLIGIBLE_SHARE for own in others)
+
+
+def _shared(own: Bits, others: Bits) -> Bools:
+    """Mark which of the first datagrams are among the others. One that repeats counts once."""
+    return np.isin(own[np.sort(np.unique(own, return_index=True)[1])], others)
 
 
 def whole(host: CaptureFiles) -> Tap:
