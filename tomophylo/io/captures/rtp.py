@@ -12,11 +12,16 @@ from tomophylo.model.base import Ints
 
 _RATES = (8000, 11025, 16000, 22050, 24000, 32000, 44100, 48000, 90000)
 _RATE_ERROR = 0.02  # more than jitter and drift give, and less than half the gap between two rates
+_FIRST_DYNAMIC = 96  # of the payload types
 _LONGEST_TICK_NS = 1e9  # no media clock is slower
 
 
+def _payload_types(words: Ints) -> Ints:
+    return words[0] >> 16 & 0x7F
+
+
 def _tags(words: Ints) -> Ints:
-    payload_type = words[0] >> 16 & 0x7F
+    payload_type = _payload_types(words)
     is_rtcp = (payload_type >= 64) & (payload_type <= 95)
     return np.where((words[0] >> 30 == 2) & ~is_rtcp, words[2].astype(np.int64), FOREIGN)
 
@@ -26,15 +31,34 @@ def _name(flow: Flow, ssrc: int) -> str:
 
 
 def _reader(longest: Packets) -> Callable[[Packets], Log]:
-    tick, origin = _tick_nanoseconds(longest), longest.words[1, :1].copy()
+    events = _event_types(longest)
+    media = longest.at(np.flatnonzero(~np.isin(_payload_types(longest.words), events)))
+    tick, origin = _tick_nanoseconds(media), media.words[1, :1].copy()
 
     def log(packets: Packets) -> Log:
         steps = np.diff(packets.words[1], prepend=origin).view(np.int32)
         sent = np.rint(np.cumsum(steps, dtype=np.int64) * tick).astype(np.int64) if tick else None
+        if sent is not None and events:
+            sent[np.isin(_payload_types(packets.words), events)] = NO_TIME
         numbers = (packets.words[0] & 0xFFFF).astype(np.int64)
         return Log(numbers, sent=sent, arrived=packets.time, modulus=2**16)
 
     return log
+
+
+def _event_types(packets: Packets) -> list[int]:
+    """Return the payload types of events (RFC 4733), such as the keys of a telephone.
+
+    All packets of an event bear the time of its start, so they do not say when they were due.
+    Their type is agreed elsewhere: it shows by timestamps that repeat, while another type's rise.
+    """
+    types = _payload_types(packets.words)
+    present = np.flatnonzero(np.bincount(types)).tolist()
+    if len(present) < 2:
+        return []
+    steps = {kind: np.diff(packets.words[1, types == kind]) for kind in present}
+    repeating = [kind for kind, own in steps.items() if 2 * np.count_nonzero(own) < len(own)]
+    return [kind for kind in repeating if kind >= _FIRST_DYNAMIC] * (repeating != present)
 
 
 def _tick_nanoseconds(packets: Packets) -> float:
