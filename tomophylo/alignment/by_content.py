@@ -32,10 +32,10 @@ class Sightings(NamedTuple):
 
 
 class Matched(NamedTuple):
-    """Each receiver's log, None if it shares no datagram with the others, and what was left out."""
+    """Each receiver's log, None if it shares no datagram with the rest, and what was left out."""
 
     logs: list[Log | None]
-    ambiguous: int  # of the longest capture's datagrams
+    ambiguous: int  # of the datagrams of the longest capture that has a log
     longest: int
 
 
@@ -68,14 +68,27 @@ def matched(sightings: Iterable[Sightings]) -> Matched:
     """Give every datagram that can be told apart its number in the stream."""
     captures = _keyed(list(sightings))
     by_size = sorted(range(len(captures)), key=lambda k: -len(captures[k].time))
-    keys, numbers, unplaced = _numbered([captures[k] for k in by_size])
-    longest = len(captures[by_size[0]].time)
-    ambiguous = longest - int(_is_among(np.sort(captures[by_size[0]].keys), keys).sum())
+    group, keys, numbers = _largest_group(captures, by_size)
+    longest = len(captures[group[0]].time)
+    ambiguous = longest - int(_is_among(np.sort(captures[group[0]].keys), keys).sum())
     logs = [
-        None if by_size.index(k) in unplaced else _log(capture, keys, numbers)
+        _log(capture, keys, numbers) if k in group or not len(capture.rows) else None
         for k, capture in enumerate(_drained(captures))
     ]
     return Matched(logs, ambiguous, longest)
+
+
+def _largest_group(captures: Sequence[_Keyed], waiting: list[int]) -> tuple[list[int], Bits, Ints]:
+    """Return the most captures that shared datagrams connect, with their keys and numbers."""
+    best: tuple[list[int], Bits, Ints] | None = None
+    while best is None or len(waiting) > len(best[0]):
+        keys, numbers, unplaced = _numbered([captures[k] for k in waiting])
+        others = [waiting[place] for place in sorted(unplaced)]
+        group = waiting[:1] + [k for k in waiting[1:] if k not in others and len(captures[k].rows)]
+        if best is None or len(group) > len(best[0]):
+            best = group, keys, numbers
+        waiting = others
+    return best
 
 
 def _drained(items: list[_Item]) -> Iterator[_Item]:
@@ -124,11 +137,17 @@ def _surviving_marks(captures: Sequence[Sightings]) -> Bools:
         )
         return content[counts <= 2], capture.marks[:, rows[first[counts <= 2]]]
 
-    surviving, (content, marks) = np.ones(len(_MARK_MIXERS), dtype=bool), lone(captures[0])
-    for other_content, other_marks in map(lone, captures[1:]):
-        _, ours, theirs = np.intersect1d(content, other_content, return_indices=True)
-        agreeing = (marks[:, ours] == other_marks[:, theirs]).sum(axis=1)
-        surviving &= agreeing >= _AGREEING * len(ours)
+    surviving, waiting = np.ones(len(_MARK_MIXERS), dtype=bool), list(map(lone, captures))
+    # Those that share nothing with the longest capture are compared with the longest among them.
+    while waiting:
+        (content, marks), *others = waiting
+        waiting = []
+        for other_content, other_marks in others:
+            _, ours, theirs = np.intersect1d(content, other_content, return_indices=True)
+            agreeing = (marks[:, ours] == other_marks[:, theirs]).sum(axis=1)
+            surviving &= agreeing >= _AGREEING * len(ours)
+            if not len(ours):
+                waiting.append((other_content, other_marks))
     return surviving
 
 

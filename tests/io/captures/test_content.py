@@ -150,3 +150,24 @@ def test_rates_allow_for_what_nobody_heard(read, stop):
     known = tp.infer(tp.Probes(received[:stop], list("abc")))
     assert (tp.robinson_foulds(tree, truth), tree.summary.fits, tree.incidents) == (0, True, ())
     np.testing.assert_allclose(tree.lengths[2:], known.lengths[2:], atol=0.02)
+
+
+@pytest.mark.parametrize("is_rewritten", [False, True])
+def test_an_unrelated_capture_is_left_out_though_it_is_the_longest(read, file, is_rewritten):
+    def cut(name, data):
+        return data[:18] + name.encode() * 2 + data[20:] if is_rewritten else data
+
+    file(capture((k, frame(transport_stream(k))) for k in range(900, 1900)), "captures/z.pcap")
+    probes, said = read(cut=cut)
+    assert_outcomes(probes, PROBES.received)
+    assert "left out z: no datagram" in said
+    assert "all could be told apart" in said
+
+
+def test_a_checksum_that_changes_in_a_few_datagrams_does_not_name_them(read):
+    changed = {frame(transport_stream(k)) for k in range(0, len(PROBES), 50)}
+
+    def cut(name, data):
+        return data[:40] + b"\0\0" + data[42:] if name == "b" and data in changed else data
+
+    assert_outcomes(read(cut=cut)[0], PROBES.received)
