@@ -54,7 +54,7 @@ def assert_reads_back(probes, path, **options):
     assert_same_probes(back, probes)
     assert not back.warnings
     np.testing.assert_array_equal(back.seq, probes.seq)
-    for name in ("receivers", "source", "probing", "direction", "nominal_times"):
+    for name in ("receivers", "source", "sampling", "direction"):
         assert getattr(back, name) == getattr(probes, name)
     for name in ("delays", "states", "times", "source_states", "first"):
         ours, theirs = getattr(back, name), getattr(probes, name)

@@ -14,7 +14,7 @@ from tomophylo.alignment.times import in_seconds
 from tomophylo.model import bits
 from tomophylo.model.base import checked_ends, revised
 from tomophylo.model.errors import TomophyloError
-from tomophylo.model.probes import Probes, check_pairs, packed_probes
+from tomophylo.model.probes import Probes, check_pairs, packed_probes, with_sampling
 from tomophylo.model.vocabulary import Probing, check_size
 
 _FEW_DELAYS = 10_000_000
@@ -76,8 +76,8 @@ def assemble(
     if not (sent := grid.were_sent()).all():
         probes = probes.take(np.flatnonzero(sent))
     marked = with_probing(probes, setup)
-    if setup.probing is None and marked.probing == "multicast" and grid.are_stripes(setup):
-        marked = revised(marked, probing="stripes")
+    if setup.probing is None and marked.sampling.shares_fate and grid.are_stripes(setup):
+        marked = with_sampling(marked, probing="stripes")
     return revised(marked, first=probes.first) if grid.order and grid.order.stated else marked
 
 
@@ -91,12 +91,9 @@ def apparent_probing(probes: Probes) -> Probing:
 
 def with_probing(probes: Probes, setup: Setup) -> Probes:
     """Mark the probes as packet pairs if they are, or are said to be."""
-    probing = setup.probing or apparent_probing(probes)
-    if probing != "unicast":
-        return revised(probes, first=None, probing=probing)
-    paired_probes = revised(probes, probing=probing)
-    check_pairs(paired_probes)
-    return paired_probes
+    marked = with_sampling(probes, probing=setup.probing or apparent_probing(probes))
+    check_pairs(marked)
+    return marked if marked.sampling.is_paired else revised(marked, first=None)
 
 
 def _are_pairs(timeline: Timeline, width: int) -> bool:

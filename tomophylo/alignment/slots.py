@@ -12,6 +12,7 @@ from tomophylo.model import bits
 from tomophylo.model.base import Floats
 from tomophylo.model.errors import TomophyloError, counted, listing, warn
 from tomophylo.model.probes import Probes, packed_probes
+from tomophylo.model.sampling import Sampling
 from tomophylo.model.vocabulary import check_size
 
 _DEFAULT_INTERVAL = 1.0  # seconds, of ping and fping alike
@@ -59,7 +60,7 @@ def line_up(hosts: Mapping[str, Sequence[Run]], setup: Setup, *, dated: bool) ->
         hosts,
         setup.root,
         probed=np.array(probed),
-        probing="pings",
+        sampling=Sampling("pings"),
         direction=setup.flow,
         numbers=None if slots[-1] - slots[0] < len(slots) else slots - slots[0],
         times=times - times[0],

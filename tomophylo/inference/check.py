@@ -16,7 +16,9 @@ def check(fitted: Fitted, plan: Plan) -> RoutingTree:
     """Return the tree, with the model check's verdict in its summary."""
     for probes in plan.loss_probes:
         check_faint(probes)
-    are_pings = any(probes.probing == "pings" for probes in plan.probes)  # they fit by their making
+    are_pings = any(
+        probes.sampling.is_history for probes in plan.probes
+    )  # they fit by their making
     verdicts = [v for v in map(check_model, () if are_pings else fitted.fits) if v is not None]
     check_star(fitted.tree, plan)
     check_contracted(fitted.tree, plan)

@@ -103,6 +103,8 @@ def _loss(
     else:
         fit = fit_lengths(tree, distances)
         tree = link_values.with_pairwise_loss(tree, fit, len(probes) * share)
-    if probes.probing in ("multicast", "unicast"):  # the formula takes a drop to be shared
+    if (
+        probes.sampling.shares_fate or probes.sampling.is_paired
+    ):  # the formula takes a drop to be shared
         tree = tree.with_summary(detectable_loss=detectable_loss(tree))
     return Fitted(tree, [fit])

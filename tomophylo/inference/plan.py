@@ -132,9 +132,9 @@ def suits_likelihood(probes: Probes) -> bool:
     """Say whether these are multicast probes or pings' outages, and enough went to everyone."""
     # Where unheard probes are missing, only those that went to all give fair counts.
     enough = common_count(probes) >= (
-        1 if probes.only_received else _LEAST_COMMON_SHARE * len(probes)
+        1 if probes.sampling.only_received else _LEAST_COMMON_SHARE * len(probes)
     )
-    return probes.probing in ("multicast", "pings") and enough
+    return (probes.sampling.shares_fate or probes.sampling.is_history) and enough
 
 
 def anchor(distances: Distances) -> str:
@@ -152,4 +152,4 @@ def _is_bare(distances: Distances) -> bool:
 
 
 def _is_multicast_loss(data: Data, metric: Measure | None) -> bool:
-    return isinstance(data, Probes) and metric == "loss" and data.probing != "unicast"
+    return isinstance(data, Probes) and metric == "loss" and not data.sampling.is_paired

@@ -24,16 +24,16 @@ def check_probes(screened: Screened, *metrics: Measure | None) -> None:
             f"left out {counted(len(names), role)} that {reason}, and so cannot be placed: "
             f"{listing(names, most=100)}"
         )
-    if probes.probing == "ping-stripes":
+    if probes.sampling.is_ping_stripes:
         warn("pings are round trips, so loss and queues on the way back are mixed in")
         check_limits(probes)
         if len(probes.receivers) < _FEWEST_TO_BRANCH:
             warn(f"it takes {_FEWEST_TO_BRANCH} hosts that answer to learn a tree's shape")
-    if probes.probing == "pings":
+    if probes.sampling.is_history:
         _check_pings(screened)
     elif "loss" in metrics:
         _check_loss(probes)
-    if {"delay", "utilization"} & set(metrics) and probes.nominal_times:
+    if {"delay", "utilization"} & set(metrics) and probes.sampling.nominal_times:
         warn(
             "RTP's timestamps stand in for sending times, so the sender's own jitter counts "
             "towards the first link. A capture at the source avoids that"
@@ -72,8 +72,8 @@ def _check_pings(screened: Screened) -> None:
 
 def _check_loss(probes: Probes) -> None:
     is_spotless = np.array_equal(probes.received_bits, probes.probed_mask())
-    if probes.probing != "multicast" and not is_spotless:
-        packets = "two packets of a pair" if probes.probing == "unicast" else "packets of a stripe"
+    if not probes.sampling.shares_fate and not is_spotless:
+        packets = "two packets of a pair" if probes.sampling.is_paired else "packets of a stripe"
         warn(
             f"the {packets} do not always share their fate, so loss on shared links is "
             "understated and loss on the last links overstated"

@@ -110,7 +110,7 @@ def timed_distances(probes: Probes) -> list[Distances]:
         parts = [probe_distances(probes, "delay")[0], probe_distances(probes, "utilization")[0]]
     except TooLittleData:
         return []
-    is_idle = probes.probing == "ping-stripes" and parts[1].matrix[0].max() < _IDLE
+    is_idle = probes.sampling.is_round_trip and parts[1].matrix[0].max() < _IDLE
     return [] if is_idle else parts
 
 
@@ -130,7 +130,7 @@ def metric_for(data: Data, metric: MetricChoice | None) -> Measure | None:
     """Return the metric to use, ``fused`` for auto. Refuse one that the data cannot give."""
     if metric not in (None, getattr(data, "metric", None)):
         check_choice("metric", metric, METRIC_CHOICES)
-    if isinstance(data, Probes) and metric is None and data.probing == "ping-stripes":
+    if metric is None and isinstance(data, Probes) and data.sampling.is_ping_stripes:
         return "fused"
     if metric == "auto":
         return "fused" if isinstance(data, Probes) else metric_for(data, None)

@@ -20,7 +20,7 @@ _LONGEST_WAIT = 10  # times a receiver's mean wait between packets; a longer one
 def outages_only(probes: Probes) -> Probes:
     """Return probes in which a receiver hears every row of its time, but for its outages."""
     count = len(probes)
-    shortest = _SHORTEST_OF_PINGS if probes.probing == "pings" else _SHORTEST_OF_STRIPES
+    shortest = _SHORTEST_OF_PINGS if probes.sampling.is_history else _SHORTEST_OF_STRIPES
     present, runs = np.zeros_like(probes.received_bits), []
     for receiver, own in enumerate(probes.probed_mask()):
         rows = np.flatnonzero(bits.unpack(own, count))

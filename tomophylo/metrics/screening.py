@@ -33,6 +33,11 @@ def screened(probes: Probes, metric: Measure | None) -> Screened:
     silent = "got nothing through" if probes.direction == "reverse" else "heard nothing"
     tests: dict[str, Callable[[Probes], Bools]] = {silent: _received_nothing}
     if metric in ("delay", "utilization"):
+        if probes.sampling.is_history:
+            raise TomophyloError(
+                f"the {metric} metric needs packets that were sent together, and separate pings "
+                "were not: leave out --metric, or use tomophylo probe"
+            )
         if probes.delays is None:
             raise TomophyloError(
                 f"the {metric} metric needs sent and received times, a delay column, or captures"
@@ -48,7 +53,9 @@ def screened(probes: Probes, metric: Measure | None) -> Screened:
         if unusable.any():
             left_out[reason] = list(compress(probes.receivers, unusable))
             probes = probes.select(compress(probes.receivers, ~unusable))
-    return Screened(outages_only(probes) if probes.probing == "pings" else probes, left_out, probes)
+    return Screened(
+        outages_only(probes) if probes.sampling.is_history else probes, left_out, probes
+    )
 
 
 def gives(probes: Probes, metric: Measure) -> bool:

@@ -49,4 +49,4 @@ def silent_receivers(probes: Probes) -> tuple[str, ...]:
 
 def most_sent(probes: Probes) -> int:
     """Return the most probes that can have been sent. Unheard ones may be as many again."""
-    return len(probes) * (1 + probes.only_received)
+    return len(probes) * (1 + probes.sampling.only_received)

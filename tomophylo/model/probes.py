@@ -1,6 +1,7 @@
 """The outcomes of probes at each receiver."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,17 +12,18 @@ from tomophylo.model.base import Bits, Bools, Floats, Frozen, Ints, checked_ends
 from tomophylo.model.errors import TomophyloError, check_choice, counted, listing
 from tomophylo.model.moments import When, first_row, iso
 from tomophylo.model.records import Reading
+from tomophylo.model.sampling import Sampling
 from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
     DIRECTIONS,
     MAX_STATES,
-    PROBINGS,
     Direction,
     Probing,
     check_size,
 )
 
 LONGEST_STEP = 8  # usual steps: a few probes may be left out, but a longer wait is a pause
+_MULTICAST = Sampling()
 _ROW_ARRAYS = ("numbers", "delays", "times", "states", "source_states", "first")
 
 
@@ -64,7 +66,7 @@ class Probes(Frozen):
 
     receivers: tuple[str, ...]
     source: str
-    probing: Probing
+    sampling: Sampling
     direction: Direction
     delays: Floats | None
     times: Floats | None
@@ -84,10 +86,6 @@ class Probes(Frozen):
     """``seq``, or None if that is just the rows."""
     time_zero: float | None
     """The UTC seconds at which ``times`` would be 0, if known."""
-    nominal_times: bool = False
-    """Whether the delays count from when a probe was due, and not from when it left."""
-    only_received: bool = False
-    """Whether the probes that no receiver heard are missing, as they are without a counter."""
 
     def __init__(
         self,
@@ -134,7 +132,7 @@ class Probes(Frozen):
             states=seen,
             source_states=sent,
             first=arguments.indices(first, "first", (count,), width),
-            probing=probing,
+            sampling=Sampling(probing),
             direction=direction,
             numbers=arguments.rising(seq, "seq", count),
         )
@@ -148,7 +146,7 @@ class Probes(Frozen):
         source: str,
         *,
         probed: Bits | None = None,
-        probing: Probing = "multicast",
+        sampling: Sampling = _MULTICAST,
         direction: Direction = "forward",
         time_zero: float | None = None,
         **arrays: Floats | Ints | None,
@@ -159,7 +157,6 @@ class Probes(Frozen):
         if not count:
             raise TomophyloError("there are no probes")
         check_size(len(names), count)
-        check_choice("probing", probing, PROBINGS)
         check_choice("direction", direction, DIRECTIONS)
         if probed is not None:
             received = received & probed
@@ -173,10 +170,15 @@ class Probes(Frozen):
             _count=count,
             warnings=(),
         )
-        self._fill(receivers=names, source=source, probing=probing, direction=direction)
+        self._fill(receivers=names, source=source, sampling=sampling, direction=direction)
         self._fill(time_zero=time_zero)
         check_pairs(self)
         return self
+
+    @property
+    def probing(self) -> Probing:
+        """How the probes were sent."""
+        return self.sampling.probing
 
     @property
     def received(self) -> Bools:
@@ -306,9 +308,14 @@ def packed_probes(
     return object.__new__(Probes)._assemble(received, count, receivers, source, **fields)
 
 
+def with_sampling(probes: Probes, **facts: Any) -> Probes:
+    """Return the same probes, with these fields of their ``sampling`` changed."""
+    return revised(probes, sampling=replace(probes.sampling, **facts))
+
+
 def check_pairs(probes: Probes) -> None:
     """Refuse probes that are said to be packet pairs, but went to more than two receivers."""
-    if probes.probing == "unicast" and bits.most_in_a_column(probes.probed_mask()) > 2:
+    if probes.sampling.is_paired and bits.most_in_a_column(probes.probed_mask()) > 2:
         raise TomophyloError(
             "unicast probing needs packet pairs, but some probes went to more than two "
             "receivers. A log of pairs must list the lost packets too"

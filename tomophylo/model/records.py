@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from tomophylo.model.vocabulary import IncidentKind
+from tomophylo.model.sampling import Sampling
+from tomophylo.model.vocabulary import IncidentKind, Probing
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,7 @@ class Summary:
         read: What the input files were taken for.
         contracted: How many inner links of a binary tree were left out; None if none could be.
         probing: How the probes were sent, if the tree came from probes.
+        bare_matrix: Whether a matrix was all that there was, with no measurements behind it.
     """
 
     method: str
@@ -128,4 +130,10 @@ class Summary:
     silent: tuple[str, ...] = ()
     read: tuple[Reading, ...] = ()
     contracted: int | None = None
-    probing: str | None = None
+    probing: Probing | None = None
+    bare_matrix: bool = False
+
+    @property
+    def sampling(self) -> Sampling:
+        """What follows from ``probing``. Without probes it is the default."""
+        return Sampling(self.probing or "multicast")

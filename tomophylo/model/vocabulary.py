@@ -61,8 +61,7 @@ MATRICES: tuple[MatrixKind, ...] = get_args(MatrixKind)
 SHAPES: tuple[Shape, ...] = get_args(Shape)
 FORMATS: tuple[FormatName, ...] = get_args(FormatName)
 
-STRIPES: tuple[Probing, ...] = ("stripes", "ping-stripes")
-SIMULATED_PROBINGS: tuple[Probing, ...] = ("multicast", "unicast", *STRIPES)
+SIMULATED_PROBINGS: tuple[Probing, ...] = ("multicast", "unicast", "stripes", "ping-stripes")
 STRIPE_HOSTS = 16  # a longer stripe queues behind itself
 
 # Probing. Rates are pings a second, in all and to one host. The default is at most 75 kbit/s of

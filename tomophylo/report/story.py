@@ -79,7 +79,7 @@ class _Teller:
         if one.kind == "cut":
             logs = "their captures together" if len(one.receivers) > 1 else "its capture"
             other = f"Stopping {logs}"
-            if self._tree.summary and self._tree.summary.probing in ("pings", "ping-stripes"):
+            if self._tree.summary and self._tree.summary.sampling.is_round_trip:
                 other = (
                     "Hosts going down together" if len(one.receivers) > 1 else "The host going down"
                 )

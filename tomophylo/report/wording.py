@@ -65,7 +65,7 @@ def quantity_of(tree: RoutingTree) -> Quantity:
         return Quantity("utilization", tree.values["utilization"], unknown, unknown, percent, True)
     if "loss_rate" in tree.values:
         rate, low, high = map(tree.column, ("loss_rate", "loss_low", "loss_high"))
-        are_pings = tree.summary is not None and tree.summary.probing == "pings"
+        are_pings = tree.summary is not None and tree.summary.sampling.is_history
         return Quantity("loss in outages" if are_pings else "loss", rate, low, high, percent, True)
     lengths = tree.lengths, tree.column("length_low"), tree.column("length_high")
     if tree.metric == "utilization":

@@ -15,6 +15,7 @@ from tomophylo.model.errors import TomophyloError, check_choice
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes, packed_probes
 from tomophylo.model.reshape import logical, under_source
+from tomophylo.model.sampling import Sampling
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
@@ -22,7 +23,6 @@ from tomophylo.model.vocabulary import (
     METRICS,
     SIMULATED_PROBINGS,
     STRIPE_HOSTS,
-    STRIPES,
     Direction,
     IncidentKind,
     Metric,
@@ -149,7 +149,9 @@ def simulate(
         data = revised(measure.noisy_distances(truth, probes, rng), direction=direction)
     else:
         drawn = draw_faults(truth, kinds, probes, fault_probes, rng) if kinds else []
-        data, incidents = _probed(truth, probes, burst, drawn, probing, coverage, drift, rng)
+        data, incidents = _probed(
+            truth, probes, burst, drawn, Sampling(probing), coverage, drift, rng
+        )
         truth = revised(truth, incidents=as_incidents(incidents, truth, data))
     return Simulation(data, truth)
 
@@ -195,23 +197,23 @@ def _probed(
     count: int,
     burst: float,
     faults: list[Fault],
-    probing: Probing,
+    sampling: Sampling,
     coverage: float,
     drift: float,
     rng: np.random.Generator,
 ) -> tuple[Probes, list[LinkIncident]]:
     width = len(tree.receivers)
-    check_size(width, count, delays=tree.metric != "loss" or probing in STRIPES)
+    check_size(width, count, delays=tree.metric != "loss" or sampling.is_striped)
     arrays: dict[str, Any] = {}
     probed = None
     incidents: list[LinkIncident] = []
-    if probing == "unicast":
+    if sampling.is_paired:
         if width < 2:
             raise TomophyloError("packet pairs need two receivers or more")
         first = arrays["first"] = rng.integers(width, size=count)
         second = (first + rng.integers(1, width, size=count)) % width
         probed = np.array([bits.pack((first == k) | (second == k)) for k in range(width)])
-    elif probing in STRIPES:
+    elif sampling.is_striped:
         places = rng.permuted(np.tile(np.c_[:width].astype(np.int32), count), axis=0)
         probed = bits.pack(places < STRIPE_HOSTS)
     elif coverage < 1:
@@ -220,7 +222,7 @@ def _probed(
         received = np.tile(bits.pack(np.ones(count, dtype=bool)), (width, 1))
         sent = arrays["source_states"] = rng.integers(measure.STATE_KINDS, size=count, dtype="i2")
         arrays["states"] = measure.received_states(tree, sent, rng)
-    elif probing in STRIPES:
+    elif sampling.is_striped:
         lossless = tree.with_values(loss_rate=np.zeros(len(tree.names)))
         received, incidents = measure.received_bits(lossless, count, burst, faults, rng)
         received &= measure.striped_bits(tree, places / min(width, STRIPE_HOSTS), burst, rng)
@@ -234,6 +236,6 @@ def _probed(
         delays[~bits.unpack(received if probed is None else received & probed, count).T] = np.nan
     ends = tree.receivers, tree.names[0]
     data = packed_probes(
-        received, count, *ends, probed=probed, probing=probing, direction=tree.direction, **arrays
+        received, count, *ends, probed=probed, sampling=sampling, direction=tree.direction, **arrays
     )
     return data, incidents

@@ -25,7 +25,9 @@ def check_star(tree: RoutingTree, plan: Plan) -> None:
         return
     if tree.metric == "loss" and "loss_low" in tree.values:
         shared = tree.values["loss_low"][~tree.is_leaf][1:]
-        unseen = any(p.only_received or p.probing != "multicast" for p in plan.loss_probes)
+        unseen = any(
+            p.sampling.only_received or not p.sampling.shares_fate for p in plan.loss_probes
+        )
         if not (shared > 0).any() and plan.delta is None and not unseen:
             warn(
                 f"the receivers show no shared loss at all ({listing(tree.receivers)}), so the "

@@ -50,7 +50,7 @@ def fit_loss(tree: RoutingTree, probes: Probes, eventful: Bools) -> LossFit:
     bursts = dispersion(tree.parents, rows, len(common), eventful)
     worth = 1 / bursts.links  # of a probe, in independent probes
     # While some receivers are away, more of the others' shared loss goes unheard.
-    if len(common) < len(probes) and not probes.only_received:
+    if len(common) < len(probes) and not probes.sampling.only_received:
         success, informed = fit_with_gaps(tree, probes.select(tree.receivers), success)
         unconstrained = success
         worth = worth * informed / len(common)

@@ -24,7 +24,6 @@ from tomophylo.model.probes import Probes
 from tomophylo.model.records import Summary
 from tomophylo.model.reshape import without_nodes
 from tomophylo.model.tree import RoutingTree
-from tomophylo.model.vocabulary import STRIPES
 
 
 def rnj_without_delta(distances: Distances, source: str) -> tuple[RoutingTree, Summary]:
@@ -61,11 +60,11 @@ def _by_probes(binary: RoutingTree, distances: Distances) -> tuple[Bools, str]:
     if not (tests and distances.metric == "loss"):
         tests.append(sampling_evidence(binary, distances))
         rule = "each link judged against chance"
-    for stripes in (p for p in by_loss if p.probing in STRIPES):
+    for stripes in (p for p in by_loss if p.sampling.is_striped):
         if common_count(down := outages_only(stripes)):
             tests.append(loss_evidence(binary, common_probes(down)))
     # The two packets of a pair share a queue far more often than a drop.
-    for pairs in (p.select(binary.receivers) for p in measured if p.probing == "unicast"):
+    for pairs in (p.select(binary.receivers) for p in measured if p.sampling.is_paired):
         if gives(pairs, "delay"):
             tests.append(sampling_evidence(binary, probe_distances(pairs, "delay")[0]))
             rule += ", by its delay too"

@@ -21,7 +21,7 @@ from tomophylo.io.source import Source
 from tomophylo.io.streams import Holding, choose_stream
 from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, counted, listing, warn
-from tomophylo.model.probes import Probes
+from tomophylo.model.probes import Probes, with_sampling
 from tomophylo.model.records import Reading
 from tomophylo.model.vocabulary import check_size
 
@@ -66,7 +66,8 @@ def read_captures(sources: Sequence[Source], options: Options) -> Probes:
     reading = Reading(files, "pcap", f"{counted(len(hosts), 'capture')}{pieces}, {name}", dropped)
     nominal = bool(stream.protocol and stream.protocol.nominal_times) and not has_source
     only_received = stream.protocol is None and not has_source
-    return revised(probes, nominal_times=nominal, only_received=only_received, read=(reading,))
+    probes = with_sampling(probes, nominal_times=nominal, only_received=only_received)
+    return revised(probes, read=(reading,))
 
 
 def _chosen(hosts: Sequence[CaptureFiles], wanted: str | None) -> tuple[str, Stream, int]:

@@ -14,7 +14,7 @@ from tomophylo.model.arguments import UNKNOWN
 from tomophylo.model.base import Ints
 from tomophylo.model.vocabulary import MAX_STATES, PROBINGS
 
-CONSTANTS = ("probing", "root")
+CONSTANTS = ("probing", "root", "only_received")
 _STATES = {"": UNKNOWN} | {str(state): state for state in range(MAX_STATES)}
 
 

@@ -19,9 +19,8 @@ from tomophylo.io.tables.spool import Grouped, spilling
 from tomophylo.io.text import cells, decoding
 from tomophylo.io.text.dialect import SPACE, look_alike_key
 from tomophylo.io.text.table import Batch, Table, unguard
-from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, check_choice, listing, warn
-from tomophylo.model.probes import Probes
+from tomophylo.model.probes import Probes, with_sampling
 from tomophylo.model.vocabulary import PROBINGS, check_size
 
 
@@ -62,15 +61,20 @@ def _read(parts: Sequence["_LongTable"], options: Options) -> Probes:
             check_losses_alike([part.columns for part in parts])
         if not (names := spool.names if declared else sorted(spool.names)):
             raise TomophyloError("the table has a header but no rows")
+        said = _constants(parts) if declared else {}
         probes = assemble(
             names,
             lambda column: spool.log(names[column]),
-            _as_declared(parts, options) if declared else options,
+            _as_declared(said, options) if declared else options,
             timed=timed,
             flagged=all("ok" in part.roles for part in parts),
             verbatim=declared,
         )
-    return revised(probes, nominal_times=any("due" in part.roles for part in parts))
+    return with_sampling(
+        probes,
+        nominal_times=any("due" in part.roles for part in parts),
+        only_received=said.get("only_received") == "1",
+    )
 
 
 def _check_alike(parts: Sequence["_LongTable"]) -> None:
@@ -83,8 +87,8 @@ def _check_alike(parts: Sequence["_LongTable"]) -> None:
             )
 
 
-def _as_declared(parts: Sequence["_LongTable"], options: Options) -> Options:
-    """Fill in what the tables say of themselves, unless the user has said otherwise."""
+def _constants(parts: Sequence["_LongTable"]) -> dict[str, Any]:
+    """Return what the tables say of themselves, in columns that hold one value throughout."""
     said: dict[str, Any] = {}
     for role in CONSTANTS:
         values = sorted({value for part in parts for value in part.constants[role]})
@@ -92,6 +96,12 @@ def _as_declared(parts: Sequence["_LongTable"], options: Options) -> Options:
             raise TomophyloError(f"{role} must be the same in every row, but is {listing(values)}")
         said[role] = unguard(values[0]) if values else None
     check_choice("probing", said["probing"], PROBINGS)
+    check_choice("only_received", said["only_received"] or "0", ("0", "1"))
+    return said
+
+
+def _as_declared(said: dict[str, Any], options: Options) -> Options:
+    """Fill in what the tables say of themselves, unless the user has said otherwise."""
     source = said["root"] if options.source is None else options.source
     return replace(options, probing=options.probing or said["probing"], source=source)
 
@@ -120,7 +130,7 @@ class _LongTable:
     def telling_columns(self) -> set[str]:
         """Return the columns that must be in all tables that are read as one, or in none."""
         outcomes = {"ok"} if self.declared else set()
-        return {self.leaf} | self.roles.keys() & {"probing", *READERS, *outcomes}
+        return {self.leaf} | self.roles.keys() & {"probing", "only_received", *READERS, *outcomes}
 
     def batches(self) -> Iterator[Grouped]:
         """Yield each batch of rows, grouped by leaf."""

@@ -15,6 +15,7 @@ from tomophylo.model.base import Bools, Ints
 from tomophylo.model.errors import TomophyloError, quoted, warn
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
+from tomophylo.model.sampling import Sampling
 from tomophylo.model.vocabulary import DEFAULT_SOURCE
 
 _CELLS_AT_ONCE = 2**20  # keeps a band's text to some tens of megabytes
@@ -45,9 +46,9 @@ def _fits_wide(probes: Probes) -> bool:
     """Say whether a wide table would be read back as these probes, with no option given."""
     if (
         any(array is not None for array in (probes.delays, probes.first))
-        or (probes.times is not None and (probes.time_zero is None or probes.nominal_times))
+        or (probes.times is not None and probes.time_zero is None)
         or (probes.source, probes.direction) != (DEFAULT_SOURCE, "forward")
-        or probes.probing != apparent_probing(probes)
+        or probes.sampling != Sampling(apparent_probing(probes))
         or any(role_of(name) for name in probes.receivers)
         or bits.ones(np.bitwise_or.reduce(probes.probed_mask(), keepdims=True))[0] < len(probes)
     ):
@@ -126,7 +127,7 @@ def _further_columns(
 ) -> dict[str, list[str]]:
     fields = {}
     if probes.times is not None:
-        fields["due" if probes.nominal_times else "sent"] = _times(probes, rows)
+        fields["due" if probes.sampling.nominal_times else "sent"] = _times(probes, rows)
     if probes.delays is not None:
         fields["delay"] = _seconds(np.where(arrived, probes.delays[rows, columns], np.nan))
     if probes.states is not None:
@@ -135,10 +136,12 @@ def _further_columns(
         fields["sent_state"] = probes.source_states[rows].astype(str).tolist()
     if probes.first is not None:
         fields["first"] = np.where(probes.first[rows] == columns, "1", "0").tolist()
-    elif probes.probing == "unicast":  # or else the order of the rows would be believed
+    elif probes.sampling.is_paired:  # or else the order of the rows would be believed
         fields["first"] = [""] * len(rows)
     if probes.source != DEFAULT_SOURCE:
         fields["root"] = [_cell(probes.source)] * len(rows)
+    if probes.sampling.only_received:
+        fields["only_received"] = ["1"] * len(rows)
     return fields | {"probing": [probes.probing] * len(rows)}
 
 

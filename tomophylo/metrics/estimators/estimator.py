@@ -32,7 +32,7 @@ class Estimator(ABC):
         self.probes = probes
         self.source: str | None = probes.source
         self.labels = (probes.source, *probes.receivers)
-        self.sent_apart = probes.probing != "multicast"
+        self.sent_apart = not probes.sampling.shares_fate
         self._row_of = {name: row for row, name in enumerate(probes.receivers)}
         self._kept: dict[int, list[Floats]] = {}
 

@@ -27,7 +27,7 @@ def unqueued(probes: Probes, tolerance: float | None) -> Probes:
         known = (row[~np.isnan(row)] for row in waits)
         scatter, mean = np.median([_scatter_and_mean(row) for row in known], axis=0)
         tolerance = float(_SCATTER_MARGIN * scatter + _ROUNDING * mean)
-        tolerance = max(tolerance, HOST_JITTER * (probes.probing == "ping-stripes"))
+        tolerance = max(tolerance, HOST_JITTER * probes.sampling.is_round_trip)
     return revised(
         probes, received_bits=bits.pack(waits <= tolerance), probed_bits=bits.pack(waits >= 0)
     )

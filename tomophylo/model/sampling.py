@@ -1,0 +1,56 @@
+"""How probes were sent and recorded, which decides what can be inferred from them."""
+
+from dataclasses import dataclass
+
+from tomophylo.model.errors import check_choice
+from tomophylo.model.vocabulary import PROBINGS, Probing
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Travels with the probes, and is written and read back with them.
+
+    Attributes:
+        probing: How the packets of one probe were sent. The properties say what follows from it.
+        only_received: The probes that reached no receiver are missing. That is so for captures of
+            a stream that has no sequence numbers.
+        nominal_times: The times say when each probe was due to leave, as RTP's timestamps do, and
+            not when it left.
+    """
+
+    probing: Probing = "multicast"
+    only_received: bool = False
+    nominal_times: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("probing", self.probing, PROBINGS)
+
+    @property
+    def shares_fate(self) -> bool:
+        """Whether a probe is one packet, so that all receivers behind a link lose it together."""
+        return self.probing == "multicast"
+
+    @property
+    def is_paired(self) -> bool:
+        """Whether a probe is two packets, sent back to back to two receivers."""
+        return self.probing == "unicast"
+
+    @property
+    def is_striped(self) -> bool:
+        """Whether a probe is a packet to each of several receivers, sent back to back."""
+        return self.probing in ("stripes", "ping-stripes")
+
+    @property
+    def is_history(self) -> bool:
+        """Whether each host was checked on its own, so that a row is only a stretch of time."""
+        return self.probing == "pings"
+
+    @property
+    def is_round_trip(self) -> bool:
+        """Whether loss and delay include the way back."""
+        return self.probing in ("ping-stripes", "pings")
+
+    @property
+    def is_ping_stripes(self) -> bool:
+        """Whether these are stripes of echoes, as ``tomophylo probe`` sends them."""
+        return self.is_striped and self.is_round_trip
