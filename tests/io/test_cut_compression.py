@@ -49,8 +49,8 @@ def test_zeros_after_a_whole_file_are_no_damage(file):
 
 @pytest.mark.parametrize(
     ("name", "content"),
-    [("pcap", CAPTURE)],
-    ids=["capture"],
+    [("log", LOG), ("txt", LOG.decode().encode("utf-16")), ("pcap", CAPTURE)],
+    ids=["log", "utf-16", "capture"],
 )
 @pytest.mark.parametrize("suffix", PACKERS)
 def test_a_receiver_is_read_up_to_the_cut(file, name, content, suffix):

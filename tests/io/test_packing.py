@@ -77,7 +77,7 @@ REFUSED = {
     "twice": tarred(LOGS + LOGS),
     "end is missing": tarred(LOGS)[:1024],
     "damaged or cut off": zipped(LOGS)[:-30],
-    "compressed data are damaged": zstd(WIDE)[:-3],
+    "compressed data are damaged": zstd(WIDE)[:12],
     "header in the archive": tarred([LOGS[0], ("x" * 2**21, b"")]),
     "several sheets": workbook(ROWS, ROWS),
     "no saved result": workbook([*ROWS, [4, "=1-1", 1]]),

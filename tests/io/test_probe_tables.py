@@ -253,7 +253,7 @@ def test_shuffled_rows_give_the_same_tree(file):
         ("PING h\n64 bytes from 10.0.0.1: icmp_seq=1 ttl=64\n", "add -D"),
         ("PK\x03\x04", "archive cannot be unpacked"),
         ("seq,receiver\n0," + "x" * 9_000_000, "limit of 4 MiB"),
-        (gzip.compress(LONG.encode(), mtime=0)[:-40], "compressed data are damaged"),
+        (gzip.compress(LONG.encode(), mtime=0)[:12], "compressed data are damaged"),
     ],
     ids=lambda value: str(value)[:30],
 )

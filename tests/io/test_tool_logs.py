@@ -155,6 +155,8 @@ def test_ping_to_a_group(file, name):
         (CSV + '"1","0.0","192.0.2.1","233.252.0.1","UDP","94","1 > 2 Len=52"', "Decode As"),
         ("frame.number\tip.src\n1\t192.0.2.1\n2\t192.0.2.1", "Decode As"),
         (log(*FORMS["epoch"]) + '"9","1","PTS 1.4","","MPEG PES","94","video-stream"', "MPEG"),
+        (log(*FORMS["epoch"]) + '"9","1","a","b","RTP EVENT","58","DTMF Five 5"', "events"),
+        (log(*FORMS["tabs"]) + " 9 1.0 a → b RTP EVENT 58 Payload type=RTP Event, 5", "events"),
         (PINGS["linux"][0], "no host answered"),
         ("PING h (192.0.2.1)\n" + "64 bytes from 192.0.2.1: seq=1 ttl=1 (DUP!)\n" * 2, "add -D"),
         ("h : multicast, seq=1, size=69 bytes, dist=3, time=0.4ms", "omping"),

@@ -200,14 +200,19 @@ BY_NAME = {row.name: row for row in TABLE if isinstance(row, Readable)}
 
 def recognized(source: Source, options: Options) -> tuple[Source, Format]:
     """Return the file and its format: as named, or else as it shows. A sheet is left unopened."""
+    source.is_log = True  # any file's format may be told from its first lines
+    format = _format_of(source, options)
+    source.is_log = not isinstance(format, MatrixFormat)
+    return source, format
+
+
+def _format_of(source: Source, options: Options) -> Format:
     sniffer = Sniffer(source, options)
     for row in TABLE:
         is_wrapper = isinstance(row, Archive | Sheet)
         if (options.format is None or is_wrapper) and row.recognizes(sniffer):
-            return source, row
+            return row
     if options.format is not None:
-        return source, BY_NAME[options.format]
+        return BY_NAME[options.format]
     numbered = counts_up(sniffer)
-    return source, Unusable(
-        looks_like(sniffer, counts_up=numbered), _only_if_named, numbered=numbered
-    )
+    return Unusable(looks_like(sniffer, counts_up=numbered), _only_if_named, numbered=numbered)

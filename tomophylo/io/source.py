@@ -78,6 +78,7 @@ class Source:
     Attributes:
         stem: The file's name without its folder and its known extensions.
         site: The folder that stands for one receiver, if the file is in one.
+        is_log: Whether its lines are of use without those that follow, unlike a matrix's.
     """
 
     def __init__(
@@ -86,6 +87,7 @@ class Source:
         name = name or ("standard input" if path == "-" else os.fspath(path))
         self.name = escape_undecodable(name)
         self.site: str | None = None
+        self.is_log = False
         self.owner = owner
         self.encoding = encoding
         self.on_bytes: Callable[[int], object] | None = None
@@ -106,7 +108,9 @@ class Source:
 
     def with_encoding(self, encoding: str) -> "Source":
         """Return the same content, to be decoded another way."""
-        return Source(self.path, encoding, name=self.name, owner=self)
+        copy = Source(self.path, encoding, name=self.name, owner=self)
+        copy.is_log = self.is_log
+        return copy
 
     def is_packed(self) -> bool:
         """Say whether the file is compressed."""

@@ -30,6 +30,7 @@ _TEXT_ROW = re.compile(
 _INFO = re.compile(r"SSRC=0x([\dA-Fa-f]{1,8}), Seq=(\d+)")
 # These dissectors write over the Info of some packets, which would pass for lost.
 _INNER = re.compile(r"\b(MPEG[ -](?!II)|MP2T|DVB[ -]|SCTE)")
+_EVENT = re.compile(r"(?i)\bRTP ?EVENT\b")
 _REMEDY = (
     "give the capture itself, or export it with tshark -T fields -E header=y -e frame.time_epoch "
     "-e ip.src -e ip.dst -e rtp.ssrc -e rtp.seq"
@@ -73,7 +74,7 @@ def table_packets(source: Source, heading: str, lines: Lines) -> Iterator[Packet
             if not seq and (found := _INFO.search(info)):
                 ssrc, seq = found.groups()
             if not seq:
-                _check_not_hidden(source, protocol)
+                _check_not_hidden(source, protocol, info)
             yield ((sender, group, port, ssrc), seq, time) if seq else None
     except csv.Error as error:
         raise source.error(f"the export is damaged ({error})", rows.line_num) from None
@@ -88,7 +89,7 @@ def text_packets(source: Source, lines: Lines) -> Iterator[Packet | None]:
         if found := _INFO.search(rest):
             yield (sender, group, "", found[1]), found[2], time
         else:
-            _check_not_hidden(source, rest)
+            _check_not_hidden(source, rest, rest)
             yield None
 
 
@@ -105,7 +106,12 @@ def _mended(row: list[str], names: Sequence[str]) -> bool:
     return len(row) == len(names)
 
 
-def _check_not_hidden(source: Source, protocol: str) -> None:
+def _check_not_hidden(source: Source, protocol: str, info: str) -> None:
+    if _EVENT.search(f"{protocol} {info}"):
+        raise source.error(
+            "Wireshark shows telephone events here without RTP's sequence number, so they would "
+            f"count as lost: {_REMEDY}"
+        )
     if _INNER.search(protocol):
         raise source.error(
             f"Wireshark shows MPEG packets here without RTP's sequence number: {_REMEDY}"

@@ -7,7 +7,7 @@ from itertools import chain
 
 import numpy as np
 
-from tomophylo.io.source import CHUNK_BYTES, Source
+from tomophylo.io.source import CHUNK_BYTES, DamagedError, Source
 from tomophylo.model.errors import TomophyloError, quoted, warn
 from tomophylo.model.vocabulary import MAX_DOCUMENT_BYTES, MAX_ROW_BYTES
 
@@ -32,7 +32,22 @@ _IN_WORD = np.array([code > 127 or chr(code).isalnum() or chr(code) in "._" for 
 
 
 def blocks(source: Source, size: int = CHUNK_BYTES) -> Iterator[tuple[int, bytes]]:
-    """Yield runs of whole lines as UTF-8, each with the number of its first line."""
+    """Yield runs of whole lines as UTF-8, each with the number of its first line.
+
+    A log whose compressed data are damaged ends at its last whole line, with a warning.
+    """
+    has_lines = False  # one alone may be any file's heading
+    try:
+        for line, block in _blocks(source, size):
+            has_lines = line > 1 or block.count(b"\n") > 1
+            yield line, block
+    except DamagedError as error:
+        if not (source.is_log and has_lines):
+            raise
+        warn(f"{error}, so it was read only up to there")
+
+
+def _blocks(source: Source, size: int) -> Iterator[tuple[int, bytes]]:
     pending: list[bytes] = []
     line, guessed = 1, False
     for chunk in chain(_plain_newlines(_transcoded(source, size)), [b""]):
