@@ -27,9 +27,7 @@ def received_bits(
 ) -> tuple[Bits, list[LinkIncident]]:
     """Return a row of outcomes for each receiver, and what the faults really did."""
     incidents: list[LinkIncident] = []
-    moves = sorted(
-        (fault for fault in faults if fault.kind == "reroute"), key=lambda one: one.start
-    )
+    moves = _reroutes(faults)
     watched = {node for move in moves for node in (move.node, move.new_parent)}
     crossings: dict[int, tuple[Bits, Bits]] = {}  # what reached a link, and what it would pass
 
@@ -58,21 +56,40 @@ def received_bits(
     return received, incidents
 
 
-def striped_bits(tree: RoutingTree, places: Floats, burst: float, rng: np.random.Generator) -> Bits:
+def striped_bits(
+    tree: RoutingTree,
+    places: Floats,
+    burst: float,
+    faults: Sequence[Fault],
+    rng: np.random.Generator,
+) -> Bits:
     """Return the outcomes of stripes, given each packet's place in its stripe, from 0 to 1.
 
     A queue that overflows drops the whole stripe or, as often, only its packets after some place.
     """
-    count = places.shape[1]
+    count, moves = places.shape[1], _reroutes(faults)
+    watched = {node for move in moves for node in (move.node, move.new_parent)}
+    crossings: dict[int, tuple[Floats, Floats]] = {}  # the room above a link, and on it
 
     def cross(room: Floats, node: int) -> Floats:
         overflow = min(tree.values["loss_rate"][node] / _DROPPED_SHARE, _MOST_OVERFLOW)
-        full, room = lost_probes(count, overflow, burst, rng), room.copy()
-        room[full] = np.minimum(room[full], rng.uniform(-1, 1, len(full)))
-        return room
+        full, own = lost_probes(count, overflow, burst, rng), np.full(count, np.inf)
+        own[full] = rng.uniform(-1, 1, len(full))
+        if node in watched:
+            crossings[node] = room, own
+        return np.minimum(room, own)
 
     rooms = _at_receivers(tree, np.full(count, np.inf), cross)
-    return np.array([bits.pack(own < room) for own, room in zip(places, rooms, strict=True)])
+    received = np.array([bits.pack(own < room) for own, room in zip(places, rooms, strict=True)])
+    for move in moves:
+        moved, row = bits.span(move.start, count, count), tree.leaf_start[move.node]
+        room = np.min([*crossings[move.new_parent], crossings[move.node][1]], axis=0)
+        received[row] = received[row] & ~moved | bits.pack(places[row] < room) & moved
+    return received
+
+
+def _reroutes(faults: Sequence[Fault]) -> list[Fault]:
+    return sorted((one for one in faults if one.kind == "reroute"), key=lambda one: one.start)
 
 
 def measured_delays(

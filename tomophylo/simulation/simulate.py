@@ -225,7 +225,9 @@ def _probed(
     elif sampling.is_striped:
         lossless = tree.with_values(loss_rate=np.zeros(len(tree.names)))
         received, incidents = measure.received_bits(lossless, count, burst, faults, rng)
-        received &= measure.striped_bits(tree, places / min(width, STRIPE_HOSTS), burst, rng)
+        received &= measure.striped_bits(
+            tree, places / min(width, STRIPE_HOSTS), burst, faults, rng
+        )
     else:
         received, incidents = measure.received_bits(tree, count, burst, faults, rng)
     if faults:
