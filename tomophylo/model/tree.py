@@ -1,6 +1,6 @@
 """The routing tree."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import count, filterfalse
 from typing import Any, Self
@@ -212,7 +212,8 @@ class RoutingTree(Frozen):
     def with_source_as_tip(self) -> "RoutingTree":
         """Return the unrooted view, in which the source is a leaf beside the receivers.
 
-        Link values and the summary are kept. A tree without a source is returned as it is.
+        Link values, incidents and the summary are kept. Those of the top link are now on the link
+        above the source. A tree without a source is returned as it is.
 
         Raises:
             TomophyloError: If the source has the name of a receiver.
@@ -290,7 +291,23 @@ class RoutingTree(Frozen):
             metric=self.metric,
             direction=self.direction,
         )
-        return revised(tree, summary=self.summary, incidents=self.incidents)
+        incidents = tuple(self._incidents_on(tree, parents, names, rows)) if self.incidents else ()
+        return revised(tree, summary=self.summary, incidents=incidents)
+
+    def _incidents_on(
+        self,
+        tree: "RoutingTree",
+        parents: ArrayLike,
+        names: Sequence[str | None],
+        rows: Sequence[int] | Ints,
+    ) -> Iterator[Incident]:
+        """Yield the incidents under their links' names in a rebuilt tree, if it kept the link."""
+        order, _ = canonical_order(np.asarray(parents), [name or "" for name in names])
+        kept = {self.names[rows[given]]: node for node, given in enumerate(order.tolist()) if node}
+        for incident in self.incidents:
+            if (node := kept.get(incident.child)) is not None:
+                parent = tree.names[tree.parents[node]]
+                yield replace(incident, parent=parent, child=tree.names[node])
 
 
 def _named(names: Iterable[str]) -> tuple[str, ...]:
