@@ -34,7 +34,7 @@ def neighbours(sharing: Sharing, profile: Profile) -> tuple[Ints, Floats]:
     everyone = np.arange(size)
     landmarks = everyone[: max(_FEWEST_LANDMARKS, int(_LANDMARKS * np.sqrt(size)))]
     marked = profile.of(landmarks)
-    depths = np.log1p(sharing.scores(marked, marked).diagonal())
+    depths = np.log1p(sharing.scores(marked, marked).diagonal().clip(0))
     # In a wide family many landmarks are about as near. Handicaps let all receivers choose alike.
     depths += _HANDICAP * np.median(depths) / np.sqrt(sharing.count) * np.log1p(landmarks)
     found, best = (

@@ -15,7 +15,7 @@ _BY_CHANCE = 1e-3
 
 
 def check_limits(probes: Probes) -> None:
-    """Name each host whose replies look rationed."""
+    """Name each host whose replies look rate-limited."""
     if (clock := probes.clock()) is None:
         return
     seconds = np.unique(clock.astype(int), return_inverse=True)[1]
@@ -39,6 +39,9 @@ def check_limit(host: str, sent: Sequence[int], replies: Sequence[int]) -> None:
 def reply_limit(sent: Sequence[int], replies: Sequence[int]) -> float | None:
     """Given each second's counts, return the replies a second if they are too even for loss."""
     asked, got = np.array(sent), np.array(replies)
+    asked, got = asked[asked > 0], got[asked > 0]
+    if not len(asked):
+        return None
     # A limit lets a burst through first, and the last second is not whole.
     steady = slice(int((got < asked).argmax()) + 1, -1)
     is_full = asked[steady] >= _FULL_SECOND * np.median(asked)
