@@ -3,6 +3,8 @@
 from collections import defaultdict
 from itertools import pairwise
 
+import numpy as np
+
 from tomophylo.builders.loss_tree import or_rows
 from tomophylo.incidents.episodes import find_episodes
 from tomophylo.incidents.link_incident import LinkIncident
@@ -11,6 +13,7 @@ from tomophylo.incidents.reroutes import find_reroutes
 from tomophylo.incidents.runs import forks, offered_between_forks, offered_from_above
 from tomophylo.model import bits
 from tomophylo.model.base import revised
+from tomophylo.model.coverage import presence, probed_together
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 
@@ -34,11 +37,23 @@ def find_incidents(tree: RoutingTree, probes: Probes) -> list[LinkIncident]:
         probed[below] &= ~bits.span(incident.first, incident.last + 1, count)
     reached_parent = offered_between_forks(tree, reached_subtree, forks(tree, probed))
     episodes = []
-    for start, stop in pairwise(sorted({0, count, *(incident.first for incident in reroutes)})):
+    for start, stop in pairwise(_steady_spans(probes, reroutes)):
         episodes += find_episodes(
             tree, reached_subtree, reached_parent & bits.span(start, stop, count)
         )
     return reroutes + _absorbed(outages, episodes)
+
+
+def _steady_spans(probes: Probes, reroutes: list[LinkIncident]) -> list[int]:
+    """Return the rows between which each link's usual loss stays the same."""
+    rows = {0, len(probes), *(incident.first for incident in reroutes)}
+    if reroutes:
+        # The tree is wrong for part of the run, and how wrong depends on who was there.
+        present = presence(probes)
+        for members in probed_together(present):
+            together = bits.places(np.bitwise_and.reduce(present[members]))
+            rows |= {int(together[0]), int(together[-1]) + 1}
+    return sorted(rows)
 
 
 def _absorbed(outages: list[LinkIncident], episodes: list[LinkIncident]) -> list[LinkIncident]:

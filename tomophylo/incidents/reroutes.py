@@ -12,9 +12,9 @@ from tomophylo.builders.loss_tree import binomial_fit, or_rows
 from tomophylo.incidents.link_incident import LinkIncident
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
-from tomophylo.model.coverage import common_rows
+from tomophylo.model.coverage import presence, probed_together
 from tomophylo.model.probes import Probes
-from tomophylo.model.reshape import ancestors
+from tomophylo.model.reshape import ancestors, logical
 from tomophylo.model.tree import RoutingTree
 
 _FALSE_ALARM = 0.01
@@ -25,6 +25,7 @@ _CLEAR_SUSPECTS, _MOST_SUSPECTS, _WORDS_FOR_SUSPECTS = 4, 40, 2**22
 _RIVALS = 6  # of the nodes that seem to have moved, so many are tried as the mover
 _LINKS_AT_ONCE = 512
 _SIGMAS = 2
+_MOST_SKIPPED = 4  # a node's outcome still counts as its last after so many probes to others
 _MOST_REROUTES = 20  # with more, the routes are no tree at any time
 
 
@@ -35,10 +36,28 @@ class _Move(NamedTuple):
 
 
 def find_reroutes(tree: RoutingTree, probes: Probes) -> list[LinkIncident]:
-    """Return the nodes that moved, each with the first probe that went the new way."""
+    """Return the nodes that moved, each with the first probe that went the new way.
+
+    A receiver that joins or leaves changes what its neighbours seem to lose. So each search is
+    among receivers that were all there, over the whole time that they were.
+    """
+    present, found = presence(probes), list[LinkIncident]()
+    for members in probed_together(present):
+        rows = bits.places(np.bitwise_and.reduce(present[members]))
+        pruned = logical(tree, [tree.receivers[k] for k in members])
+        known = [incident.first for incident in found]
+        for incident in _reroutes_in(pruned, probes.select(pruned.receivers), rows, known):
+            found.append(incident._replace(node=tree.names.index(pruned.names[incident.node])))
+    return found
+
+
+def _reroutes_in(
+    tree: RoutingTree, probes: Probes, searched: Ints, known: list[int]
+) -> list[LinkIncident]:
+    """Search some rows for changes besides those at the rows already known."""
     incidents: list[LinkIncident] = []
-    waiting = [common_rows(probes)] if len(tree.receivers) > 1 else []
-    while waiting and len(incidents) < _MOST_REROUTES:
+    waiting = np.split(searched, np.searchsorted(searched, sorted(known)))
+    while waiting and len(tree.receivers) > 1 and len(incidents) < _MOST_REROUTES:
         if len(rows := waiting.pop()) < _FEWEST_PROBES:
             continue
         part = probes if len(rows) == len(probes) else probes.take(rows)
@@ -51,40 +70,57 @@ def find_reroutes(tree: RoutingTree, probes: Probes) -> list[LinkIncident]:
     return incidents
 
 
+class _Outcomes(NamedTuple):
+    """For each node, the probes that reached its subtree, and those sent to it (None for all)."""
+
+    reached: Bits
+    probed: Bits | None
+
+    def among_probed(self, rows: Bits, nodes: int | slice = slice(None)) -> Bits:
+        """Keep the probes that were sent to the nodes."""
+        return rows if self.probed is None else rows & self.probed[nodes]
+
+    def could_begin_run(self, nodes: int | slice = slice(None)) -> Bits:
+        """Return the probes to each node that follow one which it received."""
+        after = bits.delayed(self.reached[nodes])
+        if self.probed is not None:
+            skipped = bits.delayed(~self.probed[nodes])
+            for _ in range(_MOST_SKIPPED):
+                after |= bits.delayed(after) & skipped
+        return self.among_probed(after, nodes)
+
+
 def _first_reroute(tree: RoutingTree, probes: Probes) -> tuple[list[int], int] | None:
     """Return the clearest change: all the nodes that moved then, and its row."""
-    received, following = probes.received_bits, probes.following_bits()
+    count, following = len(probes), probes.following_bits()
 
-    def without(move: _Move) -> Bits:
-        rest = received.copy()
-        rest[tree.leaf_start[move.node] : tree.leaf_stop[move.node]] = 0
-        return rest
+    def moves_in(outcomes: _Outcomes) -> list[_Move]:
+        return _moves(tree, outcomes, following, count)
 
-    def moves_in(rows: Bits) -> list[_Move]:
-        return _moves(tree, or_rows(tree, rows, len(probes)), following, len(probes))
-
+    probed = None if probes.probed_bits is None else or_rows(tree, probes.probed_bits, count)
+    outcomes = _Outcomes(or_rows(tree, probes.received_bits, count), probed)
     found: list[_Move] = []
-    moves = moves_in(received)
+    moves = moves_in(outcomes)
     while moves:
         # Those whom a node leaves or joins see a change too. Only without the mover does it go.
-        options = [(move, moves_in(without(move))) for move in moves[:_RIVALS]]
+        options = [(one, moves_in(_without(tree, outcomes, one.node))) for one in moves[:_RIVALS]]
         move, moves = min(options, key=lambda option: sum(left.evidence for left in option[1]))
         if found and abs(move.row - found[0].row) > len(probes) / _BLOCKS:
             break
         found.append(move)
-        received = without(move)
+        outcomes = _without(tree, outcomes, move.node)
     return ([move.node for move in found], found[0].row) if found else None
 
 
-def _moves(tree: RoutingTree, reached_subtree: Bits, following: Bits, count: int) -> list[_Move]:
+def _moves(tree: RoutingTree, outcomes: _Outcomes, following: Bits, count: int) -> list[_Move]:
     """Return the nodes that seem to have moved, the clearest first."""
     size = bits.whole_units(count / _BLOCKS)
-    suspects = _suspects(tree, reached_subtree, count, size)
+    reached_subtree, suspects = outcomes.reached, _suspects(tree, outcomes, count, size)
     needed = 2 * np.log(max(len(suspects), 1) * len(reached_subtree) * _BLOCKS / _FALSE_ALARM)
     moves = []
     for node in suspects:
-        ready = bits.delayed(reached_subtree[node]) & following
-        onsets = _onsets_without(tree, reached_subtree, node) & ready
+        ready = outcomes.could_begin_run(node) & following
+        onsets = _onsets(tree, _without(tree, outcomes, node)) & ready
         hits = onsets & ~reached_subtree[node]
         begun, shared = (bits.block_ones(rows, count, size) for rows in (onsets, hits))
         evidence = _changes(begun, shared)
@@ -101,10 +137,11 @@ def _moves(tree: RoutingTree, reached_subtree: Bits, following: Bits, count: int
     return sorted(moves, reverse=True)
 
 
-def _suspects(tree: RoutingTree, reached_subtree: Bits, count: int, size: int) -> list[int]:
+def _suspects(tree: RoutingTree, outcomes: _Outcomes, count: int, size: int) -> list[int]:
     """Return the nodes around which loss changes the most, small ones before large."""
-    saw = bits.block_ones(reached_subtree, count, size)
-    change = _changes(saw[tree.parents], saw[tree.parents] - saw).max(axis=1)
+    saw = bits.block_ones(outcomes.reached, count, size)
+    trials = bits.block_ones(outcomes.among_probed(outcomes.reached[tree.parents]), count, size)
+    change = _changes(trials, trials - saw).max(axis=1)
     change[0] = 0
     # A mover's own loss may stay the same. But as a witness it changes that of its larger siblings.
     sizes, of_family = tree.leaf_stop - tree.leaf_start, np.zeros(len(change))
@@ -112,20 +149,30 @@ def _suspects(tree: RoutingTree, reached_subtree: Bits, count: int, size: int) -
     change += change[tree.parents] + of_family[tree.parents] * (1 - sizes / sizes[tree.parents])
     nodes = 2 + np.argsort(-change[2:] / np.log2(1 + sizes[2:]), kind="stable")
     clear = min(int((change > 4 * np.log(saw.size / _FALSE_ALARM)).sum()), _CLEAR_SUSPECTS)
-    most = np.clip(_WORDS_FOR_SUSPECTS // reached_subtree.size, clear, _MOST_SUSPECTS)
+    most = np.clip(_WORDS_FOR_SUSPECTS // outcomes.reached.size, clear, _MOST_SUSPECTS)
     return list(nodes[saw[nodes].any(axis=1)][:most].tolist())
 
 
-def _onsets_without(tree: RoutingTree, reached_subtree: Bits, lifted: int) -> Bits:
-    """Return the probes with which each link begins a run of loss, as the others saw it."""
-    rest = reached_subtree.copy()
+def _without(tree: RoutingTree, outcomes: _Outcomes, lifted: int) -> _Outcomes:
+    """Return the outcomes as they would be without a node's receivers."""
     start, stop = tree.leaf_start[lifted], tree.leaf_stop[lifted]
-    rest[(tree.leaf_start >= start) & (tree.leaf_stop <= stop)] = 0
-    for node in ancestors(tree, lifted):
-        rest[node] = np.bitwise_or.reduce(rest[tree.parents == node])
-    onsets = bits.delayed(rest)
-    onsets &= rest[tree.parents]
-    onsets &= np.invert(rest, out=rest)
+
+    def rest(rows: Bits) -> Bits:
+        rows = rows.copy()
+        rows[1:][((tree.leaf_start >= start) & (tree.leaf_stop <= stop))[1:]] = 0
+        for node in ancestors(tree, lifted):
+            rows[node] = np.bitwise_or.reduce(rows[tree.parents == node])
+        return rows
+
+    probed = outcomes.probed
+    return _Outcomes(rest(outcomes.reached), None if probed is None else rest(probed))
+
+
+def _onsets(tree: RoutingTree, outcomes: _Outcomes) -> Bits:
+    """Return the probes with which each link begins a run of loss."""
+    onsets = outcomes.could_begin_run()
+    onsets &= outcomes.reached[tree.parents]
+    onsets &= ~outcomes.reached
     onsets[0] = 0
     return onsets
 

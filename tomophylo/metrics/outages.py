@@ -7,24 +7,23 @@ slightly different row, so edges that could be the same moment are made the same
 import numpy as np
 
 from tomophylo.model import bits
-from tomophylo.model.base import Bools, Ints, revised
+from tomophylo.model.base import Ints, revised
+from tomophylo.model.coverage import presence
 from tomophylo.model.probes import Probes
 
 # Packets lost in a row that make an outage. Stripes come fast, and a full queue takes several.
 _SHORTEST_OF_PINGS, _SHORTEST_OF_STRIPES = 3, 10
 _BY_CHANCE, _MOST_STEADY = 0.002, 0.9
 _SLACK = 1  # rows: the packets of one row leave at different moments
-_LONGEST_WAIT = 10  # times a receiver's mean wait between packets; a longer one is an absence
 
 
 def outages_only(probes: Probes) -> Probes:
     """Return probes in which a receiver hears every row of its time, but for its outages."""
     count = len(probes)
     shortest = _SHORTEST_OF_PINGS if probes.sampling.is_history else _SHORTEST_OF_STRIPES
-    present, runs = np.zeros_like(probes.received_bits), []
+    present, runs = presence(probes), []
     for receiver, own in enumerate(probes.probed_mask()):
         rows = np.flatnonzero(bits.unpack(own, count))
-        present[receiver] = bits.pack(_attended(rows, count))
         received = bits.unpack(probes.received_bits[receiver], count)[rows]
         first, stop = np.flatnonzero(np.diff(received, prepend=True, append=True)).reshape(-1, 2).T
         is_outage = stop - first >= max(shortest, _beyond_chance(len(first), int(received.sum())))
@@ -46,17 +45,6 @@ def _beyond_chance(runs: int, received: int) -> float:
     """Return the length that steady loss, with so many runs, hardly ever reaches."""
     loss = min(max(runs, 1) / (received + 1), _MOST_STEADY)
     return float(1 + np.log(_BY_CHANCE / max(runs, 1)) / np.log(loss))
-
-
-def _attended(rows: Ints, count: int) -> Bools:
-    """Mark a receiver's own rows, and those in the ordinary waits between them."""
-    waits = np.diff(rows)
-    ordinary = waits <= _LONGEST_WAIT * waits.sum() / max(len(waits), 1)
-    attended = np.zeros(count, dtype=bool)
-    if len(rows):
-        attended[rows[0] : rows[-1]] = np.repeat(ordinary, waits)
-    attended[rows] = True
-    return attended
 
 
 def _agreed(earliest: Ints, latest: Ints) -> Ints:
