@@ -144,9 +144,8 @@ def test_a_receiver_that_moves_and_returns_has_two_reroutes():
     ]
 
 
-def test_one_outage_is_a_finding_for_the_bootstrap_and_the_model_check():
+def test_one_outage_is_a_finding_for_the_model_check():
     probes = with_losses(("ab", 1000, 1030))
-    assert by_cluster(tp.infer(probes, bootstrap=20), "support")[frozenset("ab")] == 1
     assert tp.infer(probes, topology="(a,b,c,d,e,f);").summary.fits is False
     overlapping = tp.infer(with_losses(("a", 1000, 2000), ("c", 1100, 2200)))
     assert (len(overlapping.links()), overlapping.summary.fits) == (7, True)
@@ -197,3 +196,17 @@ def test_the_mover_is_found_among_thousands():
     simulation = tp.simulate(3000, 20_000, success=(0.99, 0.999), faults=["reroute"], seed=1)
     (true,), (found,) = simulation.tree.incidents, tp.infer(simulation.data).incidents
     assert (found.kind, found.receivers) == ("reroute", true.receivers)
+
+
+def test_siblings_that_lose_at_the_same_time_but_apart_are_not_blamed_on_their_parent():
+    received = np.ones((6000, 6), dtype=bool)
+    received[2000:3000, :2] = np.random.default_rng(0).random((1000, 2)) > 0.4
+    found = told(tp.Probes(received, NAMES), topology=KNOWN)
+    assert sorted(one[:2] for one in found) == [("loss", "a"), ("loss", "b")]
+
+
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_loss_that_varies_all_the_time_with_the_traffic_is_no_incident(seed):
+    rng, received = np.random.default_rng(seed), np.ones((64_000, 3), dtype=bool)
+    received[:, 0] = rng.random(64_000) > np.repeat(rng.gamma(4, 0.01, 128), 500)
+    assert told(tp.Probes(received)) == []

@@ -41,3 +41,11 @@ def test_replicates_are_the_trees_behind_the_support_and_have_lengths(method):
 def test_replicates_need_a_bootstrap():
     with pytest.raises(tp.TomophyloError, match="add --bootstrap"):
         tp.infer(outcomes(), keep_replicates=True)
+
+
+def test_a_link_that_one_short_outage_shows_has_the_ordinary_support():
+    """A resampling misses any one block with a chance of 1/e."""
+    received = np.ones((5000, 4), dtype=bool)
+    received[1000:1003, :2] = False
+    tree = tp.infer(tp.Probes(received, list("abcd")), bootstrap=200)
+    assert by_cluster(tree, "support")[frozenset("ab")] == pytest.approx(1 - 1 / np.e, abs=0.1)

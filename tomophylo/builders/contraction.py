@@ -16,7 +16,8 @@ from tomophylo.model.base import Bools, Floats, Ints
 from tomophylo.model.tree import RoutingTree
 
 # Given each node's parent (-1 once it is gone) and some links, returns the evidence for each:
-# a chi-square statistic with one degree of freedom, negative for a negative length.
+# a chi-square statistic with one degree of freedom, negative for a negative length, and NaN for a
+# link that the data cannot show.
 Evidence = Callable[[Ints, Ints], Floats]
 
 # Chosen by simulation, on other seeds than those of benchmarks/accuracy.py.
@@ -71,10 +72,11 @@ def _contracted(
         odds = _log_odds_of_one_family(links, below, above, earlier)
         cutoffs = np.maximum(_base_cutoff(samples) + 2 * ways + 2 * odds, _LEAST_CUTOFF)
         margin = evidence(parents, links) - cutoffs
-        if not len(weak := links[margin < 0]):
+        if not len(weak := links[is_weak := ~(margin >= 0)]):
             break
         # Scrambled ties let about every third link of a hopeless chain go in one round.
-        order = np.lexsort((weak * _SCRAMBLER % 2**32, np.floor(margin[margin < 0])))
+        # A link that cannot be shown sorts last, as it may show once a neighbour is gone.
+        order = np.lexsort((weak * _SCRAMBLER % 2**32, np.floor(np.nan_to_num(margin[is_weak]))))
         place, weakest_child = np.full((2, len(parents)), len(weak))
         place[weak[order]] = np.arange(len(weak))
         np.minimum.at(weakest_child, parents[weak], place[weak])

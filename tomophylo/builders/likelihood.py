@@ -4,49 +4,69 @@ It joins as the binary loss tree of Duffield, Horowitz, Lo Presti and Towsley (2
 then contracts the links whose likelihood-ratio statistic is too small.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tomophylo.builders.bursts import BURSTY, dispersion
 from tomophylo.builders.contraction import Evidence, unsupported
+from tomophylo.builders.insertion import with_receivers
 from tomophylo.builders.joining import joined
-from tomophylo.builders.loss_tree import link_statistics, or_rows
+from tomophylo.builders.loss_tree import link_statistics, rows_of_present
 from tomophylo.builders.run_boundaries import shared_boundaries
 from tomophylo.model import bits
 from tomophylo.model.base import Floats, Ints
-from tomophylo.model.coverage import most_sent
+from tomophylo.model.coverage import complete_blocks, most_sent
 from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import end_children, without_nodes
 from tomophylo.model.tree import RoutingTree
 
 
 def likelihood_tree(probes: Probes) -> RoutingTree:
-    """Return the tree's shape. Every probe must have been meant for every receiver."""
-    names = sorted(probes.receivers)
-    parents = joined(probes.select(names))
-    inner = [None] * (len(parents) - len(names) - 1)
-    binary = RoutingTree(parents, [*names, *inner, probes.source])
-    gone = unsupported(binary, loss_evidence(binary, probes), len(probes)).gone
+    """Return the tree's shape, from probes of which some went to two receivers or more."""
+    probes = probes.select(sorted(probes.receivers))
+    largest, *others = blocks = complete_blocks(probes)
+    parents = joined(largest)
+    inner = [None] * (len(parents) - len(largest.receivers) - 1)
+    binary = RoutingTree(parents, [*largest.receivers, *inner, probes.source])
+    for block in sorted(others, key=len, reverse=True):
+        binary = with_receivers(binary, block)
+    for name in sorted(set(probes.receivers) - set(binary.receivers)):  # in none of the blocks
+        binary = with_receivers(binary, probes.select([name]))
+    gone = unsupported(binary, loss_evidence(binary, blocks), len(probes)).gone
     return without_nodes(binary, gone, keep_names=False)
 
 
-def loss_evidence(binary: RoutingTree, probes: Probes) -> Evidence:
-    """Return the evidence of shared loss for any links, as a binary tree is contracted."""
+def loss_evidence(binary: RoutingTree, blocks: Sequence[Probes]) -> Evidence:
+    """Return the evidence of shared loss for any links, as a binary tree is contracted.
+
+    Each link is judged on the one of the ``complete_blocks`` that shows it best.
+    """
+    tests = [_evidence_in(binary, block) for block in blocks]
+
+    def evidence(parents: Ints, links: Ints) -> Floats:
+        return np.fmax.reduce([test(parents, links) for test in tests])
+
+    return evidence
+
+
+def _evidence_in(binary: RoutingTree, probes: Probes) -> Evidence:
     count, following = len(probes), probes.following_bits()
-    rows = or_rows(binary, probes.select(binary.receivers).received_bits, count)
+    rows = rows_of_present(binary, probes)
     reached_subtree = bits.ones(rows)
     bursts = dispersion(binary.parents, rows, count)
     # A spurious link is born of its two children's losses that coincide.
     first, second = end_children(binary)
     scale = bursts.of_coincidences(bursts.links[first], bursts.links[second])
 
-    def evidence(parents: Ints, links: Ints) -> Floats:
+    def of_forks(parents: Ints, links: Ints) -> Floats:
         statistics = (
             link_statistics(parents, reached_subtree, links, most_sent(probes)) / scale[links]
         )
         bursty = np.maximum(scale, bursts.links)[links] > BURSTY
         bursty &= (
             reached_subtree[links] < reached_subtree[parents[links]]
-        )  # else there is no run to have edges
+        )  # else there is no run of loss
         if len(heads := links[bursty]):
             members = np.flatnonzero(np.isin(parents, heads))
             members = members[np.argsort(parents[members], kind="stable")]
@@ -55,6 +75,16 @@ def loss_evidence(binary: RoutingTree, probes: Probes) -> Evidence:
             # The plain test serves only wide families, whose members seldom all see one probe.
             # Blocks understate a long outage's dispersion, so here it is divided out twice.
             statistics[bursty] = np.maximum(boundaries, statistics[bursty] / scale[heads])
+        return statistics
+
+    def evidence(parents: Ints, links: Ints) -> Floats:
+        # A link shows only if both its ends still branch without the receivers that got nothing.
+        parents = np.where(reached_subtree > 0, parents, -1)
+        branches = np.append(np.bincount(parents[parents >= 0], minlength=len(parents)) > 1, False)
+        shows = branches[links] & branches[parents[links]]
+        statistics = np.full(len(links), np.nan)
+        if shows.any():
+            statistics[shows] = of_forks(parents, links[shows])
         return statistics
 
     return evidence

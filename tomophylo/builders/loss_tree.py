@@ -11,6 +11,7 @@ import numpy as np
 
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
+from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 
 _ALMOST_ONE = 1 - 1e-13  # keeps log(1 - x) finite for a child that missed nothing
@@ -34,6 +35,15 @@ def or_rows(tree: RoutingTree, received: Bits, count: int) -> Bits:
         rows[tree.parents[node]] |= rows[node]
     rows[0] = bits.pack(np.ones(count, dtype=bool))  # the source has every probe
     return rows
+
+
+def rows_of_present(tree: RoutingTree, probes: Probes) -> Bits:
+    """Return each node's OR-ed outcomes. A receiver that the probes lack has received nothing."""
+    row_of = {name: row for row, name in enumerate(probes.receivers)}
+    rows = np.array([row_of.get(name, -1) for name in tree.receivers])
+    received = probes.received_bits[rows]
+    received[rows < 0] = 0
+    return or_rows(tree, received, len(probes))
 
 
 def fit_families(

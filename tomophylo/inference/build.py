@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from tomophylo.builders.equivalent_delta import equivalent_delta
 from tomophylo.builders.likelihood import likelihood_tree
 from tomophylo.builders.nj import classical_nj, general_nj, nj
 from tomophylo.builders.rnj import rnj
@@ -11,19 +12,16 @@ from tomophylo.inference.significance.link_tests import rnj_without_delta
 from tomophylo.metrics.hops import hop_tree
 from tomophylo.model import bits
 from tomophylo.model.base import revised
-from tomophylo.model.coverage import common_count, common_probes
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import SEPARATE_FLOWS, TooLittleData
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Summary
+from tomophylo.model.reshape import under_source
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import Method
 
 _Built = tuple[RoutingTree, Summary]
-_NO_COMMON_PROBE = (
-    "the likelihood method needs probes that went to every receiver: use --method rnj"
-)
 
 
 def build(plan: Plan) -> RoutingTree:
@@ -44,7 +42,7 @@ def build(plan: Plan) -> RoutingTree:
         tree, summary = rnj(data, anchor(data)), Summary("rnj-binary", "Algorithm 2")
     else:
         tree, summary = _by_rnj(data, plan.delta)
-    if summary.delta is not None or summary.method == "likelihood":
+    if summary.delta is not None or summary.method in ("likelihood", "rnj"):
         most = max(len(tree.receivers) - 2 - (not tree.rooted), 0)
         summary = replace(summary, contracted=most - int(tree.inner_links().sum()))
     if data.source is None:
@@ -52,21 +50,28 @@ def build(plan: Plan) -> RoutingTree:
     return revised(tree, metric=plan.metric, direction=data.direction, summary=summary)
 
 
+def with_equivalent_delta(tree: RoutingTree, plan: Plan) -> RoutingTree:
+    """Where RNJ chose its links without a delta, report one that gives the same tree."""
+    summary, data = tree.summary, plan.data
+    assert summary is not None
+    if summary.method != "rnj" or summary.delta is not None or not isinstance(data, Distances):
+        return tree
+    if (delta := equivalent_delta(under_source(tree, anchor(data)), data)) is None:
+        return tree.with_summary(rule=f"{summary.rule}; no single delta gives this tree")
+    return tree.with_summary(delta=delta)
+
+
 def _given(tree: RoutingTree, data: Probes | Distances) -> _Built:
     if isinstance(data, Distances):
         tree = revised(tree, lengths=lengths_on(tree, data))
-    elif not common_count(data):
-        raise TooLittleData(_NO_COMMON_PROBE)
     return tree, Summary("topology", "links fitted on the given tree")
 
 
 def _by_likelihood(probes: Probes) -> _Built:
-    if not common_count(probes):
-        raise TooLittleData(_NO_COMMON_PROBE)
     if len(probes.receivers) > 1 and bits.most_in_a_column(probes.received_bits) < 2:
         raise TooLittleData(f"no two receivers heard the same probes. {SEPARATE_FLOWS}")
     summary = Summary("likelihood", "links kept by a likelihood-ratio test")
-    return likelihood_tree(common_probes(probes)), summary
+    return likelihood_tree(probes), summary
 
 
 def _by_nj(distances: Distances, method: Method, delta: float | None) -> _Built:

@@ -19,7 +19,12 @@ def check(fitted: Fitted, plan: Plan) -> RoutingTree:
     are_pings = any(
         probes.sampling.is_history for probes in plan.probes
     )  # they fit by their making
-    verdicts = [v for v in map(check_model, () if are_pings else fitted.fits) if v is not None]
+    verdicts = []
+    for fit in () if are_pings else fitted.fits:
+        if (verdict := check_model(fit)) is not None:
+            verdicts.append(verdict)
+        if verdict is False:  # the other fits would mostly repeat the warning
+            break
     check_star(fitted.tree, plan)
     check_contracted(fitted.tree, plan)
     check_unused_delays(fitted.tree, plan)

@@ -1,5 +1,6 @@
 """Adds to a built tree all that the measurements say about its links."""
 
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from tomophylo.inference.fitting.power import detectable_loss
 from tomophylo.inference.fitting.residuals import LengthFit, fit_lengths
 from tomophylo.inference.fitting.routers import with_router_names, with_routers
 from tomophylo.inference.plan import Plan, anchor, suits_likelihood
-from tomophylo.model.base import Bools, revised
+from tomophylo.model.base import revised
 from tomophylo.model.coverage import overlap
 from tomophylo.model.distances import Distances
 from tomophylo.model.ordering import path_sums
@@ -32,50 +33,62 @@ class Fitted(NamedTuple):
 
 def fit(tree: RoutingTree, plan: Plan, *, keep_negative: bool) -> Fitted:
     """Fit each measurement's own quantity, with intervals, and find the incidents."""
-    tree = tree.with_summary(
-        probes=max(map(len, plan.probes), default=None),
-        probing=next((probes.probing for probes in plan.probes), None),
-        negative_lengths=link_values.count_negative(tree.lengths),
-    )
-    if len(plan.measurements) > 1:
-        weights = (
-            (measurement.distances.metric or "matrix", measurement.weight)
-            for measurement in plan.measurements
-        )
-        tree = tree.with_summary(weights=tuple(weights))
+    tree = _with_provenance(tree, plan)
     if not keep_negative:
         tree = revised(tree, lengths=np.maximum(tree.lengths, 0) + 0.0)
     tree = link_values.with_quantity(tree, tree.metric, tree.lengths)
-    watched = next(iter(plan.loss_probes or plan.probes), None) if tree.source else None
-    incidents = [] if watched is None else find_incidents(tree, watched)
-    eventful = np.isin(np.arange(len(tree.names)), [incident.node for incident in incidents])
     fits: list[LossFit | LengthFit] = []
-    if isinstance(plan.data, Probes):
-        tree, fits = _loss(tree, plan.data, None, eventful, keep_negative)
-    elif isinstance(plan.data, Paths):
-        tree = with_router_names(
-            tree, plan.data, path_sums(tree.parents, np.nan_to_num(tree.lengths))
-        )
-    elif plan.probes and tree.metric != "loss":
+    if plan.probes and tree.metric != "loss":
+        assert isinstance(plan.data, Distances)
         tree, fits = _lengths(tree, plan.data)
-    for measurement in plan.measurements:
-        if isinstance(measurement.data, Paths):
-            tree = with_routers(
-                tree, measurement.data, measurement.distances, rename=plan.topology is None
-            )
-        elif isinstance(measurement.data, Probes) and measurement.distances.metric == "loss":
-            tree, more = _loss(
-                tree, measurement.data, measurement.unfused(), eventful, keep_negative
-            )
-            fits += more
-        elif tree.metric == "fused" and measurement.distances.metric == "utilization":
-            lengths = np.maximum(lengths_on(tree, measurement.distances), 0)
-            tree = link_values.with_quantity(tree, "utilization", lengths)
-    if watched is not None:
-        tree = revised(tree, incidents=as_incidents(incidents, tree, watched))
-        if (start := watched.start_time) is not None and (clock := watched.clock()) is not None:
-            tree = tree.with_summary(start_time=start, end_time=start + float(clock[-1]))
+    tree = _with_incidents(_with_routes(tree, plan), plan.probes)
+    if plan.loss_probes:
+        tree, more = _with_loss(tree, plan, keep_negative)
+        fits += more
+    if tree.metric == "fused" and (queued := plan.measured_by("utilization")):
+        lengths = [np.maximum(lengths_on(tree, one.distances), 0) for one in queued]
+        sizes = [len(one.data) if isinstance(one.data, Probes) else 1 for one in queued]
+        tree = link_values.with_quantity(tree, "utilization", np.average(lengths, 0, sizes))
     return Fitted(tree, fits)
+
+
+def _with_provenance(tree: RoutingTree, plan: Plan) -> RoutingTree:
+    weights = [(one.distances.metric or "matrix", one.weight) for one in plan.measurements]
+    largest = max(plan.probes, key=lambda probes: (len(probes), probes.probing), default=None)
+    measured = [plan.data, *(one.data for one in plan.measurements)]
+    return tree.with_summary(
+        probes=sum(map(len, plan.probes)) or None,
+        probing=None if largest is None else largest.probing,
+        negative_lengths=link_values.count_negative(tree.lengths),
+        weights=tuple(weights) if len(weights) > 1 else (),
+        bare_matrix=all(isinstance(data, Distances) for data in measured),
+    )
+
+
+def _with_routes(tree: RoutingTree, plan: Plan) -> RoutingTree:
+    if isinstance(plan.data, Paths):
+        hops = path_sums(tree.parents, np.nan_to_num(tree.lengths))
+        return with_router_names(tree, [plan.data], [hops])
+    traced = [(one.data, one.distances) for one in plan.measurements if isinstance(one.data, Paths)]
+    return with_routers(tree, traced, rename=plan.topology is None) if traced else tree
+
+
+def _with_incidents(tree: RoutingTree, sets: Sequence[Probes]) -> RoutingTree:
+    """Add the incidents of every set of probes, and the time that the sets span."""
+    if tree.source is None:
+        return tree
+    found = [one for p in sets for one in as_incidents(find_incidents(tree, p), tree, p)]
+    node_of = {name: node for node, name in enumerate(tree.names)} if found else {}
+    found.sort(key=lambda one: (one.start or 0, one.first_probe, node_of[one.child], repr(one)))
+    spans = [
+        (start, start + float(clock[-1]))
+        for probes in sets
+        if (start := probes.start_time) is not None and (clock := probes.clock()) is not None
+    ]
+    return revised(tree, incidents=tuple(found)).with_summary(
+        start_time=min((start for start, _ in spans), default=None),
+        end_time=max((end for _, end in spans), default=None),
+    )
 
 
 def _lengths(tree: RoutingTree, distances: Distances) -> Fitted:
@@ -87,24 +100,33 @@ def _lengths(tree: RoutingTree, distances: Distances) -> Fitted:
     return Fitted(view if tree.rooted else view.with_source_as_tip(), [fit])
 
 
+def _with_loss(tree: RoutingTree, plan: Plan, keep_negative: bool) -> Fitted:
+    """Add each link's loss rate, over all the sets of probes that are measured by their loss."""
+    eventful = {incident.child for incident in tree.incidents}
+    sets = [revised(probes, delays=None).select(tree.receivers) for probes in plan.loss_probes]
+    each = [
+        _loss(tree, probes, plan.loss_distances(given), eventful, keep_negative)
+        for probes, given in zip(sets, plan.loss_probes, strict=True)
+    ]
+    sizes, overlaps = np.array([(len(probes), overlap(probes)) for probes in sets]).T
+    tree = link_values.with_mean_loss([one.tree for one in each], sizes * overlaps)
+    tree = tree.with_summary(overlap=float(np.average(overlaps, weights=sizes)))
+    # The formula takes a drop to be shared, which it often is not in a long stripe.
+    if all(probes.sampling.shares_fate or probes.sampling.is_paired for probes in sets):
+        tree = tree.with_summary(detectable_loss=detectable_loss(tree))
+    return Fitted(tree, [fit for one in each for fit in one.fits])
+
+
 def _loss(
     tree: RoutingTree,
     probes: Probes,
     distances: Distances | None,
-    eventful: Bools,
+    eventful: Collection[str],
     keep_negative: bool,
 ) -> Fitted:
-    probes = revised(probes, delays=None).select(tree.receivers)
-    tree = tree.with_summary(overlap=(share := overlap(probes)))
-    fit: LossFit | LengthFit
     if distances is None or suits_likelihood(probes):
-        fit = fit_loss(tree, probes, eventful)
-        tree = link_values.with_likeliest_loss(tree, fit, keep_negative=keep_negative)
-    else:
-        fit = fit_lengths(tree, distances)
-        tree = link_values.with_pairwise_loss(tree, fit, len(probes) * share)
-    if (
-        probes.sampling.shares_fate or probes.sampling.is_paired
-    ):  # the formula takes a drop to be shared
-        tree = tree.with_summary(detectable_loss=detectable_loss(tree))
-    return Fitted(tree, [fit])
+        rates = fit_loss(tree, probes, eventful)
+        tree = link_values.with_likeliest_loss(tree, rates, keep_negative=keep_negative)
+        return Fitted(tree, [*rates.fits])
+    fit = fit_lengths(tree, distances)
+    return Fitted(link_values.with_pairwise_loss(tree, fit, len(probes) * overlap(probes)), [fit])

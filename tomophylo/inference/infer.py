@@ -1,14 +1,19 @@
 """From measurements to a routing tree, with link values and a statement of doubt."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
+from typing import TypeGuard
 
 from tomophylo.adapters.convert import as_data
-from tomophylo.inference.build import build
+from tomophylo.inference.build import build, with_equivalent_delta
 from tomophylo.inference.check import check
 from tomophylo.inference.fit import fit
 from tomophylo.inference.plan import check_method, make_plan
 from tomophylo.inference.support import with_support
+from tomophylo.metrics.estimate import estimate_distances
+from tomophylo.metrics.fusion import fuse
 from tomophylo.model.coverage import silent_receivers
+from tomophylo.model.distances import Data, Distances
 from tomophylo.model.errors import TomophyloError, collect_warnings, warn
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
@@ -35,7 +40,8 @@ def infer(
     that, or about the amount of data, are warnings and are kept in the tree's ``summary``.
 
     Args:
-        data: Probes, paths, or any matrix that ``as_distances`` takes.
+        data: Probes, paths, or any matrix that ``as_distances`` takes. A list of probes, paths and
+            ``Distances`` is fused, each by ``metric`` if that is given.
         method: ``likelihood``, ``rnj`` (Algorithm 3), ``rnj-binary`` (Algorithm 2), ``nj``
             (Algorithm 1), ``nj-classical``, or ``auto``: likelihood for multicast loss with no
             ``delta``, classical NJ for a bare matrix with no source, and RNJ otherwise. With no
@@ -71,7 +77,10 @@ def infer(
     if keep_replicates and not bootstrap:
         raise TomophyloError("replicates are the bootstrap's trees: add --bootstrap, or bootstrap=")
     with collect_warnings() as collected:
-        data = as_data(data)
+        if _is_list_of_data(data) and len(data) > 1:
+            data, metric = fuse([estimate_distances(part, metric) for part in data]), None
+        else:
+            data = as_data(data[0] if _is_list_of_data(data) else data)
         if topology is not None and not bootstrap:
             check_method(method, delta)
             if method not in ("auto", "likelihood") or delta is not None:
@@ -80,12 +89,24 @@ def infer(
         plan = make_plan(data, metric, method, delta, topology)
         if bootstrap and not plan.probes:
             raise TomophyloError("the bootstrap resamples probes, and this input holds none")
-        tree = check(fit(build(plan), plan, keep_negative=keep_negative), plan)
+        tree = with_equivalent_delta(build(plan), plan)
+        tree = check(fit(tree, plan, keep_negative=keep_negative), plan)
         if bootstrap:
             keep = {"keep_replicates": keep_replicates, "keep_negative": keep_negative}
             tree = with_support(tree, plan, bootstrap, seed, executor, progress, **keep)
     return tree.with_summary(
         warnings=tuple(dict.fromkeys((*data.warnings, *collected))),
-        silent=silent_receivers(data) if isinstance(data, Probes) else (),
+        silent=_silent(data),
         read=data.read,
     )
+
+
+def _is_list_of_data(data: object) -> TypeGuard[Sequence[Data]]:
+    return isinstance(data, list | tuple) and any(isinstance(part, Data) for part in data)
+
+
+def _silent(data: Data) -> tuple[str, ...]:
+    if isinstance(data, Probes):
+        return silent_receivers(data)
+    measurements = data.measurements if isinstance(data, Distances) else ()
+    return tuple(sorted({name for one in measurements for name in one.silent}))

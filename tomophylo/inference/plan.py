@@ -1,14 +1,18 @@
 """Settles, before any tree is built, which method runs on what."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from tomophylo.inference.fitting.partial import has_few_gaps
 from tomophylo.inference.known_tree import known_tree
 from tomophylo.metrics import jackknife
 from tomophylo.metrics.caveats import check_probes
 from tomophylo.metrics.estimate import estimate_distances, metric_for
 from tomophylo.metrics.screening import screened
+from tomophylo.model.base import revised
 from tomophylo.model.coverage import common_count
 from tomophylo.model.distances import Data, Distances, Measurement
 from tomophylo.model.errors import TomophyloError, TooLittleData, check_choice, warn
@@ -49,21 +53,42 @@ class Plan:
         """The measurements behind the distances."""
         return self.data.measurements if isinstance(self.data, Distances) else ()
 
-    @property
-    def loss_probes(self) -> list[Probes]:
-        """The sets of probes that are measured by their loss."""
-        by_loss = (
-            measurement.data
-            for measurement in self.measurements
-            if measurement.distances.metric == "loss"
-        )
-        return [data for data in (self.data, *by_loss) if isinstance(data, Probes)]
+    def measured_by(self, metric: Measure) -> list[Measurement]:
+        """Return the measurements of one metric."""
+        return [one for one in self.measurements if one.distances.metric == metric]
 
-    @property
+    @cached_property
+    def loss_probes(self) -> list[Probes]:
+        """The different sets of probes that are measured by their loss."""
+        return self._distinct(self.measured_by("loss"))
+
+    @cached_property
     def probes(self) -> list[Probes]:
-        """The sets of probes behind the tree."""
-        measured = [self.data, *(measurement.data for measurement in self.measurements)]
-        return [data for data in measured if isinstance(data, Probes)]
+        """The different sets of probes behind the tree."""
+        return self._distinct(self.measurements)
+
+    def loss_distances(self, probes: Probes) -> Distances | None:
+        """Return the distances that one of ``loss_probes`` gave, if a matrix was needed."""
+        return next((one.unfused() for one in self.measured_by("loss") if one.data is probes), None)
+
+    def _distinct(self, measurements: Sequence[Measurement]) -> list[Probes]:
+        """Take each set of probes once, though several metrics may have measured it."""
+        found: list[Probes] = []
+        for data in (self.data, *(one.data for one in measurements)):
+            if isinstance(data, Probes) and not any(self._same(data, other) for other in found):
+                found.append(data)
+        return found
+
+    def _same(self, one: Probes, other: Probes) -> bool:
+        if (len(one), one.sampling, one.start_time) != (
+            len(other),
+            other.sampling,
+            other.start_time,
+        ):
+            return False
+        # Each metric may have left out other receivers.
+        one, other = (revised(p, delays=None).select(self.data.receivers) for p in (one, other))
+        return np.array_equal(one.received_bits, other.received_bits)
 
 
 def make_plan(
@@ -92,6 +117,11 @@ def make_plan(
         if method == "auto" and delta is None and suited:
             method = "likelihood"
         if method == "likelihood" or (suited and topology is not None):
+            if not (suited or common_count(usable.probes)):
+                raise TooLittleData(
+                    "the likelihood method needs probes that went to every receiver: "
+                    "use --method rnj"
+                )
             check_probes(usable, measure)
             prepared = usable.probes
     if prepared is None:
@@ -129,12 +159,13 @@ def check_method(method: Method, delta: float | None) -> None:
 
 
 def suits_likelihood(probes: Probes) -> bool:
-    """Say whether these are multicast probes or pings' outages, and enough went to everyone."""
-    # Where unheard probes are missing, only those that went to all give fair counts.
-    enough = common_count(probes) >= (
-        1 if probes.sampling.only_received else _LEAST_COMMON_SHARE * len(probes)
-    )
-    return (probes.sampling.shares_fate or probes.sampling.is_history) and enough
+    """Say whether these are multicast probes or pings' outages, sent to much the same receivers."""
+    sampling = probes.sampling
+    if sampling.only_received:  # then only the probes that went to all give fair counts
+        enough = common_count(probes) > 0
+    else:
+        enough = common_count(probes) >= _LEAST_COMMON_SHARE * len(probes) or has_few_gaps(probes)
+    return (sampling.shares_fate or sampling.is_history) and enough
 
 
 def anchor(distances: Distances) -> str:

@@ -84,7 +84,7 @@ class _Bootstrap:
     def _with_lengths(self, tree: RoutingTree, data: Probes | Distances) -> RoutingTree:
         lengths = tree.lengths
         if isinstance(data, Probes):
-            fit = fit_loss(tree, data, np.zeros(len(lengths), dtype=bool))
+            fit = fit_loss(tree, data)
             lengths = with_likeliest_loss(tree, fit, keep_negative=self.keep_negative).lengths
         if not self.keep_negative:
             lengths = np.maximum(lengths, 0) + 0.0
@@ -113,20 +113,7 @@ class _Bootstrap:
         rng, count = np.random.default_rng([self.seed, number]), len(probes)
         size = min(block_size(count), max(1, count // _FEWEST_BLOCKS))
         starts = rng.integers(count, size=-(-count // size))
-        kept = self._kept_blocks(size, count)[: len(starts) // 2]
-        starts[: len(kept)] = kept
         return probes.take((starts[:, None] + np.arange(size)).ravel()[:count] % count)
-
-    def _kept_blocks(self, size: int, count: int) -> list[int]:
-        """Return where the blocks start that every resampling has.
-
-        They hold the ends of each inner link's worst incident. That happened once, which is
-        enough, and a third of all resamplings would miss it.
-        """
-        worst = {one.child: one for one in sorted(self.tree.incidents, key=lambda one: one.lost)}
-        shared = (one for one in worst.values() if len(one.receivers) > 1 and one.lost)
-        ends = [row for one in shared for row in (one.first_probe, one.last_probe) if row < count]
-        return np.clip(np.array(ends, dtype=int) - size // 2, 0, count - size).tolist()
 
 
 def _clusters(tree: RoutingTree, keys: dict[str, int]) -> Bits:

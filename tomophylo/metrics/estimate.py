@@ -1,5 +1,7 @@
 """Chooses a metric and applies it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tomophylo.adapters.convert import as_data
@@ -13,6 +15,7 @@ from tomophylo.metrics.estimators.utilization import unqueued
 from tomophylo.metrics.hops import hop_distances
 from tomophylo.metrics.screening import gives, screened
 from tomophylo.model.base import Ints, revised
+from tomophylo.model.coverage import silent_receivers
 from tomophylo.model.distances import Data, Distances, Measurement, estimated
 from tomophylo.model.errors import (
     SEPARATE_FLOWS,
@@ -82,6 +85,9 @@ def estimate_distances(
                 check_probes(usable, measure)
                 distances, guessed = probe_distances(usable.probes, measure, tolerance)
                 check_guesses(distances, guessed)
+            silent = silent_receivers(data)
+            marked = tuple(replace(one, silent=silent) for one in distances.measurements)
+            distances = revised(distances, measurements=marked)
     return revised(distances, warnings=(*data.warnings, *collected), read=data.read)
 
 

@@ -47,6 +47,7 @@ class Measurement:
     tolerance: float | None = None
     weight: float = 1.0  # its share in a fusion
     unit: float = 1.0  # the length that counts as 1 in a fusion
+    silent: tuple[str, ...] = ()  # receivers that fell silent, also those left out of the data
 
     def unfused(self) -> "Distances":
         """Return this measurement's distances as they were estimated, in their own unit."""
@@ -193,12 +194,17 @@ class Distances(Frozen):
         return self.matrix[np.ix_(rows, rows)]
 
     def with_source(self, source: str) -> Self:
-        """Return the same matrix with another root, and without the measurements behind it.
+        """Return the same distances, rooted at that label.
+
+        The measurements behind the matrix were taken from its own source, so another root leaves
+        a bare matrix.
 
         Raises:
             TomophyloError: If ``source`` is not a label, or is the only one.
         """
-        return revised(self, source=self._checked_source(source), measurements=())
+        if (source := self._checked_source(source)) == self.source:
+            return self
+        return revised(self, source=source, measurements=())
 
     def _checked_source(self, source: str) -> str:
         if str(source) not in self.labels:

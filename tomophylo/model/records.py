@@ -91,7 +91,8 @@ class Summary:
     Attributes:
         method: The method that ran, never ``auto``; ``topology`` for a given tree.
         rule: How true links were told from noise, in words.
-        delta: The smallest link length assumed: given, or twice the longest link contracted.
+        delta: The smallest link length, with which the method gives this tree: as given, or else
+            found afterwards. None if there is none, which for RNJ ``rule`` then says.
         probes: The number of probes, if the tree came from probes.
         overlap: The share of the probes that two receivers were both sent, on average.
         weights: For a fusion, each metric and its weight.

@@ -9,8 +9,6 @@ from tomophylo.model.errors import TomophyloError
 Progress = Callable[[int, int], object]
 
 DEFAULT_SOURCE = "source"
-# A threshold this small beside the lengths only absorbs floating-point error.
-NEGLIGIBLE_DELTA = 1e-9
 
 Method = Literal["auto", "likelihood", "rnj", "rnj-binary", "nj", "nj-classical"]
 PeerMethod = Literal["dendropy-nj", "dendropy-upgma", "biopython-nj", "biopython-upgma"]

@@ -10,7 +10,6 @@ from tomophylo.model.errors import counted, listing, percentage
 from tomophylo.model.moments import iso
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
-from tomophylo.model.vocabulary import NEGLIGIBLE_DELTA
 from tomophylo.report.story import own_drops, tally
 
 _SMALL_RATE = 0.001  # below it, two decimals of a percentage leave one digit or none
@@ -163,18 +162,16 @@ def facts(tree: RoutingTree) -> list[tuple[str, str]]:
             ("Run", f"{iso(summary.start_time // 1, 0)} to {iso(summary.end_time // 1, 0)}")
         )
     metric: str = tree.metric or "given distances"
+    if summary.bare_matrix:
+        metric += ", from a bare matrix: with no probes there are no intervals or incidents"
     if summary.weights:
         metric += " from " + " + ".join(
             f"{weight:.2f} {name}" for name, weight in summary.weights if weight
         )
     lines += [("Metric", metric), ("Method", f"{summary.method}: {summary.rule}")]
     by_threshold = tree.metric != "hops"  # traceroutes are exact
-    if (
-        by_threshold
-        and summary.delta
-        and summary.delta > NEGLIGIBLE_DELTA * np.nanmax(tree.lengths) > 0
-    ):
-        lines.append(("Delta", f"{summary.delta:.4g} (threshold {summary.delta / 2:.4g})"))
+    if by_threshold and summary.delta:
+        lines.append(("Delta", f"{summary.delta:.15g} gives this tree"))
     if by_threshold and summary.contracted is not None:
         keeping = (
             "nj-classical, with no --delta," if summary.method.startswith("nj") else "rnj-binary"

@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from tomophylo.inference.plan import Plan
+from tomophylo.inference.fitting.heights import shared_matrix
+from tomophylo.inference.plan import Plan, anchor
 from tomophylo.metrics.automatic import contrast
 from tomophylo.metrics.estimate import timed_distances
 from tomophylo.model import bits
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import SEPARATE_FLOWS, counted, listing, percentage, warn
 from tomophylo.model.probes import Probes
+from tomophylo.model.reshape import shared_lengths, under_source
 from tomophylo.model.tree import RoutingTree
-from tomophylo.model.vocabulary import NEGLIGIBLE_DELTA
 
 _FEW_RECEIVED = 10  # so few probes cannot tell one branch from another
+_ROUND_OFF = 1e-9  # of the longest path
 _MOST_TRIED = 300  # receivers: with more, a look at the delays takes longer than all the rest
 
 
@@ -58,18 +60,21 @@ def check_contracted(tree: RoutingTree, plan: Plan) -> None:
     """Say so if a bare matrix's noise took most of the links, unless ``check_star`` has."""
     summary, kept = tree.summary, int(tree.inner_links().sum())
     assert summary is not None
-    is_bare = isinstance(plan.data, Distances) and not plan.measurements
-    if not is_bare or plan.delta is not None or (tree.source and not kept):
+    if not summary.bare_matrix or plan.delta is not None or (tree.source and not kept):
         return
-    if (summary.contracted or 0) > kept and _is_beyond_round_off(summary.delta, tree):
+    if (summary.contracted or 0) > kept and _is_noisy(tree, plan):
         warn(
             f"{counted(summary.contracted or 0, 'inner link')} could not be told from the matrix's "
             f"noise, and {kept:,} could: a tiny delta, or the method rnj-binary, keeps them all"
         )
 
 
-def _is_beyond_round_off(delta: float | None, tree: RoutingTree) -> bool:
-    return bool((delta or 0) > NEGLIGIBLE_DELTA * np.nanmax(tree.lengths))
+def _is_noisy(tree: RoutingTree, plan: Plan) -> bool:
+    """Say whether the matrix differs from the tree's own distances by more than round-off."""
+    if not isinstance(given := plan.data, Distances):
+        return False
+    fitted = shared_lengths(rooted := under_source(tree, anchor(given)))
+    return bool(np.abs(shared_matrix(rooted, given) - fitted).max() > _ROUND_OFF * fitted.max())
 
 
 def _limit(tree: RoutingTree, plan: Plan) -> str:
@@ -90,8 +95,8 @@ def _limit(tree: RoutingTree, plan: Plan) -> str:
         )
     if summary.probes:
         return "a short link would have been missed"
-    if tree.metric != "hops" and summary.delta and _is_beyond_round_off(summary.delta, tree):
-        return f"links shorter than the threshold, {summary.delta / 2:.3g}, were contracted"
+    if tree.metric != "hops" and summary.contracted and _is_noisy(tree, plan):
+        return "links that could not be told from the matrix's noise were contracted"
     return ""
 
 

@@ -1,9 +1,11 @@
 """Puts each link's own quantity, and an interval on it, on a tree."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tomophylo.inference.fitting.heights import link_lengths
-from tomophylo.inference.fitting.loss_rates import LossFit
+from tomophylo.inference.fitting.loss_rates import LossRates
 from tomophylo.inference.fitting.residuals import LengthFit
 from tomophylo.metrics.intervals import score_interval
 from tomophylo.model.base import Floats, revised
@@ -12,13 +14,15 @@ from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import Measure
 
 
-def with_likeliest_loss(tree: RoutingTree, fit: LossFit, *, keep_negative: bool) -> RoutingTree:
+def with_likeliest_loss(tree: RoutingTree, fit: LossRates, *, keep_negative: bool) -> RoutingTree:
     """Add the loss rates of multicast probes."""
     lengths, free = -np.log(fit.success) + 0.0, -np.log(fit.unconstrained) + 0.0
     if tree.metric == "loss" and np.isnan(tree.lengths[1:]).all():
         tree = revised(tree, lengths=_rootless(free if keep_negative else lengths))
         tree = tree.with_summary(negative_lengths=count_negative(free))
-    return _with_loss(tree.with_summary(dispersion=fit.bursts.pooled), lengths, fit.low, fit.high)
+    largest = max(fit.fits, key=lambda block: block.rows.size)
+    tree = tree.with_summary(dispersion=largest.bursts.pooled)
+    return _with_loss(tree, lengths, fit.low, fit.high)
 
 
 def with_pairwise_loss(tree: RoutingTree, fit: LengthFit, trials: float) -> RoutingTree:
@@ -30,6 +34,23 @@ def with_pairwise_loss(tree: RoutingTree, fit: LengthFit, trials: float) -> Rout
     variance = (fit.errors * np.exp(-lengths)) ** 2
     low, high = score_interval(_rate(lengths), trials * reach, variance, fit.critical)
     return _with_loss(tree, lengths, low, high)
+
+
+def with_mean_loss(trees: Sequence[RoutingTree], probes: Floats) -> RoutingTree:
+    """Merge the loss rates that independent sets of so many probes gave on one tree."""
+    if len(trees) == 1:
+        return trees[0]
+    rates, lows, highs = (
+        np.array([tree.values[key] for tree in trees])
+        for key in ("loss_rate", "loss_low", "loss_high")
+    )
+    shares = (probes / probes.sum())[:, None]
+    rate = (shares * rates).sum(axis=0)
+    # Independent errors add in squares, on each side apart.
+    below, above = (np.linalg.norm(shares * (bound - rates), axis=0) for bound in (lows, highs))
+    ratios = [tree.summary.dispersion for tree in trees if tree.summary]
+    merged = trees[0].with_values(loss_rate=rate, loss_low=rate - below, loss_high=rate + above)
+    return merged.with_summary(dispersion=max(filter(None, ratios), default=None))
 
 
 def with_length_intervals(tree: RoutingTree, fit: LengthFit) -> RoutingTree:

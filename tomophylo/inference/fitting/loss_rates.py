@@ -1,5 +1,6 @@
 """Maximum-likelihood loss rates, with intervals, from multicast probes on a given tree."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,15 +11,16 @@ from tomophylo.inference.fitting.partial import fit_with_gaps
 from tomophylo.metrics.intervals import TAIL, score_interval
 from tomophylo.metrics.quantiles import critical
 from tomophylo.model import bits
-from tomophylo.model.base import Bits, Bools, Floats, Ints
-from tomophylo.model.coverage import common_probes, most_sent
+from tomophylo.model.base import Bits, Floats, Ints
+from tomophylo.model.coverage import common_probes, complete_blocks, most_sent
 from tomophylo.model.probes import Probes
+from tomophylo.model.reshape import depths, logical
 from tomophylo.model.tree import RoutingTree
 
 
 @dataclass(frozen=True)
 class LossFit:
-    """A tree's fit. The counts are those of the probes that went to every receiver."""
+    """A tree's fit to probes that all went to all its receivers, with the counts at each node."""
 
     tree: RoutingTree
     rows: Bits
@@ -26,49 +28,87 @@ class LossFit:
     reached_subtree: Ints
     reached: Floats
     bursts: Dispersion
-    success: Floats
     unconstrained: Floats  # success rates that may pass 1
+
+    @property
+    def success(self) -> Floats:
+        """The share of the probes that each link passed."""
+        return self.reached / self.reached[np.maximum(self.tree.parents, 0)]
+
+
+@dataclass(frozen=True)
+class LossRates:
+    """Each link's success rate, a 95% interval on its loss, and the fits that they come from."""
+
+    success: Floats
+    unconstrained: Floats
     low: Floats
     high: Floats
+    fits: list[LossFit]
 
 
-def fit_loss(tree: RoutingTree, probes: Probes, eventful: Bools) -> LossFit:
+def fit_loss(tree: RoutingTree, probes: Probes, eventful: Collection[str] = ()) -> LossRates:
     """Fit the rates. The intervals are the delta method's, scaled by each link's dispersion.
 
-    ``eventful`` marks the links that had incidents, and so say nothing of the usual loss.
+    ``eventful`` names the nodes whose links had incidents, and so say nothing of the usual loss.
     """
-    common = common_probes(probes).select(tree.receivers)
-    rows = or_rows(tree, common.received_bits, len(common))
+    probes = probes.select(tree.receivers)
+    if probes.sampling.only_received:
+        # While some receivers are away, more of the others' shared loss is missing from the data.
+        probes = common_probes(probes)
+    fits = [
+        _fit_block(logical(tree, block.receivers), block, eventful)
+        for block in complete_blocks(probes)
+    ]
+    if probes.probed_bits is None:
+        (fit,) = fits
+        worth = 1 / fit.bursts.links
+        bounds = _interval(tree, fit.success, fit.reached_subtree, fit.reached, worth)
+        return LossRates(fit.success, fit.unconstrained, *bounds, fits)
+    # Each link starts from the block with the most receivers, and takes its worst dispersion.
+    start, ratios = np.ones((2, len(tree.names)))
+    node_of = {name: node for node, name in enumerate(tree.names)}
+    for fit in sorted(fits, key=lambda fit: len(fit.rows)):
+        nodes = [node_of[name] for name in fit.tree.names]
+        start[nodes], ratios[nodes] = fit.success, np.maximum(ratios[nodes], fit.bursts.links)
+    success, informed = fit_with_gaps(tree, probes, start)
+    worth = np.maximum(informed, 1e-9) / len(probes) / ratios
+    bounds = _interval(tree, success, *_expected_counts(tree, success, len(probes)), worth)
+    return LossRates(success, success, *bounds, fits)
+
+
+def _fit_block(tree: RoutingTree, block: Probes, eventful: Collection[str]) -> LossFit:
+    rows = or_rows(tree, block.select(tree.receivers).received_bits, len(block))
     reached_subtree = bits.ones(rows)
-    free = np.maximum(reach_counts(tree, reached_subtree, most_sent(common)).round(7), 1e-9)
+    free = np.maximum(reach_counts(tree, reached_subtree, most_sent(block)).round(7), 1e-9)
     reached = free.copy()
     for node, parent in enumerate(tree.parents[1:].tolist(), 1):
         reached[node] = min(reached[node], reached[parent])
-    above = np.maximum(tree.parents, 0)
-    success, unconstrained = reached / reached[above], free / free[above]
-    variance = success**2 * _log_success_variance(tree, reached_subtree, reached)
-    bursts = dispersion(tree.parents, rows, len(common), eventful)
-    worth = 1 / bursts.links  # of a probe, in independent probes
-    # While some receivers are away, more of the others' shared loss goes unheard.
-    if len(common) < len(probes) and not probes.sampling.only_received:
-        success, informed = fit_with_gaps(tree, probes.select(tree.receivers), success)
-        unconstrained = success
-        worth = worth * informed / len(common)
-    low, high = score_interval(
-        1 - success, reached[above] * worth, variance / worth, critical(TAIL)
-    )
+    is_eventful = np.array([name in eventful for name in tree.names])
+    bursts = dispersion(tree.parents, rows, len(block), is_eventful)
+    unconstrained = free / free[np.maximum(tree.parents, 0)]
     return LossFit(
-        tree,
-        rows,
-        common.following_bits(),
-        reached_subtree,
-        reached,
-        bursts,
-        success,
-        unconstrained,
-        low,
-        high,
+        tree, rows, block.following_bits(), reached_subtree, reached, bursts, unconstrained
     )
+
+
+def _expected_counts(tree: RoutingTree, success: Floats, sent: int) -> tuple[Floats, Floats]:
+    """Return how many probes would reach each subtree and each node, had they gone to all."""
+    reached = np.maximum(sent * np.exp(depths(tree, np.log(success))), 1e-9)
+    none_received = np.where(tree.is_leaf, 0.0, 1.0)
+    for node in range(len(success) - 1, 0, -1):
+        none_received[tree.parents[node]] *= 1 - success[node] * (1 - none_received[node])
+    none_received[0] = 0
+    return reached * (1 - none_received), reached
+
+
+def _interval(
+    tree: RoutingTree, success: Floats, reached_subtree: Floats, reached: Floats, worth: Floats
+) -> tuple[Floats, Floats]:
+    """``worth`` is what a probe counts for on each link, in independent probes."""
+    variance = success**2 * _log_success_variance(tree, reached_subtree, reached)
+    trials = reached[np.maximum(tree.parents, 0)] * worth
+    return score_interval(1 - success, trials, variance / worth, critical(TAIL))
 
 
 def _log_success_variance(tree: RoutingTree, reached_subtree: Ints, reached: Floats) -> Floats:

@@ -5,12 +5,18 @@ import numpy as np
 from tomophylo.builders.loss_tree import or_rows
 from tomophylo.model import bits
 from tomophylo.model.base import Floats
-from tomophylo.model.coverage import common_count
+from tomophylo.model.coverage import common_count, stretch_starts
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 
 _MOST_CELLS = 2_000_000  # nodes x stretches; past this a round takes too long to be worth it
 _MOST_ROUNDS, _CONVERGED = 500, 1e-8  # far below any interval's width
+
+
+def has_few_gaps(probes: Probes) -> bool:
+    """Say whether receivers only join and leave now and then, so that all probes can be fitted."""
+    most_nodes = 2 * len(probes.receivers)
+    return len(stretch_starts(probes)) <= min(2 * most_nodes, _MOST_CELLS / most_nodes)
 
 
 def fit_with_gaps(tree: RoutingTree, probes: Probes, start: Floats) -> tuple[Floats, Floats]:
@@ -20,11 +26,7 @@ def fit_with_gaps(tree: RoutingTree, probes: Probes, start: Floats) -> tuple[Flo
     stretch is all that matters. Also returns how many probes inform each link.
     """
     count, size = len(probes), len(tree.names)
-    changes = np.zeros(count, dtype=bool)
-    for row in probes.probed_mask():
-        probed = bits.unpack(row, count)
-        changes[1:] |= probed[1:] != probed[:-1]
-    starts = np.append(0, np.flatnonzero(changes))
+    starts = stretch_starts(probes)
     if len(starts) * size > _MOST_CELLS:
         return start, np.full(size, float(common_count(probes)))
     rows = or_rows(tree, probes.received_bits, count)

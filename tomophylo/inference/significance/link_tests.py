@@ -18,7 +18,7 @@ from tomophylo.metrics.estimate import probe_distances
 from tomophylo.metrics.outages import outages_only
 from tomophylo.metrics.screening import gives
 from tomophylo.model.base import Bools, Floats, Ints, revised
-from tomophylo.model.coverage import common_count, common_probes
+from tomophylo.model.coverage import complete_blocks
 from tomophylo.model.distances import Distances
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Summary
@@ -27,7 +27,7 @@ from tomophylo.model.tree import RoutingTree
 
 
 def rnj_without_delta(distances: Distances, source: str) -> tuple[RoutingTree, Summary]:
-    """Return the tree, and as its ``delta`` twice the longest link that was contracted."""
+    """Return the tree, and how its links were judged."""
     floor = max(ROUND_OFF * float(distances.matrix.max()), np.finfo(float).tiny)
     copies: Copies = {}
     if jackknife.sample_size(distances):
@@ -39,10 +39,10 @@ def rnj_without_delta(distances: Distances, source: str) -> tuple[RoutingTree, S
         gone = unsupported(binary, lambda _parents, links: statistics[links], samples=0).gone
         labels = (source, *binary.receivers)
         distances = revised(distances, matrix=path_lengths(binary), labels=labels)
-        rule = "each link judged by the matrix's departure from a tree"
+        rule = "each link judged by the bare matrix's departure from a tree"
     tree = without_nodes(binary, gone, keep_names=False)
     tree = with_copies(revised(tree, lengths=lengths_on(tree, distances)), copies, floor)
-    return tree, Summary("rnj", rule, 2 * float(binary.lengths[gone].max(initial=floor)))
+    return tree, Summary("rnj", rule)
 
 
 def _by_probes(binary: RoutingTree, distances: Distances) -> tuple[Bools, str]:
@@ -55,14 +55,14 @@ def _by_probes(binary: RoutingTree, distances: Distances) -> tuple[Bools, str]:
         and isinstance(measurement.data, Probes)
     ]
     by_loss = [revised(probes, delays=None).select(binary.receivers) for probes in measured]
-    tests = [loss_evidence(binary, common_probes(p)) for p in by_loss if suits_likelihood(p)]
+    tests = [loss_evidence(binary, complete_blocks(p)) for p in by_loss if suits_likelihood(p)]
     rule = "links kept by a likelihood-ratio test"
     if not (tests and distances.metric == "loss"):
         tests.append(sampling_evidence(binary, distances))
         rule = "each link judged against chance"
     for stripes in (p for p in by_loss if p.sampling.is_striped):
-        if common_count(down := outages_only(stripes)):
-            tests.append(loss_evidence(binary, common_probes(down)))
+        if blocks := complete_blocks(outages_only(stripes)):
+            tests.append(loss_evidence(binary, blocks))
     # The two packets of a pair share a queue far more often than a drop.
     for pairs in (p.select(binary.receivers) for p in measured if p.sampling.is_paired):
         if gives(pairs, "delay"):
@@ -70,6 +70,6 @@ def _by_probes(binary: RoutingTree, distances: Distances) -> tuple[Bools, str]:
             rule += ", by its delay too"
 
     def evidence(parents: Ints, links: Ints) -> Floats:
-        return np.maximum.reduce([test(parents, links) for test in tests])
+        return np.fmax.reduce([test(parents, links) for test in tests])
 
     return unsupported(binary, evidence, jackknife.sample_size(distances)).gone, rule
