@@ -3,9 +3,9 @@
 import numpy as np
 
 from tomophylo.alignment.sequence import Log
-from tomophylo.model.arguments import UNKNOWN
 from tomophylo.model.base import Ints
 from tomophylo.model.errors import TomophyloError
+from tomophylo.model.validation.arguments import UNKNOWN
 
 _NEVER = np.iinfo(np.int64).max
 

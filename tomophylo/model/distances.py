@@ -13,7 +13,7 @@ from tomophylo.model.errors import TomophyloError, check_choice, counted, listin
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Reading
-from tomophylo.model.symmetry import ROUNDING_FLOOR, pair_name, symmetric
+from tomophylo.model.validation.symmetry import ROUNDING_FLOOR, pair_name, symmetric
 from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
     DIRECTIONS,

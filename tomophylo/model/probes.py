@@ -7,12 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomophylo.model import arguments, bits
+from tomophylo.model import bits
 from tomophylo.model.base import Bits, Bools, Floats, Frozen, Ints, checked_ends, revised
 from tomophylo.model.errors import TomophyloError, check_choice, counted, listing
 from tomophylo.model.moments import When, first_row, iso
 from tomophylo.model.records import Reading
 from tomophylo.model.sampling import Sampling
+from tomophylo.model.validation import arguments
 from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
     DIRECTIONS,

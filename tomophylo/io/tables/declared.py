@@ -10,8 +10,8 @@ import numpy as np
 
 from tomophylo.io.text import cells
 from tomophylo.io.text.table import Table
-from tomophylo.model.arguments import UNKNOWN
 from tomophylo.model.base import Ints
+from tomophylo.model.validation.arguments import UNKNOWN
 from tomophylo.model.vocabulary import MAX_STATES, PROBINGS
 
 CONSTANTS = ("probing", "root", "only_received")

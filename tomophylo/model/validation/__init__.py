@@ -1,0 +1,1 @@
+"""Checks on the arrays that users hand to the model."""
