@@ -126,3 +126,9 @@ def test_an_empty_file_is_replaced_unless_it_is_named_like_the_inputs(cli, file)
     logs = [file(text, f"logs/{k}.csv") for k, text in enumerate(["", "seq\n1\n", "seq\n2\n"])]
     assert "heard nothing" in cli("infer", "--report", *logs, status=2).err
     cli("infer", "p.csv", "--links", logs[0])
+
+
+def test_simulated_probes_do_not_replace_the_probers_log(file):
+    log = file("seq,receiver,sent,received,probing\n0,a,1.5,1.6,ping-stripes\n")
+    with pytest.raises(tp.TomophyloError, match="log of tomophylo probe"):
+        tp.write(tp.simulate().data, log)

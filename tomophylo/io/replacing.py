@@ -10,6 +10,7 @@ from tomophylo.io.source import CHUNK_BYTES, PathLike, Source
 from tomophylo.model.errors import TomophyloError
 
 _PROBE_TABLES = ("long", "wide", "states", "delays")
+_PROBER_HEADER = b"seq,receiver,sent,received,probing\n"
 _SAME_KIND = {"probes": _PROBE_TABLES, "log": _PROBE_TABLES, "paths": ("scamper",)}
 # Under these names an empty file is the record of a receiver that heard nothing.
 _RECORD_SUFFIXES = (".log", ".pcap", ".pcapng", ".cap", ".dump", ".drc", ".seq")
@@ -72,6 +73,8 @@ def _measurement_in(source: Source, kind: OutputKind) -> str | None:
     start = source.head(CHUNK_BYTES)
     if _OUR_START.match(start) or _TREE_OR_PICTURE.match(start):
         return None
+    if start.startswith(_PROBER_HEADER) and kind != "log":
+        return "a log of tomophylo probe"
     _, format = recognized(source, Options())
     if isinstance(format, Unusable):
         if kind == "log" or source.suffix in _RESULT_SUFFIXES:  # a new log moves the file aside
