@@ -6,6 +6,7 @@ import pytest
 import tomophylo as tp
 from benchmarks.fault_cases import is_found
 from tests.helpers import KNOWN, by_cluster
+from tomophylo.model.probes import with_sampling
 
 
 def absent(data, **spans):
@@ -70,3 +71,11 @@ def test_separate_pings_have_no_delay_metric():
     data = tp.simulate(tree=KNOWN, probes=100, metric="delay").data
     with pytest.raises(tp.TomophyloError, match="sent together"):
         tp.infer(tp.Probes(data.received, delays=data.delays, probing="pings"), metric="delay")
+
+
+def test_without_a_counter_a_late_capture_does_not_erase_earlier_loss():
+    received = np.ones((3000, 5), dtype=bool)
+    received[300:600, :2] = False
+    late = absent(tp.Probes(received, list("abcde")), e=slice(2700))
+    tree = tp.infer(with_sampling(late, only_received=True))
+    assert by_cluster(tree, "loss_rate")[frozenset("ab")] == pytest.approx(0.1)

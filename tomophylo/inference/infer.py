@@ -77,6 +77,8 @@ def infer(
     if keep_replicates and not bootstrap:
         raise TomophyloError("replicates are the bootstrap's trees: add --bootstrap, or bootstrap=")
     with collect_warnings() as collected:
+        if isinstance(data, list | tuple) and not data:
+            raise TomophyloError("there is nothing to infer from: the list is empty")
         if _is_list_of_data(data) and len(data) > 1:
             data, metric = fuse([estimate_distances(part, metric) for part in data]), None
         else:

@@ -43,7 +43,7 @@ def fuse(parts: Sequence[Distances], weights: Sequence[float] | None = None) -> 
     with collect_warnings() as collected:
         if odd := {name for part in parts for name in part.receivers} - set(result.receivers):
             names = listing(sorted(odd), most=100)
-            warn(f"left out receivers that not every metric covers: {names}")
+            warn(f"left out receivers that not every measurement covers: {names}")
     earlier = (text for part in parts for text in part.warnings)
     read = tuple(dict.fromkeys(reading for part in parts for reading in part.read))
     return revised(result, warnings=tuple(dict.fromkeys([*earlier, *collected])), read=read)

@@ -39,10 +39,10 @@ def print_summary(tree: RoutingTree, console: Console) -> None:
     for label, fact in facts(tree):
         console.print(Text.assemble((f"{label + ':':13}", "dim"), fact))
     if quantity.worst() is not None:
-        collected = ", and what a longer one might show (95%)" * any(
+        outlook = ", and what a longer one might show (95%)" * any(
             map(quantity.interval, quantity.ranked())
         )
-        title = f"Worst links by {quantity.name} in this run{collected}:"
+        title = f"Worst links by {quantity.name} in this run{outlook}:"
         console.print(f"\n{title}", style="bold")
         rows = [
             (

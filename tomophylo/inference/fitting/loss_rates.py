@@ -12,7 +12,7 @@ from tomophylo.metrics.intervals import TAIL, score_interval
 from tomophylo.metrics.quantiles import critical
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
-from tomophylo.model.coverage import common_probes, complete_blocks, most_sent
+from tomophylo.model.coverage import complete_blocks, most_sent
 from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import depths, logical
 from tomophylo.model.tree import RoutingTree
@@ -53,21 +53,16 @@ def fit_loss(tree: RoutingTree, probes: Probes, eventful: Collection[str] = ()) 
     ``eventful`` names the nodes whose links had incidents, and so say nothing of the usual loss.
     """
     probes = probes.select(tree.receivers)
-    if probes.sampling.only_received:
-        # While some receivers are away, more of the others' shared loss is missing from the data.
-        probes = common_probes(probes)
     fits = [
         _fit_block(logical(tree, block.receivers), block, eventful)
         for block in complete_blocks(probes)
     ]
-    if probes.probed_bits is None:
-        (fit,) = fits
-        worth = 1 / fit.bursts.links
-        bounds = _interval(tree, fit.success, fit.reached_subtree, fit.reached, worth)
-        return LossRates(fit.success, fit.unconstrained, *bounds, fits)
+    node_of = {name: node for node, name in enumerate(tree.names)}
+    # Where unreceived probes are missing, how many are missing depends on who was there.
+    if probes.probed_bits is None or probes.sampling.only_received:
+        return _from_longest_blocks(tree, fits, node_of)
     # Each link starts from the block with the most receivers, and takes its worst dispersion.
     start, ratios = np.ones((2, len(tree.names)))
-    node_of = {name: node for node, name in enumerate(tree.names)}
     for fit in sorted(fits, key=lambda fit: len(fit.rows)):
         nodes = [node_of[name] for name in fit.tree.names]
         start[nodes], ratios[nodes] = fit.success, np.maximum(ratios[nodes], fit.bursts.links)
@@ -75,6 +70,23 @@ def fit_loss(tree: RoutingTree, probes: Probes, eventful: Collection[str] = ()) 
     worth = np.maximum(informed, 1e-9) / len(probes) / ratios
     bounds = _interval(tree, success, *_expected_counts(tree, success, len(probes)), worth)
     return LossRates(success, success, *bounds, fits)
+
+
+def _from_longest_blocks(
+    tree: RoutingTree, fits: list[LossFit], node_of: dict[str, int]
+) -> LossRates:
+    """Give each link the rate from the longest block that has both of its ends."""
+    values = np.ones((4, len(tree.names)))
+    for fit in sorted(fits, key=lambda fit: fit.reached_subtree[0]):
+        worth = 1 / fit.bursts.links
+        bounds = _interval(fit.tree, fit.success, fit.reached_subtree, fit.reached, worth)
+        nodes = np.array([node_of[name] for name in fit.tree.names])
+        is_whole = tree.parents[nodes] == nodes[fit.tree.parents]
+        values[:, nodes[is_whole]] = np.array([fit.success, fit.unconstrained, *bounds])[
+            :, is_whole
+        ]
+    success, unconstrained, low, high = values
+    return LossRates(success, unconstrained, low, high, fits)
 
 
 def _fit_block(tree: RoutingTree, block: Probes, eventful: Collection[str]) -> LossFit:
