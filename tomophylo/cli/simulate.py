@@ -14,9 +14,9 @@ from tomophylo.cli.running import progress_bar
 from tomophylo.io.output import OutputKind
 from tomophylo.model.vocabulary import (
     DIRECTIONS,
-    INCIDENT_KINDS,
     METRICS,
     SHAPES,
+    SIMULATED_FAULTS,
     SIMULATED_PROBINGS,
 )
 
@@ -62,10 +62,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     add(
         "--faults",
         nargs="+",
-        choices=INCIDENT_KINDS,
+        choices=SIMULATED_FAULTS,
         default=(),
         metavar="KIND",
-        help=f"what goes wrong, each on a random link: {', '.join(INCIDENT_KINDS)}",
+        help=f"what goes wrong, each on a random link: {', '.join(SIMULATED_FAULTS)}",
     )
     add(
         "--fault-probes",

@@ -25,7 +25,8 @@ from tomophylo.model.vocabulary import (
 
 LONGEST_STEP = 8  # usual steps: a few probes may be left out, but a longer wait is a pause
 _MULTICAST = Sampling()
-_ROW_ARRAYS = ("numbers", "delays", "times", "states", "source_states", "first")
+_CELL_ARRAYS = ("delays", "states", "packets_sent", "packets_lost")
+_ROW_ARRAYS = ("numbers", "times", "source_states", "first", *_CELL_ARRAYS)
 
 
 class Probes(Frozen):
@@ -45,8 +46,9 @@ class Probes(Frozen):
         source_states: The state in which the source sent each probe.
         probing: ``multicast``; ``unicast`` for packet pairs, with two probed columns in each row;
             ``stripes`` for a packet to each of several receivers, back to back; ``ping-stripes``
-            if those are echoes, whose delays are round trips; or ``pings``, which were sent
-            separately and share only a row's stretch of time.
+            if those are echoes, whose delays are round trips; or ``pings``, a history, whose
+            hosts were checked separately and share only a row's stretch of time. Its delays are
+            round trips too.
         first: For packet pairs, the column of the packet that was sent first.
         direction: ``forward``, or ``reverse`` when the "receivers" send to one sink.
         seq: The probes' own numbers, rising; 0, 1, 2, ... by default.
@@ -83,6 +85,10 @@ class Probes(Frozen):
     """The arrivals, packed 64 to a word, with a row for each receiver."""
     probed_bits: Bits | None
     """Who was meant to get each probe, packed likewise; None if every probe went to all."""
+    packets_sent: Floats | None
+    """In a history whose checks are counts, the packets of each check. None means one each."""
+    packets_lost: Floats | None
+    """How many of those were lost. A check counts as received unless all were."""
     numbers: Ints | None
     """``seq``, or None if that is just the rows."""
     time_zero: float | None
@@ -286,7 +292,7 @@ class Probes(Frozen):
         columns = np.array([position[name] for name in names], dtype=np.intp)
         fields: dict[str, object] = {
             name: array[:, columns]
-            for name in ("delays", "states")
+            for name in _CELL_ARRAYS
             if (array := getattr(self, name)) is not None
         }
         if self.probed_bits is not None:

@@ -12,6 +12,7 @@ class Link:
 
     ``parent`` is the end nearer the root, whichever way packets flow. The ``_low`` and ``_high``
     values bound 95% intervals. ``support`` is the share of bootstrap trees that have the link.
+    ``incidents`` counts those on the link, without the partial ones.
     """
 
     parent: str
@@ -27,6 +28,7 @@ class Link:
     hops: float | None = None
     length_low: float | None = None
     length_high: float | None = None
+    incidents: int = 0
 
 
 # The values that a link may carry besides its length, in the order of the link table.
@@ -42,19 +44,25 @@ class Incident:
 
     Attributes:
         kind: ``outage`` (the link passed nothing, and came back), ``loss`` (it lost clearly more
-            than it usually does), ``cut`` (its receivers went silent together, for good) or
+            than it usually does), ``delay`` (round trips through it were clearly longer),
+            ``cut`` (its receivers went silent together, for good) or
             ``reroute`` (from about ``start`` on, the receivers hang elsewhere in the tree).
         parent: The end of the link nearer the root.
         child: Its other end.
-        receivers: Those behind the link, sorted.
+        receivers: Those that it hit, sorted: those behind the link, unless it is ``partial``. A
+            history leaves out hosts that were already down or were not being checked.
         first_probe: The row of the first probe lost or, for a reroute, of the first on the new way.
         last_probe: The row of the last one lost. For a reroute it is ``first_probe``.
         start: When the first was sent, in UTC seconds since 1970; None if the probes have no date.
         end: The same for the last. None for a cut.
-        lost: The probes that reached the link and were lost on it.
+        lost: The probes that reached the link and were lost on it. In a history, the packets that
+            each of the hosts lost, on average.
         loss_rate: Their share of those that reached it in that time.
         first_seq: The own number of ``first_probe``.
         last_seq: That of ``last_probe``.
+        added_delay: For ``delay``, the seconds by which round trips were longer than usual.
+        partial: True if it spared some of the receivers behind its link, which is then the lowest
+            link above all that it hit.
     """
 
     kind: IncidentKind
@@ -69,6 +77,8 @@ class Incident:
     loss_rate: float
     first_seq: int
     last_seq: int
+    added_delay: float | None = None
+    partial: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,12 +86,14 @@ class Reading:
     """What some input files were taken for, as a ``--format`` and in words.
 
     ``dropped`` has each receiver whose capture says that it dropped packets itself, and how many.
+    ``unread_lines`` counts the lines that may have held a result, but had to be left out.
     """
 
     files: tuple[str, ...] = field(repr=False)
     format: str
     description: str
     dropped: tuple[tuple[str, int], ...] = ()
+    unread_lines: int = 0
 
 
 @dataclass(frozen=True)
@@ -111,6 +123,10 @@ class Summary:
         contracted: How many inner links of a binary tree were left out; None if none could be.
         probing: How the probes were sent, if the tree came from probes.
         bare_matrix: Whether a matrix was all that there was, with no measurements behind it.
+        interval: The usual seconds from one probe to the next, or between a host's checks.
+        availability: For a history, each host with the share of its checks that it passed.
+        bursts: How many runs of three losses or more were taken for usual loss, not for outages.
+        longest_burst: The probes in the longest of them.
     """
 
     method: str
@@ -133,6 +149,10 @@ class Summary:
     contracted: int | None = None
     probing: Probing | None = None
     bare_matrix: bool = False
+    interval: float | None = None
+    availability: tuple[tuple[str, float], ...] = field(default=(), repr=False)
+    bursts: int = 0
+    longest_burst: int = 0
 
     @property
     def sampling(self) -> Sampling:

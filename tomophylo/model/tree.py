@@ -1,5 +1,6 @@
 """The routing tree."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import count, filterfalse
@@ -139,6 +140,9 @@ class RoutingTree(Frozen):
             for key, column in {"length": self.lengths, **self.values}.items()
         }
         columns["receivers"] = (self.leaf_stop - self.leaf_start).tolist()
+        counts = Counter((one.parent, one.child) for one in self.incidents if not one.partial)
+        parents = map(self.names.__getitem__, self.parents.tolist())
+        columns["incidents"] = [counts[ends] for ends in zip(parents, self.names, strict=True)]
         return [
             Link(self.names[parent], self.names[node], **{k: v[node] for k, v in columns.items()})
             for node, parent in enumerate(self.parents.tolist())

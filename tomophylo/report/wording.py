@@ -104,9 +104,7 @@ def finding(tree: RoutingTree) -> str:
     named = {word.strip("(),.:;") for warning in warnings for word in warning.split()}
     is_explained = not named.isdisjoint(silent)
     more = ": see the warnings" if is_explained else ", which is not counted as loss"
-    return (
-        f"{_worst(tree)} But {listing(silent, 4)} fell silent{more}."
-    )
+    return f"{_worst(tree)} But {listing(silent, 4)} fell silent{more}."
 
 
 def _worst(tree: RoutingTree) -> str:

@@ -19,8 +19,8 @@ from tomophylo.model.sampling import Sampling
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
-    INCIDENT_KINDS,
     METRICS,
+    SIMULATED_FAULTS,
     SIMULATED_PROBINGS,
     STRIPE_HOSTS,
     Direction,
@@ -112,7 +112,7 @@ def simulate(
     check_choice("metric", metric, (*METRICS, "shared"))
     check_choice("probing", probing, SIMULATED_PROBINGS)
     kinds = [
-        check_choice("fault", k, INCIDENT_KINDS)
+        check_choice("fault", k, SIMULATED_FAULTS)
         for k in ([faults] if isinstance(faults, str) else faults)
     ]
     for valid, rule in (
