@@ -2,17 +2,19 @@
 
 from collections import defaultdict
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from tomophylo.builders.loss_tree import or_rows
+from tomophylo.incidents.bursts import lengths_outside
 from tomophylo.incidents.episodes import find_episodes
 from tomophylo.incidents.link_incident import LinkIncident
 from tomophylo.incidents.outages import find_outages
 from tomophylo.incidents.reroutes import find_reroutes
 from tomophylo.incidents.runs import forks, offered_between_forks, offered_from_above
 from tomophylo.model import bits
-from tomophylo.model.base import revised
+from tomophylo.model.base import Ints, revised
 from tomophylo.model.coverage import presence, probed_together
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
@@ -21,13 +23,20 @@ _GAPS_AWAY = 5  # of an episode's mean gaps between losses: it may well go on fo
 _SHORT = 0.25  # of an episode: a longer outage is news of its own
 
 
-def find_incidents(tree: RoutingTree, probes: Probes) -> list[LinkIncident]:
+class Findings(NamedTuple):
+    """The incidents, and the length in probes of each run that was taken for a usual burst."""
+
+    incidents: list[LinkIncident]
+    bursts: Ints
+
+
+def find_incidents(tree: RoutingTree, probes: Probes) -> Findings:
     """Return the outages, cuts, reroutes and episodes of loss on a tree from the probes' source."""
     probes, count = revised(probes, delays=None).select(tree.receivers), len(probes)
     reroutes = find_reroutes(tree, probes)
     reached_subtree = or_rows(tree, probes.received_bits, count)
     probed = probes.probed_mask().copy()
-    outages = find_outages(
+    outages, bursts = find_outages(
         tree, reached_subtree, offered_from_above(tree, reached_subtree, forks(tree, probed))
     )
 
@@ -41,7 +50,8 @@ def find_incidents(tree: RoutingTree, probes: Probes) -> list[LinkIncident]:
         episodes += find_episodes(
             tree, reached_subtree, reached_parent & bits.span(start, stop, count)
         )
-    return reroutes + _absorbed(outages, episodes)
+    incidents = _absorbed(outages, episodes)
+    return Findings(reroutes + incidents, lengths_outside(bursts, incidents, tree))
 
 
 def _steady_spans(probes: Probes, reroutes: list[LinkIncident]) -> list[int]:

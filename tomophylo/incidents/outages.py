@@ -5,8 +5,9 @@ from collections import defaultdict
 import numpy as np
 
 from tomophylo.incidents.baseline import LONGEST_SHORT_RUN, link_baseline, network_baseline
+from tomophylo.incidents.bursts import longest_independent
 from tomophylo.incidents.link_incident import LinkIncident
-from tomophylo.incidents.runs import all_runs
+from tomophylo.incidents.runs import Runs, all_runs
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats
 from tomophylo.model.reshape import ancestors, child_lists
@@ -21,11 +22,12 @@ _TOUCHING = 3  # probes: other links' loss may hide so many at the edge of a run
 
 def find_outages(
     tree: RoutingTree, reached_subtree: Bits, reached_parent: Bits
-) -> list[LinkIncident]:
-    """Return each outage and cut, on the highest link that explains it."""
+) -> tuple[list[LinkIncident], list[Runs]]:
+    """Return each outage and cut, on the highest link that explains it, and the usual bursts."""
     longest = network_baseline(tree, reached_subtree, reached_parent)
     crossed = bits.ones(reached_parent & reached_subtree)
     found: dict[int, list[LinkIncident]] = defaultdict(list)
+    bursts = []
     for runs in all_runs(reached_subtree, reached_parent):
         for node in np.unique(runs.node[runs.length > LONGEST_SHORT_RUN]).tolist():
             own = slice(*np.searchsorted(runs.node, [node, node + 1]))
@@ -34,6 +36,8 @@ def find_outages(
         usual = longest[runs.node]
         usual[at_an_end] = np.maximum(_MARGIN_AT_AN_END * usual[at_an_end], _SHORTEST_AT_AN_END - 1)
         long = (runs.length > usual) & (crossed[runs.node] >= _FEWEST_CROSSED)
+        independent = longest_independent(runs, crossed)
+        bursts.append(runs.select(~long & (runs.length > independent)))
         for node, first, last, length, _ in zip(*(a[long].tolist() for a in runs), strict=True):
             found[node].append(LinkIncident("outage", node, first, last, length, length))
     for node in sorted(found):
@@ -56,7 +60,7 @@ def find_outages(
         _cut_or_outage(incident, reached_subtree)
         for incidents in found.values()
         for incident in incidents
-    ]
+    ], bursts
 
 
 def _lost_apart(incident: LinkIncident, above: list[LinkIncident], reached_parent: Bits) -> int:

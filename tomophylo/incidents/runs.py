@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomophylo.model import bits
-from tomophylo.model.base import Bits, Ints
+from tomophylo.model.base import Bits, Bools, Ints
 from tomophylo.model.tree import RoutingTree
 
 _WORDS_AT_ONCE = 2**17  # bounds the memory that the runs of a band of links take
@@ -20,6 +20,10 @@ class Runs(NamedTuple):
     last: Ints
     length: Ints
     passed: Ints  # the probes that had crossed the link before
+
+    def select(self, chosen: Bools | Ints | slice) -> "Runs":
+        """Return some of the runs."""
+        return Runs(*(column[chosen] for column in self))
 
 
 def forks(tree: RoutingTree, probed: Bits) -> Bits:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tomophylo.incidents.find import find_incidents
 from tomophylo.incidents.link_incident import as_incidents
+from tomophylo.incidents.timing import median_interval
 from tomophylo.inference.fitting import link_values
 from tomophylo.inference.fitting.heights import lengths_on
 from tomophylo.inference.fitting.loss_rates import LossFit, fit_loss
@@ -20,6 +21,7 @@ from tomophylo.model.distances import Distances
 from tomophylo.model.ordering import path_sums
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
+from tomophylo.model.records import Incident
 from tomophylo.model.reshape import under_source
 from tomophylo.model.tree import RoutingTree
 
@@ -77,7 +79,12 @@ def _with_incidents(tree: RoutingTree, sets: Sequence[Probes]) -> RoutingTree:
     """Add the incidents of every set of probes, and the time that the sets span."""
     if tree.source is None:
         return tree
-    found = [one for p in sets for one in as_incidents(find_incidents(tree, p), tree, p)]
+    found: list[Incident] = []
+    bursts: list[int] = []
+    for probes in sets:
+        findings = find_incidents(tree, probes)
+        found += as_incidents(findings.incidents, tree, probes)
+        bursts += findings.bursts.tolist()
     node_of = {name: node for node, name in enumerate(tree.names)} if found else {}
     found.sort(key=lambda one: (one.start or 0, one.first_probe, node_of[one.child], repr(one)))
     spans = [
@@ -88,6 +95,9 @@ def _with_incidents(tree: RoutingTree, sets: Sequence[Probes]) -> RoutingTree:
     return revised(tree, incidents=tuple(found)).with_summary(
         start_time=min((start for start, _ in spans), default=None),
         end_time=max((end for _, end in spans), default=None),
+        interval=median_interval(max(sets, key=len)) if sets else None,
+        bursts=len(bursts),
+        longest_burst=max(bursts, default=0),
     )
 
 
