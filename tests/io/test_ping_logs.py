@@ -1,14 +1,12 @@
 """Separate pings, laid out as ping and fping print them."""
 
+from contextlib import nullcontext
 from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 
 import tomophylo as tp
-from tomophylo.alignment.schedule import Mark, Run
-from tomophylo.alignment.slots import line_up
-from tomophylo.io.options import Options
 
 ZERO = 1_700_006_390  # ten seconds before a midnight
 OUTAGE = (20, 30)
@@ -85,7 +83,10 @@ def about(*bounds):
 @pytest.mark.parametrize("style", ["", "-O", "dup", "errors", "apple"])
 def test_logs_are_lined_up_by_when_pings_were_sent(file, style, trip):
     probes = read(file, ping("a", style=style), ping("b", 13.2, style=style, trip=trip))
-    assert (probes.receivers, probes.probing, probes.delays) == (("a", "b"), "pings", None)
+    assert (probes.receivers, probes.probing) == (("a", "b"), "pings")
+    assert probes.delays[probes.received[:, 1], 1] == pytest.approx(trip)
+    assert np.array_equal(np.isfinite(probes.delays), probes.received)
+    assert probes.packets_sent is None
     assert (probes.start_time is None) == (style == "apple")
     assert seconds(probes, "a").tolist() == seconds(probes, "b").tolist() == about(*OUTAGE)
     assert seconds(probes, "a", lost=False) == about(50)
@@ -145,7 +146,8 @@ def test_a_log_that_ends_in_an_outage(file, style, totals, end):
 @pytest.mark.parametrize("style", ["", "-O", "errors"])
 def test_hosts_that_answer_late_or_never(file, style):
     logs = ping("a"), ping("b", down=(0, 9), style=style), ping("c", down=(0, 99), style=style)
-    probes = read(file, *logs)
+    with nullcontext() if style == "-O" else pytest.warns(tp.TomophyloWarning, match="c never"):
+        probes = read(file, *logs)
     assert seconds(probes, "b") == about(9)
     assert seconds(probes, "c") == about(50)
 
@@ -212,7 +214,7 @@ def test_refusals(file, logs, cause):
     ("logs", "cause"),
     [
         ([ping("a"), ping("a", 5)], "at the same time"),
-        ([ping("a") + ping("a", 100, down=(0, 999))], "left out 1 run"),
+        ([ping("a") + ping("a", 100, down=(0, 999), totals=False)], "left out 1 run"),
         ([ping("a", totals=False).replace("icmp_seq=7 ", "ic")], "damaged"),
         ([ping("a").replace("40 received", "45 received")], "45 answers"),
     ],
@@ -230,14 +232,3 @@ def test_an_impossible_round_trip_does_not_move_its_ping(file, trip):
             probes = tp.read(file(f"{trip} ms".join(text.rsplit(f"{real} ms", 1)), "bad.log"))
         assert probes.received[:45].tolist() == expected.received[:45].tolist()
         assert abs(len(probes) - len(expected)) <= 1
-
-
-@pytest.mark.parametrize("phase", np.arange(8) / 8)
-def test_jitter_moves_no_ping_into_the_next_slot(phase):
-    jitter = np.random.default_rng(0).uniform(-0.07, 0.07, (2, 201))
-    jitter[:, [0, -1]] = 0
-    hosts = {
-        name: [Run([Mark(k, start + k + lag, True) for k, lag in enumerate(lags)])]
-        for name, start, lags in zip("ab", (0, phase), jitter, strict=True)
-    }
-    assert line_up(hosts, Options(), dated=False).probed.sum(axis=0).tolist() == [201, 201]

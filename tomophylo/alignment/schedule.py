@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomophylo.model.base import Bools, Floats
+from tomophylo.alignment.checks import Checks, single_packets
 from tomophylo.model.errors import TomophyloError
 from tomophylo.model.vocabulary import check_size
 
@@ -26,6 +26,7 @@ class Mark(NamedTuple):
     number: int
     sent: float = nan
     answered: bool | None = False
+    round_trip: float = nan
 
 
 @dataclass
@@ -37,6 +38,7 @@ class Run:
         first: The number of the first ping, if the log has the run's start.
         count: The pings that were sent from then on, if the log says.
         duration: The seconds from the first of those to the last.
+        file: The name of its log.
     """
 
     marks: list[Mark] = field(default_factory=list)
@@ -44,13 +46,7 @@ class Run:
     first: int | None = None
     count: int = 0
     duration: float = nan
-
-
-class Pings(NamedTuple):
-    """The sending times and outcomes of consecutive pings."""
-
-    sent: Floats
-    answered: Bools
+    file: str = ""
 
 
 def usual_interval(runs: Sequence[Run]) -> float:
@@ -67,7 +63,7 @@ def usual_interval(runs: Sequence[Run]) -> float:
     return median(steps) if steps else nan
 
 
-def scheduled(run: Run, interval: float) -> list[Pings]:
+def scheduled(run: Run, interval: float) -> list[Checks]:
     """Return the pings of each stretch in which the numbers count on; none if no time is known."""
     stretches = list(_stretches(run, interval))
     start = next((mark for mark in stretches[0] if not isnan(mark.sent)), None)
@@ -84,7 +80,15 @@ def scheduled(run: Run, interval: float) -> list[Pings]:
             last = run.first + run.count - 1
             began = start.sent - (start.number - run.first) * interval
             stretches[0] += [Mark(max(last - 1, run.first)), Mark(last, began + run.duration, None)]
-    return [pings for marks in stretches if len((pings := _filled(marks, interval)).sent)]
+    return [pings for marks in stretches if len((pings := _filled(marks, interval)).times)]
+
+
+def untimed_pings(run: Run, host: str) -> int:
+    """Return how many pings a run without times is known to have sent."""
+    count = run.count or len({mark.number for mark in run.marks})
+    if count > _MOST_UNTIMED:
+        raise TomophyloError(f"a log claims {count:,} lost pings to {host}: is it damaged?")
+    return count
 
 
 def _stretches(run: Run, interval: float) -> Iterator[list[Mark]]:
@@ -101,7 +105,7 @@ def _stretches(run: Run, interval: float) -> Iterator[list[Mark]]:
             else:
                 yield marks
                 marks, number = [], mark.number
-        marks.append(Mark(number, mark.sent, mark.answered))
+        marks.append(Mark(number, mark.sent, mark.answered, mark.round_trip))
         if not isnan(mark.sent):
             timed = marks[-1]
     yield marks
@@ -127,7 +131,7 @@ def _nearest(number: int, expected: float, modulus: int | None) -> int:
     return number + modulus * round((expected - number) / modulus) if modulus else number
 
 
-def _filled(marks: Sequence[Mark], interval: float) -> Pings:
+def _filled(marks: Sequence[Mark], interval: float) -> Checks:
     """Return every ping from the first to the last whose outcome is known."""
     settled = [mark.number for mark in marks if mark.answered is not None]
     low, high = min(settled, default=0), max(settled, default=-1)
@@ -142,4 +146,22 @@ def _filled(marks: Sequence[Mark], interval: float) -> Pings:
     paces[paces > _PAUSE * interval] = interval
     before = np.maximum(np.searchsorted(known, numbers, side="right") - 1, 0)
     steps = numbers - known[before]
-    return Pings(sent[before] + steps * np.where(steps < 0, interval, paces[before]), answered)
+    sent = sent[before] + steps * np.where(steps < 0, interval, paces[before])
+    trips = np.full(len(numbers), nan)
+    for mark in reversed(marks):
+        if mark.answered:
+            trips[mark.number - low] = mark.round_trip
+    return _without_pause_effects(single_packets(sent, answered, trips), interval)
+
+
+def _without_pause_effects(pings: Checks, interval: float) -> Checks:
+    """Discard what a suspended program made of the ping that was under way when it stopped.
+
+    It finds that ping timed out, or answered after the whole pause.
+    """
+    waits = np.diff(pings.times, append=pings.times[-1:])
+    paused = waits > (_JITTER + 1) * interval
+    pings.round_trips[paused & (pings.round_trips > waits / 2)] = nan
+    lost = np.pad(pings.lost > 0, 1)
+    kept = ~(paused & lost[1:-1] & ~lost[:-2] & ~lost[2:])
+    return Checks(*(column[kept] for column in pings))

@@ -1,114 +1,192 @@
-"""Lines up separate pings by time: a row for each slot of about their usual interval."""
+"""Lines up hosts' checks by time: a row for each slot of about their usual interval."""
 
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
-from math import isnan
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from tomophylo.alignment.schedule import Pings, Run, scheduled, usual_interval
+from tomophylo.alignment.checks import Checks, in_time_order
 from tomophylo.alignment.setup import Setup
 from tomophylo.model import bits
-from tomophylo.model.base import Floats
-from tomophylo.model.errors import TomophyloError, counted, listing, warn
+from tomophylo.model.base import Floats, Ints, checked_ends
+from tomophylo.model.errors import TomophyloError, listing
 from tomophylo.model.probes import Probes, packed_probes
 from tomophylo.model.sampling import Sampling
 from tomophylo.model.vocabulary import check_size
 
-_DEFAULT_INTERVAL = 1.0  # seconds, of ping and fping alike
-_SHORTEST_SLOT = 1e-4  # seconds: timestamps tell no less
+_DEFAULT_WIDTH = 1.0  # seconds, where no host was checked twice
+_SHORTEST_SLOT = 1e-4  # seconds: timestamps are no more exact than this
 _PHASES = 16  # places tried for the slots' edges
+_PHASE_SAMPLE = 200  # checks of each host from which the edges are chosen
+_MARGIN = 1 / 4  # of a slot: a check this near to an edge may go to either side
+_SHORT_STEPS = 0.1  # the share of an irregular host's steps that may be shorter than a slot
+_IRREGULAR = 2 / 3  # checks are irregular if their short steps are below this share of the median
+# Slots are widened if the table has more cells than both of these allow, to bound its memory.
+_FEW_CELLS, _CELLS_PER_CHECK = 50_000_000, 4
 
 
-def line_up(hosts: Mapping[str, Sequence[Run]], setup: Setup, *, dated: bool) -> Probes:
-    """Return probes in which a cell is the ping that a host was sent in a slot of time.
+@dataclass(frozen=True)
+class _Slots:
+    """Slots of ``width`` seconds. Slot 0 begins ``edge`` widths after the time ``zero``."""
 
-    Of several pings in a slot, the one nearest to its middle counts. A host whose log has no
-    time at all never answered, and is taken to have been pinged throughout.
+    zero: float
+    width: float
+    edge: float
+
+    def places(self, times: Floats) -> Floats:
+        """Return times in units of slots."""
+        return (times - self.zero) / self.width - self.edge
+
+    def of(self, times: Floats) -> Ints:
+        """Return the slot of each of one host's sorted times.
+
+        A check near an edge goes to the same side as the checks before it. Otherwise jitter would
+        put two checks in one slot and none in the next.
+        """
+        places = self.places(times)
+        due = np.cumsum(np.rint(np.diff(places, prepend=places[:1])))
+        places -= due
+        low, high = np.floor(places - _MARGIN), np.floor(places + _MARGIN)
+        last_clear = np.maximum.accumulate(np.arange(len(places)) * (low == high))
+        return (due + np.clip(np.floor(places[last_clear]), low, high)).astype(np.int64)
+
+
+def line_up(hosts: Mapping[str, Checks], setup: Setup, *, dated: bool) -> Probes:
+    """Return a history, with a row for each slot of time in which any host was checked.
+
+    Several checks of a host in one slot add up to a count, with their mean round trip. Each host
+    is looked up a few times and never kept, so the mapping may load it on demand.
+
+    Args:
+        dated: Whether the times are UTC seconds since 1970.
     """
     if setup.probing not in (None, "pings"):
         raise TomophyloError(f"separate pings cannot be read as {setup.probing} probing")
+    checked_ends(hosts, setup.root)
     check_size(len(hosts))
-    pinged = [_stretches(name, runs) for name, runs in hosts.items()]
-    if not any(pinged):
-        raise TomophyloError(
-            f"no ping to {listing(hosts)} has a time, which takes an answer or ping -O, and -D"
-        )
-    every = np.concatenate([pings.sent for stretches in pinged for pings in stretches])
-    zero = round(float(every.min()), 6)
-    every -= zero
-    width = _width(pinged)
-    edge = _quietest_phase(every / width) - 1
-    slots, rows = np.unique(np.floor(every / width - edge).astype(np.int64), return_inverse=True)
-    check_size(len(hosts), len(slots))
-    received, probed = [], []
-    for stretches in pinged:
-        answered, was_sent = np.zeros(len(slots), dtype=bool), np.full(len(slots), not stretches)
-        if stretches:
-            sent, outcomes = map(np.concatenate, zip(*stretches, strict=True))
-            places = (sent - zero) / width - edge
-            central = np.argsort(np.abs(places % 1 - 1 / 2), kind="stable")
-            own, best = np.unique(np.floor(places[central]), return_index=True)
-            cells = np.searchsorted(slots, own)
-            answered[cells], was_sent[cells] = outcomes[central[best]], True
-        received.append(bits.pack(answered))
-        probed.append(bits.pack(was_sent))
-    times = np.bincount(rows, every) / np.bincount(rows)
+    slots, checks = _survey(hosts)
+    most_rows = max(_FEW_CELLS, _CELLS_PER_CHECK * checks) // len(hosts)
+    while (used := _used(hosts, slots, most_rows)) is None:
+        slots = replace(slots, width=2 * slots.width)
+    check_size(len(hosts), len(used), delays=setup.delays is not False)
+    table = _Table(len(hosts), len(used), keep_delays=setup.delays is not False)
+    totals, counts = np.zeros((2, len(used)))
+    for column, own in enumerate(_each(hosts)):
+        rows = np.searchsorted(used, slots.of(own.times))
+        table.add(column, rows, own)
+        totals += np.bincount(rows, own.times - slots.zero, len(used))
+        counts += np.bincount(rows, minlength=len(used))
+    times = _rising(totals / counts, (used + slots.edge) * slots.width, slots.width)
     return packed_probes(
-        np.array(received),
-        len(slots),
+        table.received,
+        len(used),
         hosts,
         setup.root,
-        probed=np.array(probed),
         sampling=Sampling("pings"),
         direction=setup.flow,
-        numbers=None if slots[-1] - slots[0] < len(slots) else slots - slots[0],
+        numbers=None if used[-1] - used[0] < len(used) else used - used[0],
         times=times - times[0],
-        time_zero=round(zero + times[0], 6) if dated else None,
+        time_zero=round(slots.zero + float(times[0]), 6) if dated else None,
+        **table.fields(),
     )
 
 
-def _stretches(name: str, runs: Sequence[Run]) -> list[Pings]:
-    usual = usual_interval(runs)
-    try:
-        each = [scheduled(run, _known(usual_interval([run]), usual)) for run in runs]
-    except TomophyloError as error:
-        raise TomophyloError(f"the pings to {name}: {error}") from None
-    found = sorted((pings for some in each for pings in some), key=lambda pings: pings.sent[0])
-    if found and (timeless := each.count([])):
-        warn(
-            f"left out {counted(timeless, 'run')} of pings to {name} with no answer, and so no "
-            "time: ping -O would give those times"
+class _Table:
+    """The cells of a history, with a row for each host. An array is made when first needed."""
+
+    def __init__(self, hosts: int, rows: int, *, keep_delays: bool) -> None:
+        self._shape, self._keep_delays = (hosts, rows), keep_delays
+        self.received, self._probed = np.zeros((2, hosts, bits.words_for(rows)), dtype=np.uint64)
+        self._delays: Floats | None = None
+        self._counts: Floats | None = None
+
+    def add(self, column: int, rows: Ints, checks: Checks) -> None:
+        """Store a host's checks. Hosts come in the order of their columns."""
+        count = self._shape[1]
+        sent, lost = (
+            np.bincount(rows, packets, count).astype(np.float32)
+            for packets in (checks.sent, checks.lost)
         )
-    if any(later.sent[0] < earlier.sent[-1] for earlier, later in pairwise(found)):
-        warn(
-            f"several runs ping {name} at the same time, and are merged: all logs must be from "
-            "one machine"
-        )
-    return found
+        self.received[column], self._probed[column] = bits.pack(lost < sent), bits.pack(sent > 0)
+        is_single = ((sent == 0) | (sent == 1)) & ((lost == 0) | (lost == 1))
+        if self._counts is None and not is_single.all():
+            self._counts = np.zeros((2, *self._shape), dtype=np.float32)
+            for earlier in range(column):
+                probed = self._probed[earlier]
+                both = np.array([probed, probed & ~self.received[earlier]])
+                self._counts[:, earlier] = bits.unpack(both, count)
+        if self._counts is not None:
+            self._counts[:, column] = sent, lost
+        answers = (checks.sent - checks.lost) * np.isfinite(checks.round_trips)
+        if self._keep_delays and answers.any():
+            if self._delays is None:
+                self._delays = np.full(self._shape, np.nan, dtype=np.float32)
+            totals = np.bincount(rows, answers * np.where(answers, checks.round_trips, 0), count)
+            weights = np.bincount(rows, answers, count)
+            np.divide(totals, weights, out=self._delays[column], where=weights > 0)
+
+    def fields(self) -> dict[str, Any]:
+        """Return the attributes of Probes, other than the arrivals."""
+        fields = {
+            "probed": self._probed,
+            "delays": None if self._delays is None else self._delays.T,
+        }
+        if self._counts is not None:
+            fields |= {"packets_sent": self._counts[0].T, "packets_lost": self._counts[1].T}
+        return fields
 
 
-def _known(*intervals: float) -> float:
-    return next((interval for interval in intervals if not isnan(interval)), _DEFAULT_INTERVAL)
+def _each(hosts: Mapping[str, Checks]) -> Iterator[Checks]:
+    return (in_time_order(hosts[name], name) for name in hosts)
 
 
-def _width(pinged: Sequence[Sequence[Pings]]) -> float:
-    """Return the middle host's interval: its mean within runs, or else the step between runs."""
-    intervals = []
-    for stretches in pinged:
-        steps = np.concatenate([np.empty(0), *(np.diff(pings.sent) for pings in stretches)])
-        if not len(steps):
-            steps = np.diff([pings.sent[0] for pings in stretches])
-        if len(steps):
-            usual = np.quantile(steps, 1 / 2, method="lower")
-            intervals.append(steps[np.abs(steps - usual) <= abs(usual) / 2].mean())
-    middle = np.quantile(intervals or [_DEFAULT_INTERVAL], 1 / 2, method="higher")
-    return max(float(middle), _SHORTEST_SLOT)
+def _survey(hosts: Mapping[str, Checks]) -> tuple[_Slots, int]:
+    """Return slots as wide as the median host's interval, and the number of checks."""
+    intervals, samples, checks = [], [], 0
+    for own in _each(hosts):
+        checks += len(own.times)
+        samples.append(own.times[:: 1 + len(own.times) // _PHASE_SAMPLE].copy())
+        steps = np.diff(own.times)
+        if len(steps := steps[steps > 0]):
+            intervals.append(_interval(steps))
+    if not checks:
+        raise TomophyloError(f"there is no check of {listing(hosts)}")
+    middle = np.quantile(intervals or [_DEFAULT_WIDTH], 1 / 2, method="higher")
+    width, sample = max(float(middle), _SHORTEST_SLOT), np.concatenate(samples)
+    zero = round(float(sample.min()), 6)
+    return _Slots(zero, width, _quietest_phase((sample - zero) / width) - 1), checks
+
+
+def _interval(steps: Floats) -> float:
+    """Return a host's mean step without its pauses or, if checks are irregular, a short step."""
+    short, usual = np.quantile(steps, [_SHORT_STEPS, 1 / 2], method="lower")
+    if short < _IRREGULAR * usual:
+        return float(short)
+    return float(steps[np.abs(steps - usual) <= usual / 2].mean())
 
 
 def _quietest_phase(places: Floats) -> float:
-    """Return where in a slot the fewest pings are near, so that jitter moves few across an edge."""
+    """Return where in a slot the fewest checks are near, so that a round stays in one row."""
     counts = np.bincount((places % 1 * _PHASES).astype(np.intp) % _PHASES, minlength=_PHASES)
     middles = (np.arange(_PHASES) + 1 / 2) / _PHASES
     apart = np.abs((middles[:, None] - middles + 1 / 2) % 1 - 1 / 2)
     return float(middles[((1 / 2 - apart) ** 4 @ counts).argmin()])
+
+
+def _used(hosts: Mapping[str, Checks], slots: _Slots, most: int) -> Ints | None:
+    """Return the slots that hold a check, in order, or None if there are more than ``most``."""
+    used = np.empty(0, dtype=np.int64)
+    for own in _each(hosts):
+        both = np.sort(np.concatenate([used, slots.of(own.times)]), kind="stable")
+        used = both[np.diff(both, prepend=both[:1] - 1) > 0]
+        if len(used) > most:
+            return None
+    return used
+
+
+def _rising(means: Floats, starts: Floats, width: float) -> Floats:
+    """Return each row's mean time, kept inside its slot if margins put any rows out of order."""
+    if (np.diff(means) > 0).all():
+        return means
+    return np.clip(means, starts, starts + width * (1 - 1 / _PHASES))

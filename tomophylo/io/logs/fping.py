@@ -3,7 +3,9 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from math import nan
+from itertools import pairwise
+from math import isnan, nan
+from statistics import median
 
 from tomophylo.alignment.schedule import Mark, Run
 from tomophylo.io.logs.ping import NEEDS_TIMES, round_trip_seconds
@@ -20,6 +22,8 @@ _TOTALS = re.compile(
     rf"{_HOST}(?:xmt/rcv/%(?:loss|return) = (\d{{1,10}})/|((?:(?:[\d.]+|-)(?: |$))+)$)"
 )
 _ROUNDING = 0.005  # seconds by which two answers to one ping may differ on when it was sent
+# Without -t, a ping times out after the period, but after two seconds at most.
+_DEFAULT_PERIOD, _LONGEST_TIMEOUT = 1.0, 2.0
 
 
 class _Rounds:
@@ -30,6 +34,8 @@ class _Rounds:
         self.counts: dict[str, int] = {}
         self._began: dict[int, float] = {}
         self._top = 0
+        self._trips: dict[str, dict[int, float]] = defaultdict(dict)
+        self._timeouts: dict[str, dict[int, float]] = defaultdict(dict)
 
     def is_over(self, host: str, number: int, sent: float | None) -> bool:
         """Say whether this outcome must be of a later start."""
@@ -37,12 +43,17 @@ class _Rounds:
             earlier = own[number]
             if sent is None or earlier is not None:
                 return sent is None or earlier is None or abs(sent - earlier) > _ROUNDING
+            if sent > self._timeouts[host][number]:  # a late answer's ping left before its timeout
+                return True
         return sent is not None and number < self._top - 1 and sent > self._began[self._top]
 
-    def add(self, host: str, number: int, sent: float | None) -> None:
+    def add(self, host: str, number: int, sent: float | None, printed: float, trip: float) -> None:
         """Take in an answer to the ping that was sent then, or with None a timeout."""
         self.hosts[host][number] = sent
-        if sent is not None:
+        if sent is None:
+            self._timeouts[host][number] = printed
+        else:
+            self._trips[host][number] = trip
             self._began.setdefault(number, sent)
             self._top = max(self._top, number)
 
@@ -54,10 +65,23 @@ class _Rounds:
             own = self.hosts.get(host, {})
             # A log may begin and end in the middle of a round.
             first, last = low + (low > 0), max(high, self.counts.get(host, 0) - 1) - 1
-            marks = [Mark(n, nan if t is None else t, t is not None) for n, t in own.items()]
+            trips, unanswered = self._trips[host], self._sent_by_timeouts(host)
+            marks = [
+                Mark(n, unanswered.get(n, nan)) if t is None else Mark(n, t, True, trips[n])
+                for n, t in own.items()
+            ]
             marks += [Mark(first), Mark(last)] if first <= last else []
             marks += self._while_silent({n: t for n, t in own.items() if t is not None})
             yield host, Run(sorted(marks, key=lambda mark: mark.number))
+
+    def _sent_by_timeouts(self, host: str) -> dict[int, float]:
+        """Return sending times from the times of the timeouts, if no host ever answered."""
+        if self._began:
+            return {}
+        timeouts = self._timeouts[host]
+        periods = [(b - a) / (n - m) for (m, a), (n, b) in pairwise(timeouts.items())]
+        timeout = min(median(periods or [_DEFAULT_PERIOD]), _LONGEST_TIMEOUT)
+        return {number: printed - timeout for number, printed in timeouts.items()}
 
     def _while_silent(self, answers: dict[int, float]) -> Iterator[Mark]:
         """Yield the other hosts' times before a host's first answer, and after its last."""
@@ -78,13 +102,14 @@ def fping_runs(source: Source) -> Iterator[tuple[str, Run]]:
             if time is None:
                 raise source.error(f"this ping has no time. {NEEDS_TIMES}", place)
             number = int(digits)
-            sent = float(time) - round_trip_seconds(float(trip), source) if trip else None
+            seconds = round_trip_seconds(float(trip), source) if trip else nan
+            sent = float(time) - (0 if isnan(seconds) else seconds) if trip else None
             if rounds.is_over(host, number, sent):
                 yield from rounds.runs()
                 rounds = _Rounds()
             if host not in rounds.hosts and latest.get(host) == number - 1 > 1:
                 raise source.error("several fpings wrote here at once: give each a file", place)
-            rounds.add(host, number, sent)
+            rounds.add(host, number, sent, float(time), seconds)
             latest[host] = number
         elif found := _TOTALS.match(line.strip()):
             host, count, trips = found.groups()

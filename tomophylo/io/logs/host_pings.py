@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from math import isnan
 
+from tomophylo.alignment.ping_checks import checks_of
 from tomophylo.alignment.schedule import Run
 from tomophylo.alignment.slots import line_up
 from tomophylo.io.logs.clock import Clock
@@ -67,9 +68,10 @@ def read_ping_logs(sources: Sequence[Source], options: Options) -> Probes:
             f"the times in {files_by_dating[False]} have no date, so they cannot be lined up with "
             f"those in {files_by_dating[True]}"
         )
-    probes = line_up(hosts, options, dated=True in files_by_dating)
+    checks, unread = checks_of(hosts)
+    probes = line_up(checks, options, dated=True in files_by_dating)
     description = f"{counted(len(names), 'ping log')}, lined up by time"
-    return revised(probes, read=(Reading(names, "pings", description),))
+    return revised(probes, read=(Reading(names, "pings", description, unread_lines=unread),))
 
 
 def _fping_line(text: str) -> re.Match[str] | None:

@@ -1,6 +1,7 @@
 """The lines that ping prints, on Linux, BSD, macOS and BusyBox."""
 
 import re
+from math import nan
 from typing import NamedTuple
 
 from tomophylo.io.source import Source
@@ -35,14 +36,14 @@ def targets(text: str) -> list[str]:
 
 
 def round_trip_seconds(milliseconds: float, source: Source) -> float:
-    """Return the time in flight, or 0 for an impossible one, which a step of the clock can give."""
+    """Return the time in flight, or NaN for an impossible one, as a step of the clock gives."""
     if milliseconds <= _LONGEST_ROUND_TRIP_MS:
         return milliseconds / 1000
     warn(
         f"{source.name} has round trips of over ten minutes, which cannot be real: those pings "
-        "count as answered at once"
+        "count as answered, with an unknown round trip"
     )
-    return 0
+    return nan
 
 
 def reply(line: str) -> Reply | None:

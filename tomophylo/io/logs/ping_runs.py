@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from math import nan
+from math import isnan, nan
 
 from tomophylo.alignment.schedule import Mark, Run
 from tomophylo.io.logs.clock import Clock
@@ -27,21 +27,19 @@ _ICMP_ERROR = re.compile(r"\d+ bytes from .*: [A-Z]")  # as BSD prints it, with 
 
 @dataclass
 class _Printed:
-    """One run's lines. ``lags`` are the seconds from a ping's sending to its line's time."""
+    """One run's lines. An answer's time is a round trip after its ping was sent."""
 
     name: str = ""
     address: str = ""
     has_heading: bool = False
     marks: list[Mark] = field(default_factory=list)
     times: list[str] = field(default_factory=list)
-    lags: list[float] = field(default_factory=list)
     totals: re.Match[str] | None = None
 
-    def add(self, number: int, answered: bool | None, time: str = "", lag: float = 0) -> None:
+    def add(self, number: int, answered: bool | None, time: str = "", trip: float = nan) -> None:
         """Note what a line tells of a ping."""
-        self.marks.append(Mark(number % _MODULUS, nan, answered))
+        self.marks.append(Mark(number % _MODULUS, nan, answered, trip))
         self.times.append(time)
-        self.lags.append(lag)
 
 
 def ping_runs(source: Source, clock: Clock) -> Iterator[tuple[str, Run]]:
@@ -49,12 +47,12 @@ def ping_runs(source: Source, clock: Clock) -> Iterator[tuple[str, Run]]:
     for printed in _split(source):
         seconds = iter((clock.read([time for time in printed.times if time]) / 1e9).tolist())
         marks = [
-            Mark(mark.number, next(seconds) - lag, mark.answered) if time else mark
-            for mark, time, lag in zip(printed.marks, printed.times, printed.lags, strict=True)
+            Mark(number, next(seconds) - (0 if isnan(trip) else trip) if time else nan, ok, trip)
+            for (number, _, ok, trip), time in zip(printed.marks, printed.times, strict=True)
         ]
         # Linux counts from 1, and macOS, which prints times of day, from 0.
         first = 0 if any(":" in time for time in printed.times) else 1
-        run = Run(marks, _MODULUS, first if printed.has_heading else None)
+        run = Run(marks, _MODULUS, first if printed.has_heading else None, file=source.name)
         if printed.totals:
             count, received, milliseconds = printed.totals.groups()
             if printed.has_heading:
@@ -89,8 +87,9 @@ def _split(source: Source) -> list[_Printed]:
                 run.name = run.address = answer.host
                 addresses.add(answer.host)
             if "(DUP!)" not in line:
-                lag = round_trip_seconds(answer.round_trip_ms or 0, source)
-                run.add(answer.seq, True, answer.time, lag)
+                milliseconds = answer.round_trip_ms
+                trip = nan if milliseconds is None else round_trip_seconds(milliseconds, source)
+                run.add(answer.seq, True, answer.time, trip)
         elif found := UNANSWERED.match(line):
             epoch, of_day, is_prompt, number = found.groups("")
             run.add(int(number), False)
