@@ -7,7 +7,7 @@ from itertools import pairwise
 from math import isnan, nan
 from statistics import median
 
-from tomophylo.alignment.schedule import Mark, Run
+from tomophylo.alignment.pings.schedule import Mark, Run
 from tomophylo.io.logs.ping import NEEDS_TIMES, round_trip_seconds
 from tomophylo.io.source import Source
 from tomophylo.io.text.decoding import lines

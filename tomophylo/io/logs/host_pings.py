@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from math import isnan
 
-from tomophylo.alignment.ping_checks import checks_of
-from tomophylo.alignment.schedule import Run
+from tomophylo.alignment.pings.runs import checks_of
+from tomophylo.alignment.pings.schedule import Run
 from tomophylo.alignment.slots import line_up
 from tomophylo.io.logs.clock import Clock
 from tomophylo.io.logs.fping import OUTCOME, fping_runs

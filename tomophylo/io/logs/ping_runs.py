@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import isnan, nan
 
-from tomophylo.alignment.schedule import Mark, Run
+from tomophylo.alignment.pings.schedule import Mark, Run
 from tomophylo.io.logs.clock import Clock
 from tomophylo.io.logs.ping import NEEDS_TIMES, reply, round_trip_seconds, targets
 from tomophylo.io.source import Source

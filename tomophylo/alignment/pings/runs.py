@@ -7,7 +7,7 @@ from math import isnan
 import numpy as np
 
 from tomophylo.alignment.checks import Checks, joined, single_packets
-from tomophylo.alignment.schedule import Run, scheduled, untimed_pings, usual_interval
+from tomophylo.alignment.pings.schedule import Run, scheduled, untimed_pings, usual_interval
 from tomophylo.model.errors import TomophyloError, counted, listing, warn
 
 _DEFAULT_INTERVAL = 1.0  # seconds, of ping and fping alike

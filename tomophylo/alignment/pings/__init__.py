@@ -1,0 +1,1 @@
+"""From the numbered lines of ping and fping to checks with times."""
