@@ -5,6 +5,7 @@ import warnings
 
 import tomophylo as tp
 from benchmarks.speed.files import captures, hour, start, tables, traceroutes
+from benchmarks.speed.histories import month
 from benchmarks.speed.inference import delays, largest, probes, receivers
 from benchmarks.speed.trees import many_trees, nj, rnj, scaling
 
@@ -20,6 +21,7 @@ if __name__ == "__main__":
         delays,
         receivers,
         largest,
+        month,
         tables,
         captures,
         hour,

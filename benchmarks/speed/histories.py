@@ -1,0 +1,24 @@
+"""Inference from a long history of checks that is in memory."""
+
+from functools import partial
+
+import tomophylo as tp
+from benchmarks.speed.measuring import Cost, costs, row
+from tomophylo.simulation.history import simulate_history
+
+FAULTS = {"link_outages": 15, "loss_spells": 8, "delay_spells": 8, "steady_loss": 0.005}
+
+
+def _cost(hosts: int, days: int, runs: int) -> Cost:
+    """The memory includes the checks themselves."""
+    data = simulate_history(hosts, days, seed=0, **FAULTS).data
+    (cost,) = costs(partial(tp.infer, data), runs=runs)
+    held = data.delays.nbytes + data.received_bits.nbytes
+    return Cost(cost.seconds, cost.megabytes + held / 1e6)
+
+
+def month(hosts: int = 1000) -> None:
+    # The first run also loads libraries, which would flatter the ratio.
+    short, long = _cost(hosts, 3, runs=2), _cost(hosts, 30, runs=1)
+    ratio = f"{long.seconds / short.seconds:.1f} times its time"
+    row(f"A month of {hosts:,} hosts, checked each minute", long, f"three days: {short}", ratio)
