@@ -16,6 +16,9 @@ _Item = TypeVar("_Item")
 _MARK_MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F], np.uint64)  # any odd numbers
 _COMPARED = 20_000  # about so many datagrams show whether a header's field survives the way
 _AGREEING = 0.998  # each that differs would count as two, both of them lost somewhere
+# Two captures overlap if they share so many datagrams, and this share of those in that time.
+# Captures of different times share only a scattered few, such as repeated tables.
+_LEAST_OVERLAP, _LEAST_SHARE = 5, 0.1
 # A capture on several devices sees one datagram again within so many places, or so soon.
 _COPY_PLACES, _COPY_NS = 8, 10**6
 # Matches are judged in blocks of so many. One that is so far from its neighbours' offset is of two
@@ -129,26 +132,58 @@ def _is_among(keys: Bits, others: Bits) -> Bools:
 def _surviving_marks(captures: Sequence[Sightings]) -> Bools:
     """Mark the header fields that are the same at all receivers: offloads and NAT change some."""
     stride = np.uint64(len(captures[0].content) // _COMPARED + 1)
+    samples, varying = zip(*(_sample(capture, stride) for capture in captures), strict=True)
+    # A payload that was sent twice has two identifications, and a receiver may have seen only
+    # the second. So a field is compared only on payloads for which it varies in no capture.
+    unfit = [np.unique(np.concatenate(payloads)) for payloads in zip(*varying, strict=True)]
+    return np.array([_survives(field, samples, unfit[field]) for field in range(len(unfit))])
 
-    def lone(capture: Sightings) -> tuple[Bits, Ints]:
-        rows = np.flatnonzero((capture.content >> np.uint64(32)) % stride == 0)
-        content, first, counts = np.unique(
-            capture.content[rows], return_index=True, return_counts=True
-        )
-        return content[counts <= 2], capture.marks[:, rows[first[counts <= 2]]]
 
-    surviving, waiting = np.ones(len(_MARK_MIXERS), dtype=bool), list(map(lone, captures))
-    # Those that share nothing with the longest capture are compared with the longest among them.
+def _sample(capture: Sightings, stride: np.uint64) -> tuple[Sightings, list[Bits]]:
+    """Return some payloads' first sightings, and for each field those in which it later differs."""
+    rows = np.flatnonzero((capture.content >> np.uint64(32)) % stride == 0)
+    content, marks, time = (column[..., rows] for column in capture)
+    payloads, first, which = np.unique(content, return_index=True, return_inverse=True)
+    is_no_copy = np.abs(time.astype(float) - time[first[which]]) >= _COPY_NS
+    differs = (marks != marks[:, first[which]]) & is_no_copy
+    return Sightings(payloads, marks[:, first], time[first]), [
+        np.unique(content[row]) for row in differs
+    ]
+
+
+def _survives(field: int, samples: Sequence[Sightings], unfit: Bits) -> bool:
+    """Say whether each capture agrees on a field with the first one that it overlaps."""
+    waiting = list(samples)
+    references: list[Sightings] = []
     while waiting:
-        (content, marks), *others = waiting
-        waiting = []
-        for other_content, other_marks in others:
-            _, ours, theirs = np.intersect1d(content, other_content, return_indices=True)
-            agreeing = (marks[:, ours] == other_marks[:, theirs]).sum(axis=1)
-            surviving &= agreeing >= _AGREEING * len(ours)
-            if not len(ours):
-                waiting.append((other_content, other_marks))
-    return surviving
+        reference = (references or waiting).pop(0)
+        others, waiting = waiting, []
+        for other in others:
+            ours, theirs = _same_datagrams(reference, other, unfit)
+            agreeing = reference.marks[field, ours] == other.marks[field, theirs]
+            if agreeing.sum() < _AGREEING * len(ours):
+                return False
+            (references if len(ours) else waiting).append(other)
+    return True
+
+
+def _same_datagrams(one: Sightings, other: Sightings, unfit: Bits) -> tuple[Ints, Ints]:
+    """Return the rows of two samples that hold one datagram, and not just an equal payload."""
+    shared, ours, theirs = np.intersect1d(one.content, other.content, True, return_indices=True)
+    fit = np.flatnonzero(~_is_among(shared, unfit))
+    if len(fit) < _LEAST_OVERLAP:
+        return ours[:0], theirs[:0]
+    fit = fit[np.argsort(one.time[ours[fit]])]
+    fit = fit[_near_neighbours(other.time[theirs[fit]].astype(float) - one.time[ours[fit]])]
+    comparable = min(_count_during(one, ours[fit], unfit), _count_during(other, theirs[fit], unfit))
+    if len(fit) < max(_LEAST_OVERLAP, _LEAST_SHARE * comparable):
+        return ours[:0], theirs[:0]
+    return ours[fit], theirs[fit]
+
+
+def _count_during(sample: Sightings, rows: Ints, unfit: Bits) -> int:
+    during = (sample.time >= sample.time[rows].min()) & (sample.time <= sample.time[rows].max())
+    return int((during & ~_is_among(sample.content, unfit)).sum())
 
 
 def _clock(time: Ints) -> Floats:

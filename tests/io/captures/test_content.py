@@ -171,3 +171,44 @@ def test_a_checksum_that_changes_in_a_few_datagrams_does_not_name_them(read):
         return data[:40] + b"\0\0" + data[42:] if name == "b" and data in changed else data
 
     assert_outcomes(read(cut=cut)[0], PROBES.received)
+
+
+def with_identification(k, payload):
+    data = frame(payload)
+    return data[:18] + k.to_bytes(2, "big") + data[20:]
+
+
+@pytest.mark.parametrize("is_rewritten", [False, True])
+@pytest.mark.parametrize(
+    ("held", "repeats"),
+    [
+        ([range(1000), range(1000), range(300, 1000)], {k + 200: k for k in range(201, 300, 20)}),
+        ([range(1000), set(range(1000)) - {101, 301, 501}], {121: 101, 321: 301, 521: 501}),
+        ([range(700), range(400, 1000)], {k + 700: k for k in range(1, 100, 20)}),
+        (
+            [range(450), range(300, 740), range(600, 1000)],
+            {k + 700: k for k in range(101, 300, 20)},
+        ),
+        ([range(1000), range(300, 1000)], {k: k % 250 for k in range(1000)}),
+        ([range(504), range(496, 1000)], {}),
+    ],
+    ids=["late joiner", "first one lost", "nobody saw both", "no overlap", "loop", "short overlap"],
+)
+def test_a_payload_sent_again_is_not_taken_for_a_rewritten_identification(
+    file, held, repeats, is_rewritten
+):
+    """``repeats`` gives the datagram whose payload another has again. A tenth are stuffing."""
+
+    def packet(number, k):
+        payload = transport_stream(repeats.get(k, k)) if k % 10 else NULL_PACKET * 2
+        data = with_identification(k, payload)
+        if is_rewritten and number == len(held) - 1:
+            data = data[:40] + b"\xab\xcd" + data[42:]
+        return 1000 + 7200 * number + k / 50, data
+
+    for number, rows in enumerate(held):
+        path = file(capture(packet(number, k) for k in sorted(rows)), f"captures/r{number}.pcap")
+    with pytest.warns(tp.TomophyloWarning) as caught:
+        probes = tp.read(path.parent)
+    assert "all could be told apart" in str([str(one.message) for one in caught])
+    assert_outcomes(probes, np.array([[k in rows for rows in held] for k in range(1000)]))
