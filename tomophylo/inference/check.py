@@ -16,11 +16,8 @@ def check(fitted: Fitted, plan: Plan) -> RoutingTree:
     """Return the tree, with the model check's verdict in its summary."""
     for probes in plan.loss_probes:
         check_faint(probes)
-    are_pings = any(
-        probes.sampling.is_history for probes in plan.probes
-    )  # they fit by their making
     verdicts = []
-    for fit in () if are_pings else fitted.fits:
+    for fit in fitted.fits:
         if (verdict := check_model(fit)) is not None:
             verdicts.append(verdict)
         if verdict is False:  # the other fits would mostly repeat the warning

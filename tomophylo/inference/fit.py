@@ -1,27 +1,25 @@
 """Adds to a built tree all that the measurements say about its links."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
-from tomophylo.incidents.find import find_incidents
-from tomophylo.incidents.link_incident import as_incidents
-from tomophylo.incidents.timing import median_interval
 from tomophylo.inference.fitting import link_values
 from tomophylo.inference.fitting.heights import lengths_on
 from tomophylo.inference.fitting.loss_rates import LossFit, fit_loss
 from tomophylo.inference.fitting.power import detectable_loss
 from tomophylo.inference.fitting.residuals import LengthFit, fit_lengths
 from tomophylo.inference.fitting.routers import with_router_names, with_routers
+from tomophylo.inference.link_incidents import with_incidents
 from tomophylo.inference.plan import Plan, anchor, suits_likelihood
+from tomophylo.metrics.jackknife import sample_size
 from tomophylo.model.base import revised
 from tomophylo.model.coverage import overlap
 from tomophylo.model.distances import Distances
 from tomophylo.model.ordering import path_sums
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
-from tomophylo.model.records import Incident
 from tomophylo.model.reshape import under_source
 from tomophylo.model.tree import RoutingTree
 
@@ -40,10 +38,9 @@ def fit(tree: RoutingTree, plan: Plan, *, keep_negative: bool) -> Fitted:
         tree = revised(tree, lengths=np.maximum(tree.lengths, 0) + 0.0)
     tree = link_values.with_quantity(tree, tree.metric, tree.lengths)
     fits: list[LossFit | LengthFit] = []
-    if plan.probes and tree.metric != "loss":
-        assert isinstance(plan.data, Distances)
+    if isinstance(plan.data, Distances) and sample_size(plan.data) and tree.metric != "loss":
         tree, fits = _lengths(tree, plan.data)
-    tree = _with_incidents(_with_routes(tree, plan), plan.probes)
+    tree = with_incidents(_with_routes(tree, plan), plan)
     if plan.loss_probes:
         tree, more = _with_loss(tree, plan, keep_negative)
         fits += more
@@ -73,32 +70,6 @@ def _with_routes(tree: RoutingTree, plan: Plan) -> RoutingTree:
         return with_router_names(tree, [plan.data], [hops])
     traced = [(one.data, one.distances) for one in plan.measurements if isinstance(one.data, Paths)]
     return with_routers(tree, traced, rename=plan.topology is None) if traced else tree
-
-
-def _with_incidents(tree: RoutingTree, sets: Sequence[Probes]) -> RoutingTree:
-    """Add the incidents of every set of probes, and the time that the sets span."""
-    if tree.source is None:
-        return tree
-    found: list[Incident] = []
-    bursts: list[int] = []
-    for probes in sets:
-        findings = find_incidents(tree, probes)
-        found += as_incidents(findings.incidents, tree, probes)
-        bursts += findings.bursts.tolist()
-    node_of = {name: node for node, name in enumerate(tree.names)} if found else {}
-    found.sort(key=lambda one: (one.start or 0, one.first_probe, node_of[one.child], repr(one)))
-    spans = [
-        (start, start + float(clock[-1]))
-        for probes in sets
-        if (start := probes.start_time) is not None and (clock := probes.clock()) is not None
-    ]
-    return revised(tree, incidents=tuple(found)).with_summary(
-        start_time=min((start for start, _ in spans), default=None),
-        end_time=max((end for _, end in spans), default=None),
-        interval=median_interval(max(sets, key=len)) if sets else None,
-        bursts=len(bursts),
-        longest_burst=max(bursts, default=0),
-    )
 
 
 def _lengths(tree: RoutingTree, distances: Distances) -> Fitted:

@@ -16,6 +16,7 @@ from tomophylo.model.base import revised
 from tomophylo.model.coverage import common_count
 from tomophylo.model.distances import Data, Distances, Measurement
 from tomophylo.model.errors import TomophyloError, TooLittleData, check_choice, warn
+from tomophylo.model.events import HistoryFindings
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
@@ -67,6 +68,10 @@ class Plan:
         """The different sets of probes behind the tree."""
         return self._distinct(self.measurements)
 
+    def findings(self, probes: Probes) -> HistoryFindings | None:
+        """Return what one of ``probes`` shows, if it was measured as a history."""
+        return next((one.history for one in self.measurements if one.data is probes), None)
+
     def loss_distances(self, probes: Probes) -> Distances | None:
         """Return the distances that one of ``loss_probes`` gave, if a matrix was needed."""
         return next((one.unfused() for one in self.measured_by("loss") if one.data is probes), None)
@@ -104,6 +109,8 @@ def make_plan(
     if method == "rnj-binary" and delta is not None:
         warn("delta has no effect on rnj-binary, which always gives a binary tree")
         delta = None
+    if measure == "incidents" and method in ("auto", "likelihood", "rnj"):
+        method, delta = "rnj", delta or 1.0  # no link has fewer incidents than one
     if method == "likelihood" and not _is_multicast_loss(data, measure):
         raise TomophyloError(
             "the likelihood method needs the loss outcomes of multicast probes: use --method rnj"
@@ -159,13 +166,13 @@ def check_method(method: Method, delta: float | None) -> None:
 
 
 def suits_likelihood(probes: Probes) -> bool:
-    """Say whether these are multicast probes or pings' outages, sent to much the same receivers."""
+    """Say whether these are multicast probes that went to much the same receivers."""
     sampling = probes.sampling
     if sampling.only_received:  # then only the probes that went to all give fair counts
         enough = common_count(probes) > 0
     else:
         enough = common_count(probes) >= _LEAST_COMMON_SHARE * len(probes) or has_few_gaps(probes)
-    return (sampling.shares_fate or sampling.is_history) and enough
+    return sampling.shares_fate and enough
 
 
 def anchor(distances: Distances) -> str:

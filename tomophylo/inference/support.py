@@ -13,6 +13,7 @@ from tomophylo.inference.parallel import run_all
 from tomophylo.inference.plan import Plan
 from tomophylo.metrics.estimate import probe_distances
 from tomophylo.metrics.fusion import fused
+from tomophylo.metrics.incident_counts import incident_distances
 from tomophylo.metrics.screening import screened
 from tomophylo.model.base import Bits, Bools, revised
 from tomophylo.model.distances import Distances, Measurement
@@ -103,6 +104,11 @@ class _Bootstrap:
     def _estimated(self, measurement: Measurement, number: int) -> Distances:
         if not isinstance(measurement.data, Probes):
             return measurement.distances
+        if measurement.history is not None:  # its incidents are the characters to resample
+            events = sorted(measurement.history.events, key=lambda one: one.first)
+            rng = np.random.default_rng([self.seed, number])
+            drawn = rng.integers(max(len(events), 1), size=len(events))
+            return incident_distances([events[k] for k in drawn], measurement.data)
         metric = measurement.distances.metric
         probes = screened(self._redrawn(measurement.data, number), metric).probes
         return probe_distances(probes, metric, measurement.tolerance)[0]

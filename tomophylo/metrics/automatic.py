@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tomophylo.incidents.history.events import outage_events
 from tomophylo.metrics import jackknife
 from tomophylo.metrics.fusion import fused
-from tomophylo.metrics.outages import outages_only
-from tomophylo.model import bits
 from tomophylo.model.base import Floats
 from tomophylo.model.distances import Distances, shared_from_distances
 from tomophylo.model.probes import Probes
@@ -54,8 +53,7 @@ def informative(probes: Probes, loss: Distances, others: Sequence[Distances]) ->
     """
     parts = [loss, *others]
     shares = np.array([contrast(part).weight * part.matrix.mean() for part in parts])
-    down = outages_only(probes)
-    if bits.most_in_a_column(down.probed_mask() & ~down.received_bits) > 1:
+    if any(len(outage.hosts) > 1 for outage in outage_events(probes)):
         shares[0] = max(shares[0], _OUTAGE_SHARE * shares.sum()) or 1
     if not shares.any():
         return None

@@ -1,5 +1,7 @@
 """Doubts about what a metric made of its measurements."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from tomophylo.metrics.rate_limiting import check_limits
@@ -18,7 +20,8 @@ _FEWEST_PAIRS = 100  # fewer probes could miss a third receiver by chance
 def check_probes(screened: Screened, *metrics: Measure | None) -> None:
     """Name the receivers left out, and say what limits the metrics on these probes."""
     probes = screened.probes
-    role = "sender" if probes.direction == "reverse" else "receiver"
+    role = "host" if probes.sampling.is_history else "receiver"
+    role = "sender" if probes.direction == "reverse" else role
     for reason, names in screened.left_out.items():
         warn(
             f"left out {counted(len(names), role)} that {reason}, and so cannot be placed: "
@@ -29,9 +32,7 @@ def check_probes(screened: Screened, *metrics: Measure | None) -> None:
         check_limits(probes)
         if len(probes.receivers) < _FEWEST_TO_BRANCH:
             warn(f"it takes {_FEWEST_TO_BRANCH} hosts that answer to learn a tree's shape")
-    if probes.sampling.is_history:
-        _check_pings(screened)
-    elif "loss" in metrics:
+    if "loss" in metrics:
         _check_loss(probes)
     if {"delay", "utilization"} & set(metrics) and probes.sampling.nominal_times:
         warn(
@@ -58,16 +59,14 @@ def check_guesses(distances: Distances, guessed: Ints) -> None:
         )
 
 
-def _check_pings(screened: Screened) -> None:
-    given, outages = screened.given, screened.probes
-    up = given.probed_mask() & outages.received_bits
-    steady = bits.ones(up & ~given.received_bits) / np.maximum(bits.ones(up), 1)
-    most = f" ({given.receivers[steady.argmax()]} had the most, {percentage(steady.max(), 1)})"
-    warn(
-        f"separate pings share no probe, so steady loss cannot be placed"
-        f"{most * bool(steady.any())}. The tree and its rates show only outages: "
-        "tomophylo probe can show the rest"
-    )
+def check_steady_loss(rates: Mapping[str, float]) -> None:
+    """Say that a history cannot place the loss outside its incidents, if there is any."""
+    if rates[worst := max(rates, key=rates.__getitem__)]:
+        warn(
+            f"hosts that are checked separately share no probe, so steady loss cannot be placed "
+            f"({worst} had the most, {percentage(rates[worst], 1)}). The tree shows only "
+            "incidents: tomophylo probe can show the rest"
+        )
 
 
 def _check_loss(probes: Probes) -> None:

@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from tomophylo.adapters.convert import as_data
+from tomophylo.incidents.history.events import find_events
 from tomophylo.metrics.automatic import informative
-from tomophylo.metrics.caveats import check_guesses, check_probes
+from tomophylo.metrics.caveats import check_guesses, check_probes, check_steady_loss
 from tomophylo.metrics.estimators.delay import DelayEstimator
 from tomophylo.metrics.estimators.estimator import Estimator
 from tomophylo.metrics.estimators.logdet import LogDetEstimator
 from tomophylo.metrics.estimators.loss import LossEstimator
 from tomophylo.metrics.estimators.utilization import unqueued
 from tomophylo.metrics.hops import hop_distances
+from tomophylo.metrics.incident_counts import incident_distances
 from tomophylo.metrics.screening import gives, screened
 from tomophylo.model.base import Ints, revised
 from tomophylo.model.coverage import silent_receivers
@@ -47,7 +49,7 @@ def estimate_distances(
         data: Probes or paths. Any matrix passes through, labelled with the metric if given.
         metric: ``loss`` (the default for probes), ``delay``, ``utilization``, ``logdet``, ``hops``
             (for paths), or ``auto``: those of the first three that carry evidence, fused. That is
-            the default for the prober's stripes.
+            the default for the prober's stripes. A history is measured by its incidents.
         tolerance: For ``utilization``, the seconds above a receiver's least delay within which a
             probe met no queue. By default it is found from the data.
 
@@ -81,6 +83,9 @@ def estimate_distances(
                 check_probes(
                     usable, *(o.distances.metric for o in distances.measurements if o.weight)
                 )
+            elif measure == "incidents":
+                check_probes(usable)
+                distances = _of_history(usable.probes)
             else:
                 check_probes(usable, measure)
                 distances, guessed = probe_distances(usable.probes, measure, tolerance)
@@ -120,6 +125,13 @@ def timed_distances(probes: Probes) -> list[Distances]:
     return [] if is_idle else parts
 
 
+def _of_history(history: Probes) -> Distances:
+    found = find_events(history)
+    check_steady_loss(found.steady_loss)
+    alone = incident_distances(found.events, history)
+    return revised(alone, measurements=(Measurement(history, alone, history=found),))
+
+
 def _automatic(probes: Probes) -> Distances:
     loss, guessed = probe_distances(probes, "loss")
     check_guesses(loss, guessed)
@@ -136,6 +148,11 @@ def metric_for(data: Data, metric: MetricChoice | None) -> Measure | None:
     """Return the metric to use, ``fused`` for auto. Refuse one that the data cannot give."""
     if metric not in (None, getattr(data, "metric", None)):
         check_choice("metric", metric, METRIC_CHOICES)
+    is_history = isinstance(data, Probes) and data.sampling.is_history
+    if metric in (None, "auto", "loss") and (
+        is_history or getattr(data, "metric", "") == "incidents"
+    ):
+        return "incidents"  # a history's loss shows its links only through its incidents
     if metric is None and isinstance(data, Probes) and data.sampling.is_ping_stripes:
         return "fused"
     if metric == "auto":

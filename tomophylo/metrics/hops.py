@@ -13,10 +13,9 @@ from sys import intern
 import numpy as np
 
 from tomophylo.model.base import Floats
-from tomophylo.model.distances import distances_from_shared
+from tomophylo.model.distances import distances_along
 from tomophylo.model.errors import counted, listing, warn
 from tomophylo.model.paths import Hop, Paths
-from tomophylo.model.reshape import shared_lengths
 from tomophylo.model.tree import RoutingTree
 
 _Router = tuple[str, str]  # an address and, for one that many networks use, the way to it
@@ -25,10 +24,7 @@ _Level = dict[_Router, list[int]]  # the paths that first cross each router at o
 
 def hop_distances(paths: Paths) -> Floats:
     """Return the distances along ``hop_tree``, the source first."""
-    tree = hop_tree(paths)
-    place = {name: row for row, name in enumerate(tree.receivers)}
-    rows = [place[name] for name in paths.receivers]
-    return distances_from_shared(shared_lengths(tree)[np.ix_(rows, rows)])
+    return distances_along(hop_tree(paths), paths.receivers)
 
 
 def hop_tree(paths: Paths) -> RoutingTree:

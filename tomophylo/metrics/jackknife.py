@@ -16,9 +16,9 @@ _MOST_BLOCKS, _SMALL_MATRIX, _MOST_BLOCKS_IF_LARGE = 100, 300, 30
 def sample_size(distances: Distances) -> int:
     """Return the size of the smallest set of probes behind the distances; 0 if there is none."""
     sizes = [
-        len(measurement.data)
-        for measurement in distances.measurements
-        if isinstance(measurement.data, Probes)
+        len(one.data)
+        for one in distances.measurements
+        if one.sampled and isinstance(one.data, Probes)
     ]
     return min(sizes, default=0)
 

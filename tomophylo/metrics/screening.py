@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tomophylo.metrics.estimators.logdet import outcome_rows
-from tomophylo.metrics.outages import outages_only
 from tomophylo.model import bits
 from tomophylo.model.base import Bools
 from tomophylo.model.errors import TomophyloError, TooLittleData
@@ -18,19 +17,17 @@ _FEWEST_DELAYS = 4  # a clock's line takes two, and a variance around it two mor
 
 
 class Screened(NamedTuple):
-    """The probes of the receivers that remain, and the others' names under their reason.
-
-    Of separate pings, ``probes`` has only the outages, and ``given`` all the loss.
-    """
+    """The probes of the receivers that remain, and the others' names under their reason."""
 
     probes: Probes
     left_out: dict[str, list[str]]
-    given: Probes
 
 
 def screened(probes: Probes, metric: Measure | None) -> Screened:
     """Leave out the receivers that give the metric nothing to work on."""
     silent = "got nothing through" if probes.direction == "reverse" else "heard nothing"
+    if probes.sampling.is_history:
+        silent = "never answered"
     tests: dict[str, Callable[[Probes], Bools]] = {silent: _received_nothing}
     if metric in ("delay", "utilization"):
         if probes.sampling.is_history:
@@ -53,9 +50,7 @@ def screened(probes: Probes, metric: Measure | None) -> Screened:
         if unusable.any():
             left_out[reason] = list(compress(probes.receivers, unusable))
             probes = probes.select(compress(probes.receivers, ~unusable))
-    return Screened(
-        outages_only(probes) if probes.sampling.is_history else probes, left_out, probes
-    )
+    return Screened(probes, left_out)
 
 
 def gives(probes: Probes, metric: Measure) -> bool:

@@ -10,9 +10,12 @@ from numpy.typing import ArrayLike
 from tomophylo.model.base import Floats, Frozen, checked_ends, checked_names, revised
 from tomophylo.model.bits import bands
 from tomophylo.model.errors import TomophyloError, check_choice, counted, listing, quoted, warn
+from tomophylo.model.events import HistoryFindings
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Reading
+from tomophylo.model.reshape import shared_lengths
+from tomophylo.model.tree import RoutingTree
 from tomophylo.model.validation.symmetry import ROUNDING_FLOOR, pair_name, symmetric
 from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
@@ -47,6 +50,7 @@ class Measurement:
     tolerance: float | None = None
     weight: float = 1.0  # its share in a fusion
     unit: float = 1.0  # the length that counts as 1 in a fusion
+    history: HistoryFindings | None = None  # what the data show, if they are a history
     silent: tuple[str, ...] = ()  # receivers that fell silent, also those left out of the data
 
     def unfused(self) -> "Distances":
@@ -249,6 +253,13 @@ def distances_from_shared(shared: Floats) -> Floats:
         np.maximum(whole[band, None] + whole - 2 * shared[band], 0, out=matrix[1:, 1:][band])
     np.fill_diagonal(matrix, 0)
     return matrix
+
+
+def distances_along(tree: RoutingTree, receivers: Sequence[str]) -> Floats:
+    """Return the distances along a tree, between its root and then these receivers."""
+    place = {name: row for row, name in enumerate(tree.receivers)}
+    rows = [place[name] for name in receivers]
+    return distances_from_shared(shared_lengths(tree)[np.ix_(rows, rows)])
 
 
 def shared_from_distances(matrix: Floats) -> Floats:

@@ -22,6 +22,8 @@ def check_star(tree: RoutingTree, plan: Plan) -> None:
     """Say what a star, or a tree with no real shared link, does and does not show."""
     if tree.source is None or len(tree.receivers) < 2 or not np.nansum(tree.lengths):
         return
+    if tree.metric == "incidents":  # the summary says how many incidents each link rests on
+        return
     limit = _limit(tree, plan)
     if any(incident.lost for incident in tree.incidents):  # a clean network's links stay unseen
         return

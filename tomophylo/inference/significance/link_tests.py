@@ -5,9 +5,11 @@ One threshold for the whole tree would be too high near the source and too low b
 
 import numpy as np
 
-from tomophylo.builders.contraction import unsupported
+from tomophylo.builders.contraction import Evidence, unsupported
 from tomophylo.builders.likelihood import loss_evidence
 from tomophylo.builders.rnj import rnj
+from tomophylo.incidents.history.events import outage_events
+from tomophylo.incidents.history.placement import placed
 from tomophylo.inference.fitting.heights import lengths_on
 from tomophylo.inference.plan import suits_likelihood
 from tomophylo.inference.significance.copies import Copies, with_copies, without_copies
@@ -15,11 +17,11 @@ from tomophylo.inference.significance.residuals import ROUND_OFF, path_lengths, 
 from tomophylo.inference.significance.sampling import sampling_evidence
 from tomophylo.metrics import jackknife
 from tomophylo.metrics.estimate import probe_distances
-from tomophylo.metrics.outages import outages_only
 from tomophylo.metrics.screening import gives
 from tomophylo.model.base import Bools, Floats, Ints, revised
 from tomophylo.model.coverage import complete_blocks
 from tomophylo.model.distances import Distances
+from tomophylo.model.events import Event
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Summary
 from tomophylo.model.reshape import without_nodes
@@ -60,9 +62,9 @@ def _by_probes(binary: RoutingTree, distances: Distances) -> tuple[Bools, str]:
     if not (tests and distances.metric == "loss"):
         tests.append(sampling_evidence(binary, distances))
         rule = "each link judged against chance"
-    for stripes in (p for p in by_loss if p.sampling.is_striped):
-        if blocks := complete_blocks(outages_only(stripes)):
-            tests.append(loss_evidence(binary, blocks))
+    events = [one for p in by_loss if p.sampling.is_striped for one in outage_events(p)]
+    events += [one for m in distances.measurements if m.history for one in m.history.events]
+    tests.append(_event_evidence(binary, events))
     # The two packets of a pair share a queue far more often than a drop.
     for pairs in (p.select(binary.receivers) for p in measured if p.sampling.is_paired):
         if gives(pairs, "delay"):
@@ -73,3 +75,10 @@ def _by_probes(binary: RoutingTree, distances: Distances) -> tuple[Bools, str]:
         return np.fmax.reduce([test(parents, links) for test in tests])
 
     return unsupported(binary, evidence, jackknife.sample_size(distances)).gone, rule
+
+
+def _event_evidence(binary: RoutingTree, events: list[Event]) -> Evidence:
+    """Return evidence beyond any cut-off for each link whose receivers failed together."""
+    statistics = np.full(len(binary.names), np.nan)
+    statistics[[one.node for one in placed(events, binary) if not one.partial]] = np.inf
+    return lambda _parents, links: statistics[links]

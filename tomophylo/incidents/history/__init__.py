@@ -1,0 +1,1 @@
+"""Incidents in a history, whose hosts share no probe but do share their faults."""

@@ -1,0 +1,143 @@
+"""Says whether hosts that were in trouble at the same time could have been so by chance.
+
+The null model is that each host fails on its own, as often as it does elsewhere in the history, for
+about as long, and at the same times of day.
+"""
+
+from collections.abc import Sequence
+from math import lgamma
+
+import numpy as np
+
+from tomophylo.incidents.history.intervals import Clock, Intervals
+from tomophylo.model.base import Bools, Floats, Ints
+from tomophylo.model.moments import DAY
+
+_FALSE_DISCOVERIES = 0.03  # the share of the groups kept that may be coincidences
+_ALIKE = 2  # intervals are of about one length if they differ by less than this factor
+_SAME_TIME_OF_DAY = 45 * 60  # seconds, either way
+_SHUTDOWN = 4 * 3600  # an outage this long that starts at the same minute each day is a schedule
+_FEWEST_FOR_SPREAD = 8
+
+
+class NullModel:
+    """How often each host's intervals begin, by their length and by the time of day.
+
+    ``clusters`` are the sets of intervals that may have one cause, and each counts once.
+    """
+
+    def __init__(
+        self, intervals: Intervals, clusters: Sequence[Ints], clock: Clock, hosts: int
+    ) -> None:
+        self._intervals, self._clock, self._hosts = intervals, clock, hosts
+        self._lengths = clock.seconds(intervals.first, intervals.last)
+        self._seconds = float(clock.observed[-1]) + clock.step
+        self._cluster = np.arange(len(intervals.host)) + len(clusters)
+        self._hosts_in = [set(intervals.host[members].tolist()) for members in clusters]
+        self._weights = np.ones(len(intervals.host))
+        for number, members in enumerate(clusters):
+            self._cluster[members], self._weights[members] = number, 1 / len(members)
+        self._of_host = np.searchsorted(intervals.host, np.arange(hosts + 1))
+        # One host that flaps all day says little about the others.
+        self._counts = np.bincount(intervals.host, self._weights, hosts)
+        most = 3 * np.median(self._counts) + 3
+        self._pooled = self._weights / np.maximum(self._counts / most, 1)[intervals.host]
+        by_length = np.argsort(self._lengths)
+        self._sorted_lengths = self._lengths[by_length]
+        self._shorter = np.append(0, np.cumsum(self._pooled[by_length]))
+        self._time_of_day = clock.wall[intervals.first] % DAY
+        by_time = np.argsort(self._time_of_day)
+        self._by_time = np.tile(by_time, 3)  # three days, so that a window may pass midnight
+        self._times = (self._time_of_day[by_time] + DAY * np.c_[-1:2]).ravel()
+
+    def joiners(self, members: Ints) -> Floats:
+        """Return for each member how many hosts like it would match the group as well by chance."""
+        intervals, observed = self._intervals, self._clock.observed
+        middle = self.middle(members)
+        hosts = set(intervals.host[members].tolist())
+        apart = [np.abs(observed[a[members]] - observed[a[middle]]) for a in intervals[1:3]]
+        rows = zip(members.tolist(), *apart, strict=True)
+        chances = [self._chance(one, start, end, middle, hosts) for one, start, end in rows]
+        return self._hosts * np.array(chances)
+
+    def middle(self, members: Ints) -> int:
+        """Return the member that ends in the middle, with which the others are compared."""
+        order = np.argsort(self._intervals.last[members], kind="stable")
+        return int(members[order[(len(members) - 1) // 2]])
+
+    def log_expected(self, members: Ints) -> float:
+        """Return the log of the number of groups as good as this that chance alone would give."""
+        size, hosts, middle = len(members), self._hosts, self.middle(members)
+        starts = (hosts * self._counts[self._intervals.host[middle]] + self._shorter[-1]) / 2
+        ways = lgamma(hosts) - lgamma(size) - lgamma(hosts - size + 1)
+        chances = self.joiners(members)[members != middle] / hosts
+        return float(np.log(max(starts / size, 1)) + ways + np.log(chances).sum())
+
+    def _chance(
+        self, member: int, start_apart: float, end_apart: float, middle: int, group: set[int]
+    ) -> float:
+        """Return the chance that the member's host would begin and end an interval so near."""
+        _, first, last, before, after, _ = (int(column[member]) for column in self._intervals)
+        clock, length = self._clock, self._lengths[member]
+        lengths = length, self._lengths[middle]
+        alike = min(lengths) / _ALIKE, max(lengths) * _ALIKE
+        # An interval that was under way when the checks began may have begun long before.
+        unseen = min(clock.wall[first] - clock.wall[before], length) if before < first else length
+        window = max(unseen + 2 * clock.step, 2 * start_apart + clock.step)
+        low, high = np.searchsorted(self._sorted_lengths, alike)
+        spread = 1.4 * length  # as lengths that are uniform on a log scale would have
+        if high - low >= _FEWEST_FOR_SPREAD:
+            quarter = (high - low) // 4
+            spread = 2 * (
+                self._sorted_lengths[high - quarter] - self._sorted_lengths[low + quarter]
+            )
+        near = 2 * end_apart + clock.seconds(last, after) + clock.step
+        ends_near = 1 if after == last else near / max(spread, near)
+        pooled = max(self._shorter[high] - self._shorter[low] - 1, 0) + 0.5
+        rate = max(
+            (self._own_count(member, alike, group) + pooled / self._hosts) / 2 / self._seconds,
+            self._daily_rate(member, alike, pooled),
+        )
+        return float(min(max(rate * window * ends_near, self._scheduled(member, window)), 1))
+
+    def _others_of_host(self, member: int, alike: tuple[float, float]) -> Ints:
+        host = self._intervals.host[member]
+        own = np.arange(self._of_host[host], self._of_host[host + 1])
+        return own[self._are_alike(own, alike) & (own != member)]
+
+    def _are_alike(self, some: Ints, alike: tuple[float, float]) -> Bools:
+        return (self._lengths[some] >= alike[0]) & (self._lengths[some] < alike[1])
+
+    def _own_count(self, member: int, alike: tuple[float, float], group: set[int]) -> float:
+        """Count the host's similar intervals, but not those that it shared with this group too."""
+        own = self._others_of_host(member, alike)
+        clustered = own[self._cluster[own] < len(self._hosts_in)]
+        again = [k for k in clustered.tolist() if len(self._hosts_in[self._cluster[k]] & group) > 1]
+        return float(max(self._weights[own].sum() - self._weights[again].sum(), 0))
+
+    def _daily_rate(self, member: int, alike: tuple[float, float], pooled: float) -> float:
+        """Return a host's rate at this time of day, as far as it clearly passes the mean."""
+        time, width = self._time_of_day[member], 2 * _SAME_TIME_OF_DAY
+        near = self._by_time[
+            slice(*np.searchsorted(self._times, [time - width / 2, time + width / 2]))
+        ]
+        near = near[self._are_alike(near, alike) & (self._cluster[near] != self._cluster[member])]
+        watched = min(max(self._seconds / DAY, 1) * width, self._seconds)
+        expected = pooled * watched / self._seconds
+        return float(self._pooled[near].sum() - 2 * np.sqrt(expected) - 1) / watched / self._hosts
+
+    def _scheduled(self, member: int, window: float) -> float:
+        """Return the share of days on which the host was switched off at this very time."""
+        if (length := self._lengths[member]) < _SHUTDOWN:
+            return 0
+        own = self._others_of_host(member, (length / _ALIKE, length * _ALIKE))
+        apart = (self._time_of_day[own] - self._time_of_day[member] + DAY / 2) % DAY - DAY / 2
+        days = np.count_nonzero(np.abs(apart) <= window / 2)
+        return days / max(self._seconds / DAY, 1) if days > 1 else 0
+
+
+def beyond_chance(log_expected: Floats) -> Bools:
+    """Choose groups by Benjamini and Hochberg's rule: where many are real, less proof is needed."""
+    ordered = np.sort(log_expected)
+    passes = ordered <= np.log(_FALSE_DISCOVERIES * np.arange(1, len(ordered) + 1))
+    return log_expected <= ordered[passes].max(initial=-np.inf)

@@ -1,0 +1,146 @@
+"""Finds all that went wrong in a history, and which hosts each fault hit together."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from tomophylo.incidents.history import per_host
+from tomophylo.incidents.history.intervals import Clock, Group
+from tomophylo.incidents.history.shared_episodes import group_episodes
+from tomophylo.incidents.history.shared_outages import group_outages
+from tomophylo.incidents.history.signals import Signal, delay_signal, loss_signal
+from tomophylo.model.base import Floats, Ints
+from tomophylo.model.events import Event, HistoryFindings
+from tomophylo.model.moments import DAY
+from tomophylo.model.probes import Probes
+from tomophylo.model.vocabulary import IncidentKind
+
+# Packets lost in a row that make an outage. Stripes come fast, and a full queue drops several.
+_FEWEST_LOST, _FEWEST_OF_STRIPES = 3, 10
+_SILENT = 0.9  # a count of packets is averaged over time, so this much loss is silence
+_SHORTEST_DELAY = 5  # seconds: queues fill for less than that all the time
+# One host's round trip wanders for reasons of its own. It is reported alone if it doubles, grows
+# by so many seconds, and stays so for so many checks.
+_LONE_DELAY, _LONE_CHECKS = 0.02, 10
+
+
+def find_events(probes: Probes) -> HistoryFindings:
+    """Return the outages, and the episodes of loss and of delay."""
+    history = _History(probes)
+    outages, bursts = history.outages()
+    losses, steady = history.losses(outages)
+    events = *history.failures(outages), *losses, *history.delays()
+    return HistoryFindings(events, bursts, history.availability(), steady)
+
+
+def outage_events(probes: Probes) -> list[Event]:
+    """Return the outages alone. The packets of a stripe share those, though not always a drop."""
+    history = _History(probes)
+    return list(history.failures(history.outages()[0]))
+
+
+def delay_events(probes: Probes) -> list[Event]:
+    """Return the episodes of slow round trips alone."""
+    return list(_History(probes).delays())
+
+
+class _History:
+    """The probes, with the hosts numbered by name so that their order never matters."""
+
+    def __init__(self, probes: Probes) -> None:
+        self._probes, self._clock = probes, Clock(probes)
+        self._columns = np.array(
+            sorted(range(len(probes.receivers)), key=probes.receivers.__getitem__)
+        )
+        self._loss = loss_signal(probes, self._columns)
+
+    def outages(self) -> tuple[list[Group], tuple[int, ...]]:
+        """Return the outages, and the lengths of the runs that passed for usual bursts."""
+        fewest = _FEWEST_OF_STRIPES if self._probes.sampling.is_striped else _FEWEST_LOST
+        runs, bursts = per_host.failure_runs(self._loss, self._clock, fewest)
+        return group_outages(runs, self._loss, self._clock), tuple(bursts)
+
+    def failures(self, outages: list[Group]) -> Iterator[Event]:
+        """Yield the outages as events. One that a pause of the monitor interrupts is two."""
+        sent, lost = self._loss[:2]
+        for group in outages:
+            # Only a host that was checked to the end is still down. Any other has been retired.
+            is_cut = not sent[group.hosts, group.last + 1 :].any() and self._is_recent(group)
+            is_dead = is_cut and self._clock.seconds(group.first, group.last) > DAY
+            pieces = [group[:2]] if is_dead else self._clock.pieces(group.first, group.last)
+            for first, last in pieces:
+                part = group.hosts, slice(first, last + 1)
+                is_hit = lost[part].sum(axis=1) > 0
+                if lost[part].sum(axis=1).max() < _FEWEST_LOST:
+                    continue
+                is_silent = ((lost[part] >= _SILENT * sent[part]) & (sent[part] > 0)).any(axis=1)
+                kind: IncidentKind = "cut" if is_cut and last == group.last else "outage"
+                piece = group._replace(first=first, last=last, hosts=group.hosts[is_hit])
+                yield self._event(kind if 3 * is_silent.sum() >= is_hit.sum() else "loss", piece)
+
+    def losses(self, outages: list[Group]) -> tuple[list[Event], dict[str, float]]:
+        """Return the episodes of raised loss outside the outages, and the loss outside both."""
+        rest = self._loss.copy()
+        for group in outages:  # the checks on either side may have caught a part of the outage
+            rest.forget(group.hosts, group.first - 1, group.last + 1)
+        groups = list(self._episodes(rest, per_host.RAISED_LOSS))
+        events = [self._event("loss", group, rest) for group in groups]
+        for group in groups:
+            rest.forget(group.hosts, group.first, group.last)
+        return events, self._shares(*rest.totals(0, len(self._probes)))
+
+    def availability(self) -> dict[str, float]:
+        """Return the share of its checks that each host passed."""
+        counts = [
+            (np.count_nonzero(sent), np.count_nonzero((sent > 0) & (lost <= sent / 2)))
+            for sent, lost in zip(*self._loss[:2], strict=True)
+        ]
+        return self._shares(*np.array(counts).T)
+
+    def _shares(self, whole: Floats, part: Floats) -> dict[str, float]:
+        shares = (part / np.maximum(whole, 1e-9)).tolist()
+        return dict(zip(sorted(self._probes.receivers), shares, strict=True))
+
+    def delays(self) -> Iterator[Event]:
+        """Yield the episodes of slow round trips."""
+        if self._probes.delays is None:
+            return
+        slow, medians = delay_signal(self._probes, self._columns)
+        for group in self._episodes(slow, per_host.RAISED_SLOW):
+            rows = slice(group.first, group.last + 1)
+            excess = (
+                self._probes.delays[rows, self._columns[group.hosts]].T - medians[group.hosts, None]
+            )
+            added = float(np.median(excess[slow.trials[group.hosts, rows]]))
+            if self._is_notable_delay(group, added, slow, medians):
+                yield replace(self._event("delay", group), added_delay=added)
+
+    def _is_notable_delay(self, group: Group, added: float, slow: Signal, medians: Floats) -> bool:
+        if added <= 0 or self._clock.seconds(group.first, group.last) < _SHORTEST_DELAY:
+            return False
+        host, *others = group.hosts
+        is_long = slow.bad[host, group.first : group.last + 1].sum() >= _LONE_CHECKS
+        return bool(others or (is_long and added >= max(_LONE_DELAY, medians[host])))
+
+    def _is_recent(self, group: Group) -> bool:
+        """Say whether no more than the hosts' usual wait for a check is left after the group."""
+        checks = self._loss.trials[group.hosts, group.first : group.last + 1]
+        wait = checks.shape[1] / np.count_nonzero(checks, axis=1).max()
+        return bool(len(self._probes) - 1 - group.last <= 3 * wait)
+
+    def _episodes(self, signal: Signal, raised: tuple[float, ...]) -> Iterator[Group]:
+        for group in group_episodes(per_host.episodes(signal, raised), signal, self._clock):
+            for first, last in self._clock.pieces(group.first, group.last):
+                if signal.bad[group.hosts, first : last + 1].sum() >= _FEWEST_LOST:
+                    yield group._replace(first=first, last=last)
+
+    def _event(self, kind: IncidentKind, group: Group, loss: Signal | None = None) -> Event:
+        part = group.hosts, slice(group.first, group.last + 1)
+        sent, lost = (float(values[part].sum(dtype=float)) for values in (loss or self._loss)[:2])
+        hosts, doubtful, unknown = map(self._names, group[2:])
+        rates = lost / len(hosts), lost / sent
+        return Event(kind, group.first, group.last, hosts, doubtful, unknown, *rates)
+
+    def _names(self, hosts: Ints) -> frozenset[str]:
+        return frozenset(map(self._probes.receivers.__getitem__, self._columns[hosts].tolist()))

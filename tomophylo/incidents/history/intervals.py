@@ -1,0 +1,82 @@
+"""The stretches of time in which one host was in trouble, and the clock that measures them."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.incidents.pauses import is_pause
+from tomophylo.model.base import Bools, Floats, Ints
+from tomophylo.model.probes import Probes
+
+
+class Intervals(NamedTuple):
+    """Rows ``first`` to ``last`` of some hosts, ordered by host.
+
+    ``before`` and ``after`` are the rows of the host's checks on either side. At the ends of its
+    history they are ``first`` and ``last`` themselves. ``stands_alone`` marks those that are clear
+    enough to report if no other host shares them.
+    """
+
+    host: Ints
+    first: Ints
+    last: Ints
+    before: Ints
+    after: Ints
+    stands_alone: Bools
+
+    @classmethod
+    def of_host(
+        cls, host: int, rows: Ints, start: Ints, stop: Ints, stands_alone: Bools
+    ) -> "Intervals":
+        """Return the intervals from check ``start`` up to ``stop``, given the checks' rows."""
+        before, after = rows[np.maximum(start - 1, 0)], rows[np.minimum(stop, len(rows) - 1)]
+        hosts = np.full(len(start), host)
+        return cls(hosts, rows[start], rows[stop - 1], before, after, stands_alone)
+
+    @classmethod
+    def joined(cls, parts: Iterable["Intervals"]) -> "Intervals":
+        """Return the intervals of all the hosts."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Group(NamedTuple):
+    """Hosts, by number, that were in trouble together. The fields are those of an ``Event``."""
+
+    first: int
+    last: int
+    hosts: Ints
+    doubtful: Ints = np.empty(0, dtype=int)
+    unknown: Ints = np.empty(0, dtype=int)
+
+
+class Clock:
+    """Each row's time in seconds. Without times, each row counts as one second.
+
+    Attributes:
+        wall: Seconds since the first row.
+        observed: The same, without the monitor's pauses.
+        step: The usual seconds between rows.
+        resumed: The first row after each pause.
+    """
+
+    def __init__(self, probes: Probes) -> None:
+        clock = probes.clock()
+        self.has_times = clock is not None and bool(clock[-1] > 0)
+        self.wall: Floats = np.arange(len(probes), dtype=float)
+        if clock is not None and self.has_times:
+            self.wall = clock
+        gaps = np.diff(self.wall)
+        self.step = float(np.median(gaps[gaps > 0])) if len(gaps) else 1.0
+        paused = is_pause(gaps)
+        self.observed = np.append(0, np.cumsum(np.where(paused, self.step, gaps)))
+        self.resumed = np.flatnonzero(paused) + 1
+
+    def seconds(self, first: Ints | int, last: Ints | int) -> Floats:
+        """Return for how long the monitor watched these rows."""
+        return self.observed[last] - self.observed[first] + self.step
+
+    def pieces(self, first: int, last: int) -> list[tuple[int, int]]:
+        """Cut a stretch of rows at the pauses."""
+        inside = self.resumed[(self.resumed > first) & (self.resumed <= last)].tolist()
+        return list(zip([first, *inside], [*(row - 1 for row in inside), last], strict=True))

@@ -1,0 +1,97 @@
+"""Builds the tree that a history's events show, and puts each event on its link of any tree."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.builders.compatibility import compatible_tree
+from tomophylo.model.base import revised
+from tomophylo.model.events import Event
+from tomophylo.model.probes import Probes
+from tomophylo.model.records import Incident
+from tomophylo.model.tree import RoutingTree
+
+_SLACK = 2  # rows
+
+
+class Placed(NamedTuple):
+    """An event on the link above ``node``, with the receivers that it hit."""
+
+    event: Event
+    node: int
+    receivers: tuple[str, ...]
+    partial: bool
+
+
+def event_tree(events: Sequence[Event], hosts: Sequence[str], source: str) -> RoutingTree:
+    """Return the tree, in which a link's length is the number of incidents on it."""
+    characters = ((one.hosts, one.doubtful | one.unknown) for one in events)
+    tree = compatible_tree(characters, hosts, source)
+    nodes = [one.node for one in placed(events, tree) if not one.partial]
+    lengths = np.bincount(nodes, minlength=len(tree.names)).astype(float)
+    return revised(tree, lengths=np.append(np.nan, lengths[1:]), metric="incidents")
+
+
+def placed(events: Iterable[Event], tree: RoutingTree) -> list[Placed]:
+    """Put each event on the lowest link above its hosts. Hosts that the tree lacks are left out."""
+    found = list(_on_lowest_links(events, tree))
+    # A doubtful host behind the link was hit after all, so its own event is not another incident.
+    taken = defaultdict(list)
+    for event, _, receivers, _ in found:
+        for host in event.doubtful.intersection(receivers):
+            taken[host, event.kind].append(event)
+    return [
+        one
+        for one in found
+        if len(one.event.hosts) > 1
+        or not any(_covers(other, one.event) for other in taken[one.receivers[0], one.event.kind])
+    ]
+
+
+def as_incidents(events: Iterable[Event], tree: RoutingTree, probes: Probes) -> list[Incident]:
+    """Return the records of these events of the probes."""
+    seq, clock, start = probes.seq, probes.clock(), probes.start_time
+
+    def time(row: int) -> float | None:
+        return None if clock is None or start is None else start + float(clock[row])
+
+    return [
+        Incident(
+            kind=event.kind,
+            parent=tree.names[tree.parents[node]],
+            child=tree.names[node],
+            receivers=receivers,
+            first_probe=event.first,
+            last_probe=event.last,
+            start=time(event.first),
+            end=None if event.kind == "cut" else time(event.last),
+            lost=round(event.lost),
+            loss_rate=event.loss_rate,
+            first_seq=int(seq[event.first]),
+            last_seq=int(seq[event.last]),
+            added_delay=event.added_delay,
+            partial=partial,
+        )
+        for event, node, receivers, partial in placed(events, tree)
+    ]
+
+
+def _on_lowest_links(events: Iterable[Event], tree: RoutingTree) -> Iterator[Placed]:
+    place = {name: row for row, name in enumerate(tree.receivers)}
+    leaves, parents = np.flatnonzero(tree.is_leaf).tolist(), tree.parents.tolist()
+    for event in events:
+        if not (rows := [place[name] for name in event.hosts if name in place]):
+            continue
+        node, last = leaves[min(rows)], max(rows)
+        while tree.leaf_stop[node] <= last:
+            node = parents[node]
+        behind = frozenset(tree.receivers_at(node))
+        is_partial = bool(behind - event.hosts - event.doubtful - event.unknown)
+        hit = event.hosts if is_partial else event.hosts | event.doubtful
+        yield Placed(event, node, tuple(sorted(hit & behind)), is_partial)
+
+
+def _covers(outer: Event, inner: Event) -> bool:
+    return outer.first - _SLACK <= inner.first and inner.last <= outer.last + _SLACK

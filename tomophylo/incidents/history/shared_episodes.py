@@ -1,0 +1,98 @@
+"""Groups the hosts' episodes of raised loss, or of slow round trips, by when they overlap."""
+
+import numpy as np
+
+from tomophylo.incidents.history.coincidence import NullModel, beyond_chance
+from tomophylo.incidents.history.intervals import Clock, Group, Intervals
+from tomophylo.incidents.history.signals import Signal, log_ratio
+from tomophylo.model.base import Floats, Ints
+
+_MISSED_EDGE = 0.01  # the chance that a host's first bad result comes later than the slack allows
+_SLACK_ROWS, _SLACK_SHARE = 2, 0.1  # more slack: a few rows, or this share of the episode
+_EVIDENCE = 3  # the log-likelihood ratio that puts a host in an episode, or out of it
+_LEAST_SHARE = 1 / 3  # of the group's rate, which a host must reach to count as hit alike
+_HIGHEST_RATE = 0.9
+
+
+def group_episodes(found: Intervals, signal: Signal, clock: Clock) -> list[Group]:
+    """Return the episodes, shared and lone."""
+    spans = zip(*found[:3], strict=True)
+    rates = np.array([_rate(signal, [host], first, last) for host, first, last in spans])
+    clusters = _same_span(found, _slack(rates, found.last - found.first, signal, found.host))
+    null = NullModel(found, clusters, clock, len(signal.usual))
+    is_real = beyond_chance(np.array([null.log_expected(members) for members in clusters]))
+    groups, is_free = [], np.ones(len(found.host), dtype=bool)
+    for members in (members for members, keep in zip(clusters, is_real, strict=True) if keep):
+        # Most of a smaller cluster may have gone to a larger one, as a piece of its episode.
+        if np.count_nonzero(is_free[members]) > max(len(members) / 2, 1):
+            groups.append(group := _second_look(found, members[is_free[members]], signal))
+            shared = np.minimum(found.last, group.last) - np.maximum(found.first, group.first) + 1
+            inside = np.flatnonzero(2 * shared > found.last - found.first)
+            is_free[inside[np.isin(found.host[inside], group.hosts)]] = False
+    lone = np.flatnonzero(is_free & found.stands_alone).tolist()
+    return groups + [Group(int(found.first[k]), int(found.last[k]), found.host[[k]]) for k in lone]
+
+
+def _rate(signal: Signal, hosts: Ints | list[int], first: int, last: int) -> float:
+    trials, bad = (values[hosts, first : last + 1].sum(dtype=float) for values in signal[:2])
+    return float(min(bad / trials, _HIGHEST_RATE))
+
+
+def _slack(rate: Floats | float, rows: Ints | int, signal: Signal, hosts: Ints) -> Floats:
+    """Return by how many rows an episode may seem to start or end apart at two hosts."""
+    trials_a_row = signal.trials[:, :: 1 + signal.trials.shape[1] // 500].mean(axis=1)[hosts]
+    wait = np.log(_MISSED_EDGE) / np.log1p(-rate) / np.maximum(trials_a_row, 0.1)
+    return np.maximum(wait + _SLACK_ROWS, _SLACK_SHARE * rows)
+
+
+def _same_span(found: Intervals, slack: Floats) -> list[Ints]:
+    """Return the sets of episodes that start together and end together, the largest first."""
+    order = np.argsort(found.first, kind="stable")
+    bounds = np.searchsorted(found.first[order], [found.first - slack, found.first + slack + 1])
+    near = []
+    for seed, (low, high) in enumerate(bounds.T.tolist()):
+        some = order[low:high]
+        shared = np.minimum(found.last[some], found.last[seed]) + 1
+        shared -= np.maximum(found.first[some], found.first[seed])
+        near.append(
+            some[(np.abs(found.last[some] - found.last[seed]) <= slack[seed]) & (shared > 0)]
+        )
+    clusters, is_free = [], np.ones(len(order), dtype=bool)
+    for seed in sorted(range(len(order)), key=lambda seed: -len(near[seed])):
+        members = near[seed][is_free[near[seed]]]
+        members = members[np.unique(found.host[members], return_index=True)[1]]
+        if is_free[seed] and len(members) > 1:
+            clusters.append(members)
+            is_free[members] = False
+    return sorted(clusters, key=len, reverse=True)
+
+
+def _second_look(found: Intervals, members: Ints, signal: Signal) -> Group:
+    """Test every host in the members' span: its own episode may have been too faint to find."""
+    # A host's episode lies within the true one, since it runs from bad result to bad result.
+    first = int(np.quantile(found.first[members], 0.25, method="lower"))
+    last = int(np.quantile(found.last[members], 0.75, method="higher"))
+    hosts = found.host[members]
+    rate = _rate(signal, hosts, first, last)
+    usual = np.minimum(signal.usual, _LEAST_SHARE * rate)
+
+    def evidence(start: int, stop: int) -> Floats:
+        """Weigh the group's rate against the host's usual one."""
+        return log_ratio(*signal.totals(start, stop), rate, usual)
+
+    trials, bad = signal.totals(first, last + 1)
+    middle, slack = (first + last + 1) // 2, int(_slack(rate, last - first, signal, hosts).mean())
+    # An unrelated episode that overlaps this one leaves one half clean, or goes on beside it.
+    halves = np.minimum(evidence(first, middle), evidence(middle, last + 1))
+    beside = np.maximum(
+        evidence(first - 2 * slack, first - slack // 2),
+        evidence(last + slack // 2, last + 2 * slack),
+    )
+    whole = evidence(first, last + 1)
+    is_out = (whole < -_EVIDENCE) | (halves < -2 * _EVIDENCE)
+    is_bad = ~is_out & (whole > _EVIDENCE) & (bad >= _LEAST_SHARE * rate * trials)
+    is_bad &= log_ratio(trials, bad, rate, signal.usual) > _EVIDENCE
+    is_hit = is_bad & (beside < 2 * _EVIDENCE)
+    is_hit[hosts] = True
+    states = is_hit, is_bad & ~is_hit, ~(is_hit | is_bad | is_out)
+    return Group(first, last, *map(np.flatnonzero, states))

@@ -1,0 +1,132 @@
+"""Groups the hosts' runs of failed checks into outages.
+
+Hosts behind one fault go down at the same instant, but may come back one by one. So runs are
+gathered by their starts, and their ends only tell a coincidence from a shared cause.
+"""
+
+from collections.abc import Iterator
+from heapq import heapify, heappop, heappush
+
+import numpy as np
+
+from tomophylo.incidents.history.coincidence import NullModel, beyond_chance
+from tomophylo.incidents.history.intervals import Clock, Group, Intervals
+from tomophylo.incidents.history.signals import Signal, surprise
+from tomophylo.model.base import Bools, Floats, Ints
+
+# A member is doubtful if so many hosts would match as well by chance, and far more than the rest.
+_LIKELY_JOINERS, _OUTLIER = 0.05, 3
+_POSSIBLE_JOINERS = 0.002  # from here on, so is one that came back long before all the others
+_SLACK = 2  # checks by which a host may seem to go down or come back apart from its group
+_FLANK = 8  # checks on either side, which show whether a host was well otherwise
+_AFFECTED, _WELL = 0.25, 0.15  # the loss in each check of an outage, and the most beside it
+_SURPRISE = 7  # a second look needs this much evidence, in natural logarithms
+# The last hosts get an outage of their own if they stay down for so many times as long as the
+# rest, and for so many checks.
+_FAR_LONGER, _MANY_CHECKS = 3, 30
+
+
+def group_outages(runs: Intervals, loss: Signal, clock: Clock) -> list[Group]:
+    """Return the outages, shared and lone."""
+    clusters = list(_same_start(runs))
+    null = NullModel(runs, clusters, clock, len(loss.usual))
+    ends = clock.observed[runs.last]
+    spreads = [np.ptp(ends[members]) for members in clusters if len(members) > 2]
+    usual_spread = float(np.median(spreads)) if spreads else 0
+    candidates = []
+    for members in clusters:
+        while len(members) > 1:
+            sure = _without_doubtful(members, null, ends, usual_spread + _SLACK * clock.step)
+            candidates.append((members[sure], members[~sure]))
+            members = members[~sure]
+    candidates = [pair for pair in candidates if len(pair[0]) > 1]
+    is_real = beyond_chance(np.array([null.log_expected(members) for members, _ in candidates]))
+    real = [pair for pair, keep in zip(candidates, is_real, strict=True) if keep]
+    groups, is_free = list[Group](), np.ones(len(runs.host), dtype=bool)
+    by_first = np.argsort(runs.first, kind="stable")
+    firsts = runs.first[by_first]
+    for members, doubtful in sorted(real, key=lambda pair: -len(pair[0])):
+        if len(members := members[is_free[members]]) > 1:
+            is_free[members] = False
+            group, *later = _by_return(runs, members, clock)
+            added, unknown = _second_look(group, int(runs.last[members].min()), runs, members, loss)
+            near = by_first[slice(*np.searchsorted(firsts, [group.first - _SLACK, group.last + 1]))]
+            is_free[near[np.isin(runs.host[near], added)]] = False
+            hosts, unsure = np.union1d(group.hosts, added), np.setdiff1d(runs.host[doubtful], added)
+            groups += [Group(group.first, group.last, hosts, unsure, unknown)]
+            groups += [one._replace(unknown=unknown) for one in later]
+    lone = np.flatnonzero(is_free & runs.stands_alone).tolist()
+    return groups + [Group(int(runs.first[k]), int(runs.last[k]), runs.host[[k]]) for k in lone]
+
+
+def _same_start(runs: Intervals) -> Iterator[Ints]:
+    """Yield the sets of runs that can have begun in the same row, the largest first."""
+    # A host's check may come anywhere in its row, so the fault may date from the last good row.
+    by_row: dict[int, set[int]] = {}
+    firsts = np.unique(runs.first)
+    low, high = np.searchsorted(firsts, runs.before), np.searchsorted(firsts, runs.first)
+    for run, span in enumerate(map(range, low.tolist(), (high + 1).tolist())):
+        for row in span:
+            by_row.setdefault(row, set()).add(run)
+    waiting = [(-len(members), row) for row, members in by_row.items()]
+    heapify(waiting)
+    while waiting:
+        size, row = heappop(waiting)
+        if len(members := by_row[row]) < 2:
+            continue
+        if len(members) < -size:
+            heappush(waiting, (-len(members), row))
+            continue
+        chosen = np.array(sorted(members))
+        chosen = chosen[np.unique(runs.host[chosen], return_index=True)[1]]
+        for run in chosen.tolist():
+            for other in range(low[run], high[run] + 1):
+                by_row[other].discard(run)
+        yield chosen
+
+
+def _without_doubtful(members: Ints, null: NullModel, ends: Floats, slack: float) -> Bools:
+    """Mark the members that are no likelier than the rest to have gone down just then by chance."""
+    joiners = null.joiners(members)
+    sure = joiners <= max(_LIKELY_JOINERS, _OUTLIER * np.median(joiners))
+    earliest, *others = np.flatnonzero(sure)[np.argsort(ends[members[sure]], kind="stable")]
+    if len(others) > 1 and joiners[earliest] > _POSSIBLE_JOINERS:
+        rest = ends[members[others]]
+        sure[earliest] = rest.min() - ends[members[earliest]] <= 3 * np.ptp(rest) + 1.5 * slack
+    return sure
+
+
+def _by_return(runs: Intervals, members: Ints, clock: Clock) -> Iterator[Group]:
+    """Yield the outage of all the members, and then that of any which stayed down far longer."""
+    members = members[np.argsort(runs.last[members], kind="stable")]
+    first = int(runs.first[members].min())
+    while len(members):
+        lasts, back = runs.last[members], np.arange(1, len(members))
+        so_far, next_one = clock.seconds(first, lasts[:-1]), clock.seconds(first, lasts[1:])
+        stays = (next_one > _FAR_LONGER * so_far) & (np.diff(lasts) > _MANY_CHECKS)
+        stays &= (back > 1) & (2 * back >= len(members))
+        never_back = runs.after[members] == lasts
+        stays |= never_back[1:] & ~never_back[:-1] & (np.diff(lasts) > _SLACK)
+        count = int(np.argmax(np.append(stays, True))) + 1
+        yield Group(first, int(lasts[count - 1]), np.sort(runs.host[members]))
+        first, members = int(lasts[count - 1]) + 1, members[count:]
+
+
+def _second_look(
+    group: Group, first_back: int, runs: Intervals, members: Ints, loss: Signal
+) -> tuple[Ints, Ints]:
+    """Return further hosts that failed just while the group did, and those that say nothing.
+
+    A host may have missed the group by one lost packet beside the outage, or by a late check.
+    """
+    start = min(int(runs.first[members].max()), first_back)
+    sent, lost = (values[:, start : first_back + 1] for values in loss[:2])
+    # A host may come back one row before the first of the group, as its checks come later in it.
+    is_affected = (lost >= _AFFECTED * sent)[:, : max(sent.shape[1] - 1, _SLACK)]
+    is_down = np.logical_and.reduce(is_affected, axis=1)
+    is_down[group.hosts] = False
+    is_new = is_down & (surprise(*loss.totals(start, first_back + 1), loss.usual) > _SURPRISE)
+    for low in (group.first - _SLACK - _FLANK, group.last + _SLACK + 1):
+        trials, bad = loss.totals(low, low + _FLANK)
+        is_new &= bad < _WELL * trials
+    return np.flatnonzero(is_new), np.flatnonzero(is_down & ~is_new)

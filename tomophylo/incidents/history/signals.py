@@ -1,0 +1,103 @@
+"""A history as counts of trials and of bad results, for loss and for slow round trips alike."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.model import bits
+from tomophylo.model.base import Floats, Ints
+from tomophylo.model.probes import Probes
+
+_BLOCKS = 32  # a host's time is cut into so many parts, most of which hold no incident
+# No host is trusted to be cleaner than this, or two stray results would make an incident.
+_LEAST_LOSS, _LEAST_SLOW = 1e-3, 0.01
+_MOST_USUAL = 0.9
+# A round trip is slow if it passes the host's median by all three of these.
+_SLOW_SIGMAS, _SLOW_SHARE, _SLOW_SECONDS = 3, 0.1, 0.002
+_MAD_TO_SIGMA = 1.4826
+_HOSTS_AT_ONCE = 64
+
+
+class Signal(NamedTuple):
+    """Counts with a row for each host and a column for each check, and each host's usual rate."""
+
+    trials: Floats
+    bad: Floats
+    usual: Floats
+
+    def totals(self, start: int, stop: int) -> tuple[Floats, Floats]:
+        """Return each host's trials and bad results in some checks, which may pass the ends."""
+        part = slice(max(start, 0), max(stop, 0))
+        return self.trials[:, part].sum(1, dtype=float), self.bad[:, part].sum(1, dtype=float)
+
+    def copy(self) -> "Signal":
+        """Return a signal that can be changed."""
+        return Signal(self.trials.copy(), self.bad.copy(), self.usual)
+
+    def forget(self, hosts: Ints | int, first: int, last: int) -> None:
+        """Treat these checks as never made."""
+        part = slice(max(first, 0), last + 1)
+        self.trials[hosts, part] = self.bad[hosts, part] = 0
+
+
+def loss_signal(probes: Probes, columns: Ints) -> Signal:
+    """Return the packets sent and lost, for the hosts in the given order."""
+    trials: Floats = bits.unpack(probes.probed_mask()[columns], len(probes))
+    if probes.packets_sent is None or probes.packets_lost is None:
+        bad = trials & ~bits.unpack(probes.received_bits[columns], len(probes))
+    else:
+        trials, bad = (a.T[columns] * trials for a in (probes.packets_sent, probes.packets_lost))
+    return Signal(trials, bad, np.array(list(map(_usual_loss, trials, bad))))
+
+
+def delay_signal(probes: Probes, columns: Ints) -> tuple[Signal, Floats]:
+    """Return which checks have a round trip and which of those are slow, and each host's median."""
+    assert probes.delays is not None
+    trials, slow = np.zeros((2, len(columns), len(probes)), dtype=bool)
+    usual, medians = np.full(len(columns), _LEAST_SLOW), np.zeros(len(columns))
+    for band in bits.bands(len(columns), _HOSTS_AT_ONCE):
+        some = probes.delays.T[columns[band]]
+        trials[band] = np.isfinite(some) & bits.unpack(
+            probes.received_bits[columns[band]], len(probes)
+        )
+        for host, delays in enumerate(some, band.start):
+            if len(known := delays[trials[host]]):
+                medians[host] = median = np.median(known)
+                sigma = _MAD_TO_SIGMA * np.median(np.abs(known - median))
+                margin = max(_SLOW_SIGMAS * sigma, _SLOW_SHARE * median, _SLOW_SECONDS)
+                slow[host, trials[host]] = is_slow = known > median + margin
+                usual[host] = max(_quiet_share(np.ones(len(known)), is_slow), _LEAST_SLOW)
+    return Signal(trials, slow, usual), medians
+
+
+def surprise(trials: Floats, bad: Floats, rate: Floats | float) -> Floats:
+    """Return about -log of the chance of so many bad results, or more, in independent trials."""
+    share = np.maximum(bad / np.maximum(trials, 1e-9), rate)
+    good = np.maximum(1 - share, 1e-12)
+    return trials * (share * np.log(share / rate) + good * np.log(good / (1 - rate)))
+
+
+def log_ratio(trials: Floats, bad: Floats, raised: float, usual: Floats | float) -> Floats:
+    """Return the log-likelihood ratio of a raised rate of bad results against the usual one."""
+    return bad * np.log(raised / usual) + (trials - bad) * np.log((1 - raised) / (1 - usual))
+
+
+def _usual_loss(sent: Floats, lost: Floats) -> float:
+    """Return a host's steady loss in checks that follow a good one, so an outage counts once."""
+    sent, lost = sent[probed := sent > 0].astype(np.float32), lost[probed].astype(np.float32)
+    failed = lost > sent / 2
+    after_good = np.append(True, ~failed[:-1])
+    rate = _quiet_share(sent[after_good], lost[after_good]) if len(sent) else 0
+    # Steady loss makes short runs too. Without those, the long ones are all outages.
+    begins_long_run = after_good & failed & np.roll(failed, -1) & np.roll(failed, -2)
+    in_short_runs = lost[after_good & ~begins_long_run].sum() / max(sent[after_good].sum(), 1)
+    return float(np.clip(min(rate, 4 * in_short_runs), _LEAST_LOSS, _MOST_USUAL))
+
+
+def _quiet_share(trials: Floats, bad: Floats) -> float:
+    """Return the share of bad results, without the parts of the time that have far more."""
+    starts = np.unique(np.arange(_BLOCKS) * len(trials) // _BLOCKS)
+    trials, bad = (np.add.reduceat(values, starts, dtype=float) for values in (trials, bad))
+    median = np.median(bad)
+    quiet = bad <= median + 3 * np.sqrt(median) + 1
+    return float(bad[quiet].sum() / trials[quiet].sum())

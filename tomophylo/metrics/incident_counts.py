@@ -1,0 +1,16 @@
+"""The metric of a history: a link's length is the number of incidents on it."""
+
+from collections.abc import Sequence
+
+from tomophylo.incidents.history.placement import event_tree
+from tomophylo.model.distances import Distances, distances_along, estimated
+from tomophylo.model.events import Event
+from tomophylo.model.probes import Probes
+
+
+def incident_distances(events: Sequence[Event], history: Probes) -> Distances:
+    """Return the distances along the tree that the events fit, which are exactly additive."""
+    tree = event_tree(events, history.receivers, history.source)
+    labels = history.source, *history.receivers
+    matrix = distances_along(tree, history.receivers)
+    return estimated(matrix, labels, history.source, "incidents", history.direction)
