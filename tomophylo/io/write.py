@@ -80,7 +80,7 @@ def _as_trees(thing: object) -> list[RoutingTree]:
 
 
 def write_links(tree: object, path: PathLike) -> None:
-    """Write the table of links as CSV. Metrics other than loss add their own columns.
+    """Write the table of links as CSV. Other metrics than loss, and histories, add their columns.
 
     Raises:
         TomophyloError: If ``tree`` is no tree, or the file cannot be written or may be a
@@ -88,7 +88,8 @@ def write_links(tree: object, path: PathLike) -> None:
     """
     tree = as_tree(tree)
     own = [key for key in LINK_VALUES if key in tree.values and key not in _LINK_COLUMNS]
-    columns = [*_LINK_COLUMNS, *own]
+    is_history = tree.summary is not None and tree.summary.sampling.is_history
+    columns = [*_LINK_COLUMNS, *own, *["incidents"] * is_history]
     flow = ["child to parent"] if tree.direction == "reverse" else []
     rows = (
         [guard(link.parent), guard(link.child), *(getattr(link, key) for key in columns[2:]), *flow]

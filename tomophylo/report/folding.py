@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tomophylo.model.base import revised
 from tomophylo.model.reshape import depths
 from tomophylo.model.tree import RoutingTree
+from tomophylo.report.history.units import is_history
 from tomophylo.report.wording import incidents_by_node, quantity_of
 
 MOST_ROWS = 32  # about 750 pixels
@@ -30,8 +32,12 @@ def folded(tree: RoutingTree) -> Folded:
         k for k in quantity.ranked()[:_WORST_LINKS] if quantity.is_fault and quantity.values[k]
     ]
     struck = sorted(eventful, key=lambda node: -sum(one.lost for one in eventful[node]))
+    if is_history(tree):  # every host fails alone at times, so show where hosts failed together
+        struck = [node for node in quantity.ranked() if not tree.is_leaf[node]]
     largest = np.argsort(tree.leaf_start - tree.leaf_stop, kind="stable")[1:MOST_ROWS].tolist()
     wanted: set[int] = set()
+    if is_history(tree):  # the folded tree has no incidents, so its lengths carry their counts
+        tree = revised(tree, lengths=quantity.values, metric="incidents")
     result = _keeping(tree, wanted)
     for node in dict.fromkeys([*worst[:1], *struck[:MOST_ROWS], *worst, *largest]):
         trial = _keeping(tree, more := wanted | {node, int(tree.parents[node])})

@@ -1,6 +1,7 @@
 """One self-contained HTML page about a tree."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 from io import BytesIO
 
@@ -16,6 +17,10 @@ from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 from tomophylo.report import story, wording
 from tomophylo.report.folding import folded
+from tomophylo.report.history.incidents import Section, sections
+from tomophylo.report.history.overview import SHARED_CAUSES
+from tomophylo.report.history.units import is_history, share
+from tomophylo.report.phrases import tally
 from tomophylo.report.plots import figures
 from tomophylo.report.plots.timeline import checked, plot_timeline, timeline_size
 from tomophylo.report.plots.tree_plot import plot_tree, title_of
@@ -23,6 +28,7 @@ from tomophylo.report.plots.tree_plot import plot_tree, title_of
 # Names that fit a table's cell, and that a fold may hold before large trees bloat the page.
 _NAMES_SHOWN, _NAMES_FOLDED = 8, 500
 _LARGEST_PICTURE = 11, 8  # inches: a screen
+_TALLEST_TIMELINE = 18  # inches: a taller one scrolls in a box
 _PATH_NODES = 12  # a line of the table
 
 
@@ -49,7 +55,14 @@ def write_report(
     """
     tree = checked(probes, tree)
     quantity = wording.quantity_of(tree)
-    eventful = wording.incidents_by_node(tree)
+    history, eventful = is_history(tree), wording.incidents_by_node(tree)
+    on_link = defaultdict(list)
+    for incident in tree.incidents:
+        if incident.kind != "reroute" and not incident.partial:
+            on_link[incident.child].append(incident)
+    nodes = quantity.ranked() or list(range(1, len(tree.names)))
+    if history:  # the links that hosts share come first
+        nodes.sort(key=lambda node: bool(tree.is_leaf[node]))
     support = tree.column("support")
     # An interval describes steady loss, and says nothing of the next outage.
     unsteady = eventful if quantity.is_loss else {}
@@ -58,7 +71,7 @@ def write_report(
         {
             "name": wording.link_name(tree, node),
             "value": quantity.label(node),
-            "had": story.tally(eventful.get(node, ())),
+            "had": tally(on_link[tree.names[node]], cuts=not history),
             "interval": "" if node in unsteady else quantity.interval(node),
             "bar": [
                 round(100 * max(float(np.nan_to_num(column[node])), 0) / scale, 1)
@@ -70,7 +83,7 @@ def write_report(
             if len(tree.receivers_at(node)) > _NAMES_SHOWN + 1
             else "",
         }
-        for node in quantity.ranked() or range(1, len(tree.names))
+        for node in nodes
     ]
     drawn = folded(tree)
     width, height = figures.tree_size(drawn.tree)
@@ -90,8 +103,11 @@ def write_report(
     page = templates.get_template("page.html").render(
         finding=wording.finding(tree),
         warnings=tree.summary.warnings if tree.summary else (),
-        heading=story.heading(tree),
-        incidents=story.incident_lines(tree),
+        history=history,
+        sections=_sections(tree),
+        shared_causes=SHARED_CAUSES,
+        availability=_availability(tree),
+        is_tall=timeline_size(tree)[1] > _TALLEST_TIMELINE,
         timeline=timeline,
         picture=_svg(picture, "tree"),
         rows=drawn.rows,
@@ -103,12 +119,28 @@ def write_report(
         links=links,
         facts=[
             *(settings or {}).items(),
-            *wording.facts(tree),
+            *wording.facts(tree, probes),
             ("Version", f"tomophylo {__version__}"),
         ],
         newick=tree.to_newick(),
     )
     write_text(path, [escape_undecodable(page)])
+
+
+def _sections(tree: RoutingTree) -> list[Section]:
+    if is_history(tree):
+        return sections(tree)
+    return [Section(story.heading(tree), story.incident_lines(tree))] if tree.incidents else []
+
+
+def _availability(tree: RoutingTree) -> list[tuple[str, str, str]]:
+    """Return each host of a history with its availability and its incidents, the lowest first."""
+    hit = defaultdict(list)
+    for incident in tree.incidents:
+        for host in incident.receivers:
+            hit[host].append(incident)
+    shares = sorted(tree.summary.availability if tree.summary else (), key=lambda row: row[1])
+    return [(host, share(up), tally(hit[host], cuts=False)) for host, up in shares]
 
 
 def _svg(ax: Axes, name: str) -> str:

@@ -1,14 +1,15 @@
-"""Tells a tree's incidents as an operator would."""
+"""Tells the incidents of shared probes as an operator would."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 
 from tomophylo.model.errors import counted, percentage
 from tomophylo.model.moments import DAY, iso
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
+from tomophylo.report.phrases import duration, joined, tally
 
-_FOLDED_FROM = 3  # so many outages and episodes on one link make one line
+_FOLDED_FROM = 3  # so many incidents that ended, on one link, make one line
+_ENDED = ("outage", "loss", "delay")
 _MOST_LINES = 12
 _MOST_NAMED = 5
 _REROUTE_MARGIN = 0.02  # of the run: the moment of a reroute is known only roughly
@@ -21,29 +22,23 @@ def heading(tree: RoutingTree) -> str:
 
 def incident_lines(tree: RoutingTree, most: int = _MOST_LINES) -> list[str]:
     """Return a sentence for each incident, in time order. Many on one link fold into one."""
-    by_link: dict[str, list[Incident]] = defaultdict(list)
+    by_link: dict[object, list[Incident]] = defaultdict(list)
     groups = []
     for incident in tree.incidents:
-        if incident.kind in ("outage", "loss"):
-            by_link[incident.child].append(incident)
+        if incident.kind in _ENDED:
+            hit = incident.receivers if incident.partial else incident.child
+            by_link[hit, incident.kind == "delay"].append(incident)
         else:
             groups.append([incident])
     for own in by_link.values():
         groups += [own] if len(own) >= _FOLDED_FROM else [[incident] for incident in own]
-    groups.sort(key=lambda group: (group[0].kind in ("outage", "loss"), -_lost(group)))
+    groups.sort(key=lambda group: (group[0].kind in _ENDED, -_lost(group)))
     teller = _Teller(tree)
     lines = [teller.line(group) for group in sorted(groups[:most], key=lambda g: g[0].first_probe)]
     if rest := [incident for group in groups[most:] for incident in group]:
         links = counted(len({incident.child for incident in rest}), "link")
         lines.append(f"and {len(rest):,} smaller ones on {links}: see --incidents")
     return lines
-
-
-def tally(incidents: Sequence[Incident]) -> str:
-    """Return "2 outages and 1 cut"."""
-    nouns = {"outage": "outage", "loss": "lossy spell", "cut": "cut", "reroute": "reroute"}
-    counts = {noun: sum(one.kind == kind for one in incidents) for kind, noun in nouns.items()}
-    return _joined([counted(count, noun) for noun, count in counts.items() if count])
 
 
 def own_drops(tree: RoutingTree, name: str) -> str:
@@ -60,22 +55,27 @@ class _Teller:
 
     def line(self, group: list[Incident]) -> str:
         drops = own_drops(self._tree, group[0].child)
-        return self._told(group) + (drops and f"; but {drops}")
+        note = "; partial: others behind the same link were spared" * group[0].partial
+        return self._told(group) + note + (drops and f"; but {drops}")
 
     def _told(self, group: list[Incident]) -> str:
         one, packets = group[0], counted(_lost(group), "packet")
-        link = f"the link above {self._names(one)}"
+        link = f"the {'way to' if one.partial else 'link above'} {self._names(one)}"
+        worst = max(group, key=lambda incident: (incident.added_delay or 0, incident.lost))
+        added = duration(worst.added_delay or 0)
         if len(group) > 1:
-            worst = max(group, key=lambda incident: incident.lost)
+            size = f"up to {added} more" if one.kind == "delay" else packets
             return (
                 f"{self._span(one, max(group, key=lambda incident: incident.last_probe))}: {link} "
-                f"had {tally(group)} ({packets}; the worst was {self._span(worst, worst)})"
+                f"had {tally(group)} ({size}; the worst was {self._span(worst, worst)})"
             )
         if one.kind == "outage":
             return f"{self._span(one, one)}: {link} was down ({packets})"
         if one.kind == "loss":
             rate = percentage(one.loss_rate)
             return f"{self._span(one, one)}: {link} lost {rate} ({packets})"
+        if one.kind == "delay":
+            return f"{self._span(one, one)}: {link} added {added} to the round trip"
         if one.kind == "cut":
             logs = "their captures together" if len(one.receivers) > 1 else "its capture"
             other = f"Stopping {logs}"
@@ -95,9 +95,7 @@ class _Teller:
         names = incident.receivers
         if len(names) == len(self._tree.receivers) > 2:
             return f"all {len(names):,} {self._leaves}"
-        if len(names) > _MOST_NAMED + 1:
-            return _joined([*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED:,} more"])
-        return _joined(names)
+        return joined(names, _MOST_NAMED)
 
     def _start(self, incident: Incident) -> str:
         if incident.start is None:
@@ -130,7 +128,3 @@ def _day(tree: RoutingTree) -> str | None:
 
 def _lost(group: list[Incident]) -> int:
     return sum(incident.lost for incident in group)
-
-
-def _joined(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -7,9 +7,14 @@ from rich.console import Console
 from rich.text import Text
 
 from tomophylo.model.errors import percentage
+from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import child_lists
 from tomophylo.model.tree import RoutingTree
-from tomophylo.report.story import heading, incident_lines, own_drops, tally
+from tomophylo.report.history.incidents import Section, sections
+from tomophylo.report.history.overview import SHARED_CAUSES, link_section
+from tomophylo.report.history.units import is_history
+from tomophylo.report.phrases import tally
+from tomophylo.report.story import heading, incident_lines, own_drops
 from tomophylo.report.wording import (
     Quantity,
     behind,
@@ -21,23 +26,29 @@ from tomophylo.report.wording import (
 )
 
 _MOST_DRAWN = 100  # receivers: more would scroll through many screens
+_MOST_HOSTS_DRAWN = 20  # a history's summary is long already
 _WORST_LINKS = 5  # keeps the summary on one screen
 
 
-def print_summary(tree: RoutingTree, console: Console) -> None:
-    """Print the incidents, the facts and the worst links and, on a terminal, draw the tree."""
+def print_summary(tree: RoutingTree, console: Console, probes: Probes | None = None) -> None:
+    """Print the incidents, the facts and the worst links and, on a terminal, draw the tree.
+
+    With its probes, the summary of a history also says when the monitor paused.
+    """
+    if is_history(tree):
+        _print_history(tree, console, probes)
+        return
     quantity = quantity_of(tree)
     eventful = incidents_by_node(tree) if quantity.is_loss else {}
     if tree.incidents:
-        console.print(f"{heading(tree)}:", style="bold")
-        console.print(*(f"  {line}" for line in incident_lines(tree)), sep="\n", end="\n\n")
+        _print_section(Section(heading(tree), incident_lines(tree)), console)
+        console.print()
     if console.is_terminal:
         if len(tree.receivers) <= _MOST_DRAWN:
             console.print(Text("\n").join(_drawing(tree, quantity)), end="\n\n")
         else:
             console.print("The tree is too large to draw here: use --plot or --report.\n")
-    for label, fact in facts(tree):
-        console.print(Text.assemble((f"{label + ':':13}", "dim"), fact))
+    _print_facts(facts(tree), console)
     if quantity.worst() is not None:
         outlook = ", and what a longer one might show (95%)" * any(
             map(quantity.interval, quantity.ranked())
@@ -62,6 +73,32 @@ def print_summary(tree: RoutingTree, console: Console) -> None:
                 f"  {row[0]:{link}}  {row[1]:>{value}}  {row[2]:{interval}}  affects {row[3]}"
             )
     console.print(f"\n{finding(tree)}", style="bold")
+
+
+def _print_history(tree: RoutingTree, console: Console, probes: Probes | None) -> None:
+    console.print(finding(tree), style="bold")
+    for section in sections(tree):
+        _print_section(section, console)
+    if (links := link_section(tree)).lines:
+        console.print()
+        if console.is_terminal and len(tree.receivers) <= _MOST_HOSTS_DRAWN:
+            console.print("The tree, and the incidents that each link rests on:", style="bold")
+            console.print(Text("\n").join(_drawing(tree, quantity_of(tree))))
+        else:
+            _print_section(links, console)
+        console.print(SHARED_CAUSES)
+    console.print()
+    _print_facts(facts(tree, probes), console)
+
+
+def _print_section(section: Section, console: Console) -> None:
+    console.print(f"{section.title}:", style="bold")
+    console.print(*(f"  {line}" for line in section.lines), sep="\n")
+
+
+def _print_facts(lines: list[tuple[str, str]], console: Console) -> None:
+    for label, fact in lines:
+        console.print(Text.assemble((f"{label + ':':13}", "dim"), fact))
 
 
 def _drawing(tree: RoutingTree, quantity: Quantity) -> Iterator[Text]:

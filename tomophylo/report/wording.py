@@ -8,9 +8,13 @@ import numpy as np
 from tomophylo.model.base import Floats
 from tomophylo.model.errors import counted, listing, percentage
 from tomophylo.model.moments import iso
+from tomophylo.model.probes import Probes
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
-from tomophylo.report.story import own_drops, tally
+from tomophylo.report.history import overview
+from tomophylo.report.history.units import is_history
+from tomophylo.report.phrases import short_runs, tally, unread_lines
+from tomophylo.report.story import own_drops
 
 _SMALL_RATE = 0.001  # below it, two decimals of a percentage leave one digit or none
 _NAMES_SHOWN = 6  # so that a finding stays one sentence
@@ -58,14 +62,16 @@ def percent(rate: float) -> str:
 
 def quantity_of(tree: RoutingTree) -> Quantity:
     """Return loss where the tree has it, and otherwise its metric's own quantity."""
+    unknown = np.full(len(tree.names), np.nan)
+    if is_history(tree) or tree.metric == "incidents":
+        counts = overview.incident_counts(tree) if is_history(tree) else tree.lengths
+        return Quantity("incidents", counts, unknown, unknown, "{:,.0f}".format, False)
     queues_only = tree.metric == "fused" and not np.nansum(tree.column("loss_rate"))
     if queues_only and "utilization" in tree.values:
-        unknown = np.full(len(tree.names), np.nan)
         return Quantity("utilization", tree.values["utilization"], unknown, unknown, percent, True)
     if "loss_rate" in tree.values:
         rate, low, high = map(tree.column, ("loss_rate", "loss_low", "loss_high"))
-        are_pings = tree.summary is not None and tree.summary.sampling.is_history
-        return Quantity("loss in outages" if are_pings else "loss", rate, low, high, percent, True)
+        return Quantity("loss", rate, low, high, percent, True)
     lengths = tree.lengths, tree.column("length_low"), tree.column("length_high")
     if tree.metric == "utilization":
         rate, low, high = (-np.expm1(-values) for values in lengths)
@@ -84,6 +90,8 @@ def link_name(tree: RoutingTree, node: int) -> str:
 
 def leaf_noun(tree: RoutingTree) -> str:
     """Return what the leaves are."""
+    if is_history(tree):
+        return "host"
     return "sender" if tree.direction == "reverse" else "receiver"
 
 
@@ -97,14 +105,26 @@ def behind(tree: RoutingTree, node: int, most: int = _NAMES_SHOWN) -> str:
 
 def finding(tree: RoutingTree) -> str:
     """Return the result in a few sentences."""
+    if is_history(tree):
+        return overview.verdict(tree)
+    unread = unread_lines(tree.summary) if tree.summary else ""
+    doubts = [f"the run had {tally(tree.incidents)}" if tree.incidents else "", unread]
+    quantity = quantity_of(tree)
+    if quantity.is_fault and quantity.worst() is None and any(doubts):
+        but = " and ".join(filter(None, doubts))
+        return f"No {quantity.name} was placed on a link, but {but}.{_silence(tree)}"
+    return _worst(tree) + _silence(tree) + (unread and f" Note that {unread}.")
+
+
+def _silence(tree: RoutingTree) -> str:
     if not (tree.summary and tree.summary.silent):
-        return _worst(tree)
+        return ""
     silent, warnings = tree.summary.silent, tree.summary.warnings
     # A table that simply has no more rows for a receiver raises no warning.
     named = {word.strip("(),.:;") for warning in warnings for word in warning.split()}
     is_explained = not named.isdisjoint(silent)
     more = ": see the warnings" if is_explained else ", which is not counted as loss"
-    return f"{_worst(tree)} But {listing(silent, 4)} fell silent{more}."
+    return f" But {listing(silent, 4)} fell silent{more}."
 
 
 def _worst(tree: RoutingTree) -> str:
@@ -136,13 +156,15 @@ def incidents_by_node(tree: RoutingTree) -> dict[int, list[Incident]]:
     nodes = {name: node for node, name in enumerate(tree.names)} if tree.incidents else {}
     found: dict[int, list[Incident]] = {}
     for incident in tree.incidents:
-        if incident.lost:
+        if incident.lost and incident.kind != "delay":
             found.setdefault(nodes[incident.child], []).append(incident)
     return found
 
 
-def facts(tree: RoutingTree) -> list[tuple[str, str]]:
+def facts(tree: RoutingTree, probes: Probes | None = None) -> list[tuple[str, str]]:
     """Return how the tree came about, as labelled lines."""
+    if is_history(tree):
+        return overview.facts(tree, probes)
     summary = tree.summary
     sizes = [counted(len(tree.receivers), leaf_noun(tree)), counted(len(tree.names) - 1, "link")]
     if summary and summary.probes:
@@ -189,6 +211,7 @@ def facts(tree: RoutingTree) -> list[tuple[str, str]]:
                 f"the usual loss varies {summary.dispersion:.1f} times as much as independent loss",
             )
         )
+    lines += short_runs(summary)
     if summary.detectable_loss == 1:
         lines.append(("Resolution", "too few probes arrived to be sure of finding any inner link"))
     elif summary.detectable_loss is not None:

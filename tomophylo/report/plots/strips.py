@@ -1,12 +1,13 @@
 """Loss over time, counted in columns straight from the packed outcomes."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from tomophylo.incidents.pauses import is_pause
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
-from tomophylo.model.probes import LONGEST_STEP, Probes
+from tomophylo.model.probes import Probes
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
 
@@ -31,6 +32,8 @@ def scale_of(probes: Probes | None, tree: RoutingTree) -> Scale:
         unit = "seconds" if probes.start_time is None else "utc"
         places = clock + (probes.start_time or 0)
     step, spans = _usual_step(places), []
+    if probes.sampling.is_history and unit != "probes" and tree.summary:
+        step = tree.summary.interval or step
     for incident in tree.incidents:  # by number, since the probes may be a window of the run
         first = int(np.searchsorted(probes.seq, incident.first_seq))
         last = int(np.searchsorted(probes.seq, incident.last_seq, "right")) - 1
@@ -43,24 +46,54 @@ def loss_columns(probes: Probes, names: tuple[str, ...], scale: Scale, columns: 
     places = scale.places
     assert places is not None
     edges = np.linspace(scale.start, scale.stop, columns + 1)
-    rows = np.searchsorted(places, edges)
-    starts, stops = rows[:-1].copy(), rows[1:]
-    # A column between two probes shows the earlier one, unless the probing had paused.
-    waited = edges[:-1] - places[starts - 1]
-    starts[(starts == stops) & (waited < LONGEST_STEP * _usual_step(places))] -= 1
     loss = np.full((len(names), columns), np.nan)
-    position, probed = (
-        {name: row for row, name in enumerate(probes.receivers)},
-        probes.probed_mask(),
-    )
+    position = {name: column for column, name in enumerate(probes.receivers)}
+    probed, is_history = probes.probed_mask(), probes.sampling.is_history
+    starts, stops = _rows_of_columns(places, edges)
     for row, name in enumerate(names):
-        if (own := position.get(name)) is not None:
+        if (own := position.get(name)) is None:
+            continue
+        if is_history:
+            sent, lost = _checks(probes, own, places, edges)
+        else:
             sent, received = (
                 _ones_before(words, stops) - _ones_before(words, starts)
                 for words in (probed[own], probes.received_bits[own])
             )
-            np.divide(sent - received, sent, out=loss[row], where=sent > 0)
+            lost = sent - received
+        np.divide(lost, sent, out=loss[row], where=sent > 0)
     return loss
+
+
+def _rows_of_columns(places: Floats, edges: Floats) -> tuple[Ints, Ints]:
+    """Return each column's first probe, and the one after its last.
+
+    A column between two probes gets the earlier one, unless the probing had paused.
+    """
+    rows = np.searchsorted(places, edges)
+    starts, stops = rows[:-1].copy(), rows[1:]
+    gaps, step = np.diff(places), _usual_step(places)
+    shown_for = np.where(is_pause(gaps), step, gaps)
+    shown_for = np.append(shown_for, shown_for.max(initial=step))
+    is_due = edges[:-1] - places[starts - 1] < shown_for[starts - 1]
+    starts[(starts == stops) & (starts > 0) & is_due] -= 1
+    return starts, stops
+
+
+def _checks(probes: Probes, host: int, places: Floats, edges: Floats) -> tuple[Any, Any]:
+    """Return the packets that a host was sent and lost in each column, on its own schedule."""
+    masks = np.stack([probes.probed_mask()[host], probes.received_bits[host]])
+    checked, received = bits.unpack(masks, len(probes))
+    if not len(rows := np.flatnonzero(checked)):
+        return np.zeros(len(edges) - 1), np.zeros(len(edges) - 1)
+    counts = np.stack([checked[rows], ~received[rows]]).astype(float)
+    if probes.packets_sent is not None and probes.packets_lost is not None:
+        given = np.stack([probes.packets_sent[rows, host], probes.packets_lost[rows, host]])
+        counts = np.where(np.isnan(given).any(axis=0), counts, given)
+    before = np.pad(np.cumsum(counts, axis=1), ((0, 0), (1, 0)))
+    starts, stops = _rows_of_columns(places[rows], edges)
+    sent, lost = before[:, stops] - before[:, starts]
+    return sent, lost
 
 
 def _ones_before(words: Bits, rows: Ints) -> Ints:
@@ -79,8 +112,10 @@ def _scale_of_incidents(tree: RoutingTree) -> Scale:
     summary, incidents = tree.summary, tree.incidents
     if summary and summary.start_time is not None and summary.end_time is not None:
         start, stop = summary.start_time, summary.end_time
+        step = summary.interval or 0
         if start < stop:
-            spans = [(one.start or start, one.end or stop) for one in incidents]
+            stop += step
+            spans = [(one.start or start, one.end + step if one.end else stop) for one in incidents]
             return Scale("utc", start, stop, spans)
     count = (summary and summary.probes) or 1
 

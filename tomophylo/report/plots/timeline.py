@@ -1,47 +1,43 @@
 """The tree, with a strip of loss over time beside each receiver and the incidents marked."""
 
-from collections import Counter
-from datetime import UTC, datetime
-from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
-from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.patches import Patch, Rectangle
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import PercentFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from tomophylo.adapters.convert import as_tree
 from tomophylo.model.base import Floats
 from tomophylo.model.errors import TomophyloError
-from tomophylo.model.moments import DAY, iso
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
-from tomophylo.report.plots import figures
+from tomophylo.report.history.units import is_history
+from tomophylo.report.phrases import tally
+from tomophylo.report.plots import figures, marks
 from tomophylo.report.plots.figures import ALERT, AS_TEXT, FAINT, INK, shortened
 from tomophylo.report.plots.strips import Scale, loss_columns, scale_of
-from tomophylo.report.story import tally
+from tomophylo.report.plots.time_axis import label_time
 
 _CLEAN = "#e3edf3"
 _LOSS = LinearSegmentedColormap.from_list("loss", [_CLEAN, "#f3d98b", "#ee8a3a", ALERT])
-_KINDS = {
-    "outage": ("outage", "#7a0c10"),
-    "loss": ("lossy spell", "#1f5fa8"),
-    "cut": ("cut", "#111111"),
-    "reroute": ("reroute", "#8a3fc0"),
-}
 _UNPROBED: dict[str, Any] = {"facecolor": "white", "edgecolor": "#b9bfc5", "hatch": "////"}
 _COLUMN = 2.5  # points: the narrowest mark that the eye still finds
 _LEGIBLE = 6  # points
-_LETTERED = 12  # links: more letters would hide the strips
+_ROW = 0.125  # inches: room for a legible name
+_SCREEN = 8.5  # inches
+# The picture grows to name so many rows. A history's rows differ more, so it may become a poster.
+_MOST_NAMED, _MOST_HOSTS_NAMED = 120, 1000
 
 
 def plot_timeline(probes: Probes | None, tree: object, ax: Axes | None = None) -> Axes:
     """Draw the tree with each receiver's loss over time beside it, and return the axes.
 
-    An incident is a frame round its receivers, and shares its colour and letter with its link.
+    The worst incidents get a frame round their receivers, and the colour and letter of their link.
+    An incident too short to see is drawn wider than it was.
     Stretches that were not probed are hatched. With None for the probes, only incidents are drawn.
     The x values are UTC seconds since 1970 or, lacking a date, seconds or probe numbers.
 
@@ -68,7 +64,14 @@ def plot_timeline(probes: Probes | None, tree: object, ax: Axes | None = None) -
         columns = max(int(width * (1 - names - branches) / _COLUMN), 1)
         _draw_strips(ax, loss_columns(probes, tree.receivers, scale, columns), scale, height)
     if row > _LEGIBLE:
-        ax.hlines(np.arange(rows - 1) + 0.5, scale.start, scale.stop, "white", lw=min(row / 8, 2))
+        ax.hlines(
+            np.arange(rows - 1) + 0.5,
+            scale.start,
+            scale.stop,
+            "white",
+            lw=min(row / 8, 2),
+            zorder=0.5,
+        )
     across, upright = figures.link_lines(tree, x, y)
     line = float(np.clip(row / 6, 0.4, 1.3))
     ax.add_collection(LineCollection([*across, *upright], colors=FAINT, linewidths=line))
@@ -77,8 +80,12 @@ def plot_timeline(probes: Probes | None, tree: object, ax: Axes | None = None) -
         style: dict[str, Any] = {"ha": "right", "va": "center", "weight": "bold", "size": 10}
         source = shortened(tree.source)
         ax.annotate(source, (x[0], y[0]), (-4, 0), textcoords="offset points", **AS_TEXT | style)
-    _mark_incidents(ax, tree, scale, across, filled=probes is None)
-    _label_time(ax, scale)
+    point = np.array([whole / width, 1 / row])
+    marks.mark_incidents(ax, tree, scale, across, point, filled=probes is None)
+    label_time(ax, scale, width * (1 - names - branches))
+    if height > 72 * _SCREEN:  # the lower axis is then off the screen
+        ax.tick_params(axis="x", top=True, labeltop=True, color=FAINT)
+        ax.vlines(ax.get_xticks(), -0.5, rows - 0.5, "white", lw=0.6, zorder=0.5)
     ax.set(
         xlim=(x[0] - whole / 200, scale.stop + whole / 200), ylim=(rows - 0.45, -0.55), yticks=[]
     )
@@ -99,8 +106,11 @@ def checked(probes: object, tree: object) -> RoutingTree:
 
 
 def timeline_size(tree: RoutingTree) -> tuple[float, float]:
-    """Return the inches, which fit a screen however many receivers there are."""
-    return 10.5, min(0.32 * len(tree.receivers) + 1.5, 8.5)
+    """Return the inches, with room for every name unless there are too many."""
+    rows = len(tree.receivers)
+    most = _MOST_HOSTS_NAMED if is_history(tree) else _MOST_NAMED
+    named = _ROW * rows + 1.5 if rows <= most else 0
+    return 10.5, max(min(0.32 * rows + 1.5, _SCREEN), named)
 
 
 def _band(ax: Axes, scale: Scale, rows: int, **style: Any) -> None:
@@ -147,85 +157,25 @@ def _write_names(ax: Axes, tree: RoutingTree, at: float, font: float, spacing: f
             ax.annotate(shortened(name), (at, row), (4, 0), textcoords="offset points", **style)
 
 
-def _mark_incidents(
-    ax: Axes, tree: RoutingTree, scale: Scale, across: Floats, *, filled: bool
-) -> None:
-    nodes = {name: node for node, name in enumerate(tree.names)}
-    rows = {name: row for row, name in enumerate(tree.receivers)}
-    marked: set[int] = set()
-    lost: Counter[str] = Counter()
-    for incident in tree.incidents:
-        lost[incident.child] += incident.lost
-    lettered, letters = dict(lost.most_common(_LETTERED)), dict[str, str]()
-    for incident, (start, stop) in zip(tree.incidents, scale.spans, strict=True):
-        if np.isnan(start):
-            continue
-        color, node = _KINDS[incident.kind][1], nodes[incident.child]
-        fill = (color, 0.45) if filled else "none"
-        own = np.sort([rows[name] for name in incident.receivers if name in rows])
-        for run in np.split(own, np.flatnonzero(np.diff(own) > 1) + 1):
-            box = (start, run[0] - 0.5), 0 if incident.kind == "reroute" else stop - start, len(run)
-            ax.add_patch(Rectangle(*box, fc=fill, ec=color, lw=1.6, zorder=3, clip_on=False))
-        if not node:
-            continue
-        link = across[node - 1]
-        if node not in marked:
-            marked.add(node)
-            ax.plot(*link.T, color=color, lw=3, solid_capstyle="butt")
-        if incident.child in lettered:
-            near_names = start - scale.start < 0.04 * (scale.stop - scale.start)
-            places = [(start, link[0, 1], 9 if near_names else -9)]
-            if incident.child not in letters:
-                letters[incident.child] = ascii_uppercase[len(letters)]
-                places.append((link[:, 0].mean(), link[0, 1], 0))
-            for x, y, shift in places:
-                _badge(ax, letters[incident.child], (x, y), shift, color)
-
-
-def _badge(ax: Axes, letter: str, at: tuple[float, float], shift: float, color: str) -> None:
-    disc = {"boxstyle": "circle,pad=0.2", "fc": color, "ec": "white", "lw": 0.6}
-    style: dict[str, Any] = {"ha": "center", "va": "center", "size": 7, "weight": "bold"}
-    ax.annotate(
-        letter, at, (shift, 0), textcoords="offset points", color="w", bbox=disc, zorder=4, **style
-    )
-
-
-def _label_time(ax: Axes, scale: Scale) -> None:
-    span, start, stop = scale.stop - scale.start, scale.start, scale.stop
-    ticks = np.asarray(MaxNLocator(6, integer=scale.unit == "probes").tick_values(start, stop))
-    labels = [f"{tick:,.10g}" for tick in ticks]
-    title = "probe number" if scale.unit == "probes" else "seconds from the first probe"
-    if scale.unit == "utc":
-        ends = [datetime.fromtimestamp(end, UTC) for end in (start, stop)]
-        days = dates.AutoDateLocator(UTC, 3, 7).tick_values(*ends)
-        ticks = np.array([moment.timestamp() for moment in dates.num2date(days, UTC)])
-        step = round(float(np.diff(ticks).min()), 4) if len(ticks) > 1 else span
-        part = slice(0, 10) if step >= DAY else slice(11, 16 if step >= 60 else -1)
-        labels = [iso(tick, 0 if step >= 1 else 3)[part] for tick in ticks]
-        first, last = (end.date() for end in ends)
-        title = f"UTC, {first}" + (f" to {last}" if last != first else "")
-        if last != first and step < DAY:
-            labels = [f"{text}\n{iso(t)[:10]}" for text, t in zip(labels, ticks, strict=True)]
-    shown = np.flatnonzero((ticks >= start) & (ticks <= stop))
-    ax.set_xticks(ticks[shown], [labels[index] for index in shown], size=9)
-    ax.set_xlabel(title, size=9, loc="right")
-
-
 def _explain(ax: Axes, tree: RoutingTree, probes: Probes | None) -> None:
     title = "Incidents" if probes is None else "Loss over time"
-    title += f": {tally(tree.incidents)}" if tree.incidents else ""
+    title += f": {tally(tree.incidents, cuts=not is_history(tree))}" if tree.incidents else ""
     if tree.direction == "reverse":
         title += "\nPackets flow from right to left in the tree"
-    ax.set_title(title, loc="left", size=11, pad=10)
-    kinds = {incident.kind for incident in tree.incidents}
-    keys = [
-        Patch(fc=(color, 0.45) if probes is None else "none", ec=color, lw=1.6, label=label)
-        for kind, (label, color) in _KINDS.items()
-        if kind in kinds
-    ]
+    keys = marks.keys(tree, filled=probes is None)
     if probes is not None:
-        keys += [Patch(fc=_CLEAN, label="no loss"), Patch(label="not probed", lw=0.5, **_UNPROBED)]
+        unprobed = "not checked" if is_history(tree) else "not probed"
+        keys += [Patch(fc=_CLEAN, label="no loss"), Patch(label=unprobed, lw=0.5, **_UNPROBED)]
+    # The key has a line of its own under the title, and above the upper dates if there are any.
+    clear = 0.0
+    if ax.xaxis.get_tick_params().get("labeltop"):
+        clear = 8 + 11 * max(
+            (len(one.get_text().split("\n")) for one in ax.get_xticklabels()), default=0
+        )
+    ax.set_title(title, loc="left", size=11, pad=clear + 20, y=1)
     if keys:
         spacing: dict[str, Any] = {"columnspacing": 1, "handlelength": 1.4, "borderpad": 0}
         place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "frameon": False}
-        ax.legend(handles=keys, ncols=3 if len(keys) > 4 else 4, fontsize=8, **spacing | place)
+        raised = ScaledTranslation(0, clear / 72, ax.figure.dpi_scale_trans)
+        place["bbox_transform"] = ax.transAxes + raised
+        ax.legend(handles=keys, ncols=len(keys), fontsize=8, **spacing | place)

@@ -8,11 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from tomophylo.adapters.convert import as_tree
 from tomophylo.model.errors import percentage
 from tomophylo.model.tree import RoutingTree
+from tomophylo.report.history.overview import SHARED_CAUSES
+from tomophylo.report.history.units import is_history, share
 from tomophylo.report.plots import figures
 from tomophylo.report.plots.figures import ALERT, AS_TEXT, FAINT, INK, SMALLEST_FONT, shortened
 from tomophylo.report.story import own_drops
@@ -63,10 +65,13 @@ def plot_tree(tree: object, ax: Axes | None = None) -> Axes:
     roomy = font >= SMALLEST_FONT
     wide = width / levels > 3.5 * font
     notable = set(quantity.ranked()[:_LABELLED_ANYWAY])
+    availability = dict(tree.summary.availability if tree.summary else ())
     for node in range(1, len(x)):
         size, clear = font if roomy else 6, (halo_width if node == worst and row > 20 else line) / 2
         if tree.is_leaf[node] and (roomy or node in notable):
-            write(shortened(tree.names[node]), node, (4, 0), 1, va="center", size=size, color=INK)
+            up = availability.get(tree.names[node], 1)
+            leaf = shortened(tree.names[node]) + (f"  {share(up)} up" if up < 1 else "")
+            write(leaf, node, (4, 0), 1, va="center", size=size, color=INK)
         if (roomy and (wide or tree.is_leaf[node])) or node in notable:
             style = {
                 "ha": "right",
@@ -116,6 +121,8 @@ def title_of(tree: RoutingTree) -> str:
     """Return what stands above a tree's picture."""
     quantity = quantity_of(tree)
     title = f"Links by {quantity.name}"
+    if is_history(tree):
+        title = f"The incidents that each link rests on\n{SHARED_CAUSES}"
     if (worst := quantity.worst()) is not None:
         name = shortened(link_name(tree, worst))
         title = f"Worst link: {name}, {quantity.label(worst)} {quantity.name}"
@@ -142,6 +149,8 @@ def _explain(
         scale = ax.figure.colorbar(
             links, ax=ax, format=ticks, shrink=shrink, anchor=(0, 1), pad=0.02
         )
+        if quantity.name == "incidents":
+            scale.locator = MaxNLocator(5, integer=True)
         scale.set_label(quantity.name, size=9)
         scale.ax.tick_params(labelsize=8)
     if any_weak:

@@ -1,0 +1,162 @@
+"""A history is told in hosts, durations and availability, the costliest incidents first."""
+
+import csv
+import re
+
+import numpy as np
+import pytest
+
+import tomophylo as tp
+from tests.report.histories import DAY, HOUR, incident, result, summary_of, true_result
+from tests.report.test_report import Page
+from tomophylo.io.write import write_incidents
+from tomophylo.model.base import revised
+from tomophylo.model.records import Reading
+from tomophylo.report.folding import folded
+from tomophylo.report.wording import finding, quantity_of
+from tomophylo.simulation.history import START_TIME, simulate_history
+
+TREE = tp.as_tree("(((a,b,c)left,(d,e)right,f,g)top)s;")
+TORN = (Reading(("x.log",), "fping", "a log", unread_lines=3),)
+
+
+def eventful():
+    return result(
+        TREE,
+        [
+            incident(TREE, "outage", "f", 0, 3 * DAY),
+            incident(TREE, "delay", "de", HOUR, 20 * HOUR, added_delay=0.08),
+            *(incident(TREE, "outage", "abc", day * DAY, 600) for day in (1, 2, 3)),
+            incident(TREE, "loss", "de", 3 * DAY, 2 * HOUR),
+            incident(TREE, "outage", "abc", 4 * DAY + HOUR, 11 * HOUR),
+            incident(TREE, "outage", "ad", 5 * DAY, HOUR, partial=True),
+            incident(TREE, "cut", "g", 7 * DAY - 180, 180),
+        ],
+        availability=(("f", 4 / 7), ("a", 0.93)),
+    )
+
+
+def test_shared_incidents_lead_in_order_of_cost():
+    assert summary_of(eventful()).splitlines()[:13] == [
+        "7 outages, 1 lossy spell and 1 slow spell in 7 days; 7 hit several hosts together. "
+        "g is still down.",
+        "Hosts hit together, the costliest first:",
+        "  3 hosts were down together for 11 h from 2024-01-05 01:00 UTC: a, b and c "
+        "(behind left); the same group failed 3 other times, for 30 min in all",
+        "  2 hosts were down together for 60 min from 2024-01-06 00:00 UTC: a and d "
+        "(partial: only some of the hosts behind top)",
+        "  2 hosts had 30% loss together for 2 h from 2024-01-04 00:00 UTC: d and e (behind right)",
+        "  2 hosts answered 80 ms slower together for 20 h from 2024-01-01 01:00 UTC: d and e "
+        "(behind right)",
+        "Still down at the last check:",
+        "  g has been down for 3 min, since 2024-01-07 23:57 UTC",
+        "Hosts hit alone, the worst first:",
+        "  f was down for 3 days from 2024-01-01 00:00 UTC; 57% available",
+        "",
+        "Inner links, and the incidents that each rests on:",
+        "  top -> left: 4 incidents, 3 hosts (a, b and c)",
+    ]
+
+
+def test_neither_summary_nor_report_speaks_of_packets_or_methods(tmp_path):
+    tp.write_report(eventful(), tmp_path / "r.html")
+    page = Page((tmp_path / "r.html").read_text("utf-8")).text
+    for text in (summary_of(eventful()), page):
+        assert "3 hosts were down together for 11 h" in text
+        assert "a fuse or a provider" in text
+        assert not re.search("packet|interval|some-method|[Dd]elta|[Ww]orst link|receiver", text)
+
+
+def test_long_dead_hosts_get_one_line_and_a_fresh_shared_cut_leads():
+    incidents = [
+        incident(TREE, "cut", "f", DAY, 179 * DAY),
+        incident(TREE, "cut", "de", 30 * DAY, 150 * DAY),
+        incident(TREE, "outage", "abc", 40 * DAY, DAY),
+        incident(TREE, "cut", "abc", 180 * DAY - HOUR, HOUR),
+    ]
+    lines = summary_of(result(TREE, incidents, 180, silent=("g", "z"))).splitlines()
+    assert lines[2].startswith("  3 hosts have been down together for 60 min, since 2024-06-28")
+    assert lines[5:9] == [
+        "Gone:",
+        "  d, e and f have been down for 150 days or more, since 2024-01-31 00:00 UTC",
+        "  z never answered",
+        "  g was no longer checked at the end",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("fields", "doubt"),
+    [
+        ({"read": TORN}, "3 lines of the input were set aside"),
+        ({"silent": ("z",)}, "z did not answer"),
+        ({"availability": (("a", 0.9999),)}, "a failed some checks"),
+    ],
+)
+def test_the_all_clear_needs_every_check_and_every_line(fields, doubt):
+    assert finding(result(TREE)) == "No incident in 7 days: every host passed every check."
+    assert finding(result(TREE, **fields)).startswith(
+        f"No incident was found in 7 days, but {doubt}"
+    )
+
+
+@pytest.mark.parametrize(
+    ("interval", "told"),
+    [(60, "10 min from about 2 h into the history"), (None, "10 checks from check 120")],
+)
+def test_without_a_date_it_counts_from_the_first_check(interval, told):
+    one = tp.Incident("outage", "top", "right", ("d", "e"), 120, 129, None, None, 10, 1, 120, 129)
+    tree = result(TREE, [one], start_time=None, end_time=None, interval=interval)
+    assert f"2 hosts were down together for {told}" in summary_of(tree)
+
+
+def test_a_pause_and_short_runs_are_told():
+    times = START_TIME + 60 * np.r_[0:100, 400:500]
+    probes = tp.Probes(np.ones((200, 7)), TREE.receivers, times=times, probing="pings")
+    text = summary_of(result(TREE, bursts=2, longest_burst=4), probes)
+    assert "the monitor paused for 5 h from 2024-01-01 01:39 UTC" in text
+    assert "2 runs of 3 or more losses taken for usual loss, the longest 4 checks (4 min)" in text
+
+
+def test_a_thousand_hosts_fit_a_screen_and_the_rarest_kind_is_still_told():
+    history = simulate_history(
+        1000, 0.5, seed=1, host_outages=200, link_outages=100, delay_spells=1
+    )
+    tree = true_result(history)
+    text = summary_of(tree)
+    assert len(text.splitlines()) <= 36
+    assert max(map(len, text.splitlines())) <= 200
+    assert "--incidents lists them all" in text
+    assert "slower together" in text
+    drawn = quantity_of(folded(tree).tree)
+    assert np.nanmax(drawn.values) >= max(k.incidents for k in tree.links() if k.receivers > 1)
+
+
+def test_the_tables_count_incidents_for_histories_only(tmp_path):
+    def rows(write, tree):
+        write(tree, tmp_path / "t.csv")
+        return list(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))
+
+    counts = {row["child"]: row["incidents"] for row in rows(tp.write_links, eventful())}
+    assert (counts["left"], counts["right"], counts["top"]) == ("4", "2", "0")
+    assert "incidents" not in rows(tp.write_links, revised(eventful(), summary=None))[0]
+    assert [*rows(write_incidents, eventful())[1].items()][-2:] == [
+        ("added_delay", "0.08"),
+        ("partial", "False"),
+    ]
+
+
+def test_shared_probes_tell_delay_partial_short_runs_and_unread_lines():
+    incidents = [
+        incident(TREE, "delay", "de", HOUR, 600, added_delay=0.08),
+        incident(TREE, "outage", "ad", 2 * HOUR, 600, partial=True),
+    ]
+    clean = TREE.with_values(loss_rate=np.zeros(len(TREE.names)))
+    facts = {"probing": "ping-stripes", "interval": 0.02, "bursts": 1, "longest_burst": 7}
+    text = summary_of(revised(result(clean, incidents, **facts), metric="loss"))
+    assert "the link above d and e added 80 ms to the round trip" in text
+    assert "the way to a and d was down (10 packets); partial" in text
+    assert "the longest 7 probes (140 ms)" in text
+    assert text.endswith("but the run had 1 outage and 1 slow spell.\n")
+    assert finding(revised(result(clean, read=TORN, **facts), metric="loss")) == (
+        "No loss was placed on a link, but 3 lines of the input were set aside."
+    )

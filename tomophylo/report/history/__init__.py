@@ -1,0 +1,1 @@
+"""Words for a history of checks: hosts, durations and availability."""

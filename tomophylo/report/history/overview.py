@@ -1,0 +1,102 @@
+"""The verdict on a history, its facts, and what its tree rests on."""
+
+import numpy as np
+
+from tomophylo.incidents.pauses import is_pause
+from tomophylo.model import bits
+from tomophylo.model.base import Floats
+from tomophylo.model.errors import counted
+from tomophylo.model.probes import Probes
+from tomophylo.model.tree import RoutingTree
+from tomophylo.report.history.incidents import Section
+from tomophylo.report.history.units import Clock, named, share
+from tomophylo.report.phrases import duration, short_runs, tally, unread_lines
+
+SHARED_CAUSES = "Hosts that fail together may share a fuse or a provider, and no router."
+_MOST_LINKS = 6  # lines
+
+
+def incident_counts(tree: RoutingTree) -> Floats:
+    """Return the number of incidents that each node's link rests on."""
+    return np.array([np.nan, *(link.incidents for link in tree.links())], dtype=float)
+
+
+def verdict(tree: RoutingTree) -> str:
+    """Return the result in a sentence or two. It is an all-clear only if nothing at all failed."""
+    assert tree.summary is not None
+    summary, clock = tree.summary, Clock(tree)
+    unread, period = unread_lines(summary), clock.text(clock.whole())
+    if tree.incidents:
+        shared = sum(len(one.receivers) > 1 for one in tree.incidents)
+        text = f"{tally(tree.incidents, cuts=False)} in {period}; "
+        text += f"{f'{shared:,}' if shared else 'none'} hit several hosts together."
+        if down := {host for one in tree.incidents if one.kind == "cut" for host in one.receivers}:
+            who = named(sorted(down)) if len(down) <= 2 else counted(len(down), "host")
+            text += f" {who} {'is' if len(down) == 1 else 'are'} still down."
+        return text + (unread and f" There may be more: {unread}.")
+    failing = [host for host, up in summary.availability if up < 1 and host not in summary.silent]
+    doubts = [
+        f"{named(failing)} failed some checks" if failing else "",
+        f"{named(summary.silent)} did not answer, or not to the end" if summary.silent else "",
+        unread,
+    ]
+    if any(doubts):
+        return f"No incident was found in {period}, but {'; '.join(filter(None, doubts))}."
+    return f"No incident in {period}: every host passed every check."
+
+
+def link_section(tree: RoutingTree) -> Section:
+    """Return the inner links, those that rest on the most incidents first."""
+    counts, sizes = incident_counts(tree), tree.leaf_stop - tree.leaf_start
+    nodes = np.flatnonzero(tree.inner_links() | (~tree.is_leaf & (counts > 0))).tolist()
+    nodes.sort(key=lambda node: (-counts[node], -sizes[node]))
+    lines = [
+        f"{tree.names[tree.parents[node]]} -> {tree.names[node]}: "
+        f"{counted(int(counts[node]), 'incident')}, {sizes[node]:,} hosts "
+        f"({named(sorted(tree.receivers_at(node)))})"
+        for node in nodes[:_MOST_LINKS]
+    ]
+    if rest := nodes[_MOST_LINKS:]:
+        line = f"and {counted(len(rest), 'other link')}"
+        if weak := sum(counts[node] <= 1 for node in rest):
+            line += f", {weak:,} of them with one incident at most"
+        lines.append(f"{line}: --links lists them all")
+    return Section("Inner links, and the incidents that each rests on", lines)
+
+
+def facts(tree: RoutingTree, probes: Probes | None) -> list[tuple[str, str]]:
+    """Return what was checked, for how long, and how well it answered, as labelled lines."""
+    assert tree.summary is not None
+    summary, clock = tree.summary, Clock(tree)
+    checked = counted(len({*tree.receivers, *summary.silent}), "host")
+    if summary.interval:
+        checked += f" every {duration(summary.interval)}"
+    if summary.start_time is not None and summary.end_time is not None:
+        checked += f", {clock.moment(summary.start_time)[:-4]} to {clock.moment(summary.end_time)}"
+    lines = [*(("Read", reading.description) for reading in summary.read), ("Checked", checked)]
+    if probes is not None and (pauses := _pauses(probes, clock)):
+        lines.append(("Not checked", pauses))
+    if answering := sorted((up, host) for host, up in summary.availability if up):
+        text = f"{share(float(np.median([up for up, _ in answering])))} for the median host"
+        if lowest := [f"{host} {share(up)}" for up, host in answering[:3] if up < 1]:
+            text += f"; lowest {', '.join(lowest)}"
+        lines.append(("Available", text))
+    if tree.metric == "fused":
+        lines.append(("Tree", "from the incidents and the traceroutes together"))
+    return lines + short_runs(summary)
+
+
+def _pauses(probes: Probes, clock: Clock) -> str:
+    if (times := probes.clock()) is None:
+        return ""
+    checked = np.bitwise_or.reduce(probes.probed_mask(), axis=0, keepdims=True)
+    times = times[bits.unpack(checked, len(probes))[0]]
+    steps = np.diff(times)
+    if not len(pauses := steps[is_pause(steps)]):
+        return ""
+    longest = duration(pauses.max())
+    if probes.start_time is not None:
+        longest += f" from {clock.moment(probes.start_time + times[steps.argmax()])}"
+    if len(pauses) == 1:
+        return f"the monitor paused for {longest}"
+    return f"the monitor paused {len(pauses):,} times, the longest for {longest}"

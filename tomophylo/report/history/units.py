@@ -1,0 +1,80 @@
+"""A history's incidents in time, host-time and host names."""
+
+from collections.abc import Iterable, Sequence
+
+from tomophylo.model.errors import counted, percentage
+from tomophylo.model.moments import iso
+from tomophylo.model.records import Incident
+from tomophylo.model.tree import RoutingTree
+from tomophylo.report.phrases import duration, joined
+
+_NAME_CHARACTERS = 36  # of a list of hosts, so that a sentence stays within two lines
+
+
+def is_history(tree: RoutingTree) -> bool:
+    """Say whether the tree was inferred from hosts that were checked separately."""
+    return tree.summary is not None and tree.summary.sampling.is_history
+
+
+def named(hosts: Sequence[str]) -> str:
+    """Name as many hosts as fit a short phrase, and count the others."""
+    return joined(hosts, max(_NAME_CHARACTERS // (max(map(len, hosts[:8])) + 2), 1))
+
+
+def share(rate: float) -> str:
+    """Format an availability, with more decimals the nearer it is to 100%."""
+    return percentage(rate, 0 if rate < 0.9 or rate == 1 else 1 if rate < 0.99 else 2)
+
+
+class Clock:
+    """Measures incidents in seconds or, if the history has no times, in checks."""
+
+    def __init__(self, tree: RoutingTree) -> None:
+        assert tree.summary is not None
+        self._summary = tree.summary
+        self._step = tree.summary.interval or 1
+        self.has_times = bool(tree.summary.interval) or tree.summary.start_time is not None
+
+    def length(self, incident: Incident) -> float:
+        """Return how long an incident lasted, or has lasted so far."""
+        end = self._summary.end_time if incident.end is None else incident.end
+        if incident.start is None or end is None:
+            return (incident.last_probe - incident.first_probe + 1) * self._step
+        return end - incident.start + (self._summary.interval or 0)
+
+    def whole(self) -> float:
+        """Return the length of the history."""
+        start, end = self._summary.start_time, self._summary.end_time
+        if start is None or end is None:
+            return (self._summary.probes or 0) * self._step
+        return end - start + (self._summary.interval or 0)
+
+    def cost(self, incident: Incident) -> float:
+        """Return the host-time that an incident lost. Slow answers lose none."""
+        lost = 0 if incident.kind == "delay" else incident.loss_rate
+        return len(incident.receivers) * self.length(incident) * lost
+
+    def severity(self, incident: Incident) -> tuple[float, float]:
+        """Return a key to sort by: the cost, and for slow spells the host-time that they took."""
+        return self.cost(incident), len(incident.receivers) * self.length(incident)
+
+    def total(self, incidents: Iterable[Incident]) -> str:
+        """Say how long these incidents lasted in all."""
+        return self.text(sum(map(self.length, incidents)))
+
+    def text(self, length: float) -> str:
+        """Return a length with its unit."""
+        return duration(length) if self.has_times else counted(round(length), "check")
+
+    def start(self, incident: Incident) -> str:
+        """Say when an incident began."""
+        if incident.start is not None:
+            return self.moment(incident.start)
+        if self.has_times and incident.first_probe:
+            return f"about {duration(incident.first_probe * self._step)} into the history"
+        return f"check {incident.first_seq}" if incident.first_probe else "the first check"
+
+    def moment(self, seconds: float) -> str:
+        """Return a date and time, with seconds only if checks came more than once a minute."""
+        text = iso(seconds // 1, 0).replace("T", " ")
+        return f"{text[: 16 if round(self._step) >= 60 else 19]} UTC"

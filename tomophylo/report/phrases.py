@@ -1,0 +1,66 @@
+"""Small phrases that the summaries of shared probes and of histories both use."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from tomophylo.model.errors import counted
+from tomophylo.model.moments import DAY
+from tomophylo.model.records import Incident, Summary
+
+KIND_NOUNS = {
+    "outage": "outage",
+    "loss": "lossy spell",
+    "delay": "slow spell",
+    "cut": "cut",
+    "reroute": "reroute",
+}
+# Each unit, with its seconds and the duration from which it is used.
+_UNITS = (("days", DAY, 2 * DAY), ("h", 3600, 7200), ("min", 60, 120), ("s", 1, 1), ("ms", 1e-3, 0))
+
+
+def duration(seconds: float) -> str:
+    """Return a duration in the unit that suits it.
+
+    >>> [duration(seconds) for seconds in (0.04, 60, 180, 9000, 40_000, 2e6)]
+    ['40 ms', '60 s', '3 min', '2.5 h', '11 h', '23 days']
+    """
+    unit, size, _ = next((row for row in _UNITS if seconds >= row[2]), _UNITS[-1])
+    value = seconds / size
+    return f"{value:,.0f} {unit}" if value >= 10 else f"{value:.2g} {unit}"
+
+
+def joined(words: Sequence[str], most: int | None = None) -> str:
+    """Return "a, b and c", or "a, b and 5 more" if there are clearly more than ``most``."""
+    if most is not None and len(words) > most + 1:
+        words = [*words[:most], f"{len(words) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def tally(incidents: Sequence[Incident], *, cuts: bool = True) -> str:
+    """Return "2 outages and 1 cut". Without ``cuts``, a cut counts as an outage."""
+    counts = Counter[str](
+        "outage" if one.kind == "cut" and not cuts else one.kind for one in incidents
+    )
+    return joined(
+        [counted(counts[kind], noun) for kind, noun in KIND_NOUNS.items() if counts[kind]]
+    )
+
+
+def unread_lines(summary: Summary) -> str:
+    """Return "3 lines of the input were set aside", or nothing if all were read."""
+    if not (count := sum(reading.unread_lines for reading in summary.read)):
+        return ""
+    return f"{counted(count, 'line')} of the input {'was' if count == 1 else 'were'} set aside"
+
+
+def short_runs(summary: Summary) -> list[tuple[str, str]]:
+    """Return the labelled line about runs of losses that were not taken for outages, if any."""
+    if not summary.bursts:
+        return []
+    longest = counted(summary.longest_burst, "check" if summary.sampling.is_history else "probe")
+    if summary.interval:
+        longest += f" ({duration(summary.longest_burst * summary.interval)})"
+    runs = counted(summary.bursts, "run")
+    return [
+        ("Short runs", f"{runs} of 3 or more losses taken for usual loss, the longest {longest}")
+    ]
