@@ -51,12 +51,20 @@ def one_fault(kind: str, length: int, within: int, settings: dict, seed: int) ->
     return is_found(simulation.tree.incidents[0], tree, within), len(tree.incidents) > 1
 
 
-def staggered_cut(receivers: int, spread: int, settings: dict, seed: int) -> bool:
-    """Say whether logs that start and stop within ``spread`` probes of each other show a cut."""
+def staggered_cut(
+    receivers: int, spread: int, settings: dict, seed: int, interval: float = 0
+) -> bool:
+    """Say whether logs that start and stop within ``spread`` probes of each other show a cut.
+
+    With an ``interval`` in seconds, the logs have times.
+    """
     probes = tp.simulate(receivers, 3000 + 2 * spread, seed=seed, **settings).data
     starts, early = np.random.default_rng(seed).integers(spread, size=(2, receivers))
     rows = np.arange(len(probes))[:, None]
     received = probes.received & (rows >= starts) & (rows < len(probes) - early)
-    logs = [Log(np.flatnonzero(column)) for column in received.T]
+    logs = [
+        Log(seq, sent=seq * round(interval * 1e9) if interval else None)
+        for seq in map(np.flatnonzero, received.T)
+    ]
     tree = tp.infer(assemble(probes.receivers, logs.__getitem__, Setup(), timed=False))
     return any(incident.kind == "cut" for incident in tree.incidents)

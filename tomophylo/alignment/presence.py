@@ -15,6 +15,12 @@ from tomophylo.model.base import Bools, Floats, Ints, revised
 from tomophylo.model.errors import listing, warn
 from tomophylo.model.probes import Probes
 
+# A silence of three probes that lasts this long is an outage. It is five seconds, less a margin
+# for jitter, so that five probes a second apart always count.
+OUTAGE_SECONDS = 4.9
+_OUTAGE_PROBES = 3
+# At the start or the end, such a silence is an absence unless independent loss gives it this often.
+_LASTING_ABSENCE_CHANCE = 5e-3
 # Missing probes at the start or the end are loss unless so long a run is less likely than this.
 _ABSENCE_CHANCE = 1e-5
 _CLEAN = 1e-3  # with fewer spells of loss for each arrival, any run at an edge is an absence
@@ -41,10 +47,10 @@ def with_presence(probes: Probes, epochs: Sequence[slice]) -> Probes:
     probed = np.empty_like(probes.received_bits)
     slacks = np.empty(len(probed), dtype=int)
     stops = np.empty((len(epochs), len(probed)), dtype=int)
-    for row, outcomes in enumerate(probes.received_bits):
-        present, stops[:, row], slacks[row] = _listener(bits.unpack(outcomes, count), epochs)
-        probed[row] = bits.pack(present)
     clock = probes.clock()
+    for row, outcomes in enumerate(probes.received_bits):
+        present, stops[:, row], slacks[row] = _listener(bits.unpack(outcomes, count), epochs, clock)
+        probed[row] = bits.pack(present)
     for epoch, own in zip(epochs, stops, strict=True):
         for row in _cut_off(own, slacks, epoch.stop, clock):
             later = bits.unpack(probes.received_bits[row], count)[own[row] :]
@@ -64,7 +70,7 @@ def with_presence(probes: Probes, epochs: Sequence[slice]) -> Probes:
     return revised(probes, probed_bits=probed)
 
 
-def _listener(received: Bools, epochs: Sequence[slice]) -> _Listener:
+def _listener(received: Bools, epochs: Sequence[slice], clock: Floats | None) -> _Listener:
     present = np.ones(len(received), dtype=bool)
     stops = [epoch.stop for epoch in epochs]
     if (arrivals := np.count_nonzero(received)) < _FEWEST_RECEIVED:
@@ -81,14 +87,29 @@ def _listener(received: Bools, epochs: Sequence[slice]) -> _Listener:
     goes_on = max((missed - loss_runs + 1) / (missed + _PRIOR_LOSSES), _LEAST_GOES_ON)
     is_clean = loss_runs + 1 < _CLEAN * min(int(arrivals), _SAMPLE)
     longest = 0 if is_clean else np.log(_ABSENCE_CHANCE) / np.log(goes_on)
-    for number, (epoch, (first, stop)) in enumerate(zip(epochs, spans, strict=True)):
-        if first > longest:
-            present[epoch][:first] = False
-        if epoch.stop - epoch.start - stop > longest:
-            present[epoch][stop:], stops[number] = False, epoch.start + stop
     share = max(missed / (missed + min(int(arrivals), _SAMPLE)), _SLACK_CHANCE)
+    fewest_lasting = max(np.log(_LASTING_ABSENCE_CHANCE) / np.log(share), _OUTAGE_PROBES)
+
+    def is_absence(start: int, stop: int) -> bool:
+        silent = stop - start
+        return silent > longest or (silent >= fewest_lasting and _lasts(clock, start, stop))
+
+    for number, (epoch, (first, stop)) in enumerate(zip(epochs, spans, strict=True)):
+        if is_absence(epoch.start, epoch.start + first):
+            present[epoch][:first] = False
+        if is_absence(epoch.start + stop, epoch.stop):
+            present[epoch][stop:], stops[number] = False, epoch.start + stop
     slack = int(np.ceil(np.log(_SLACK_CHANCE / share) / np.log(goes_on)))
     return _Listener(present, stops, slack)
+
+
+def _lasts(clock: Floats | None, start: int, stop: int) -> bool:
+    """Say whether a silence from row ``start`` up to ``stop`` is long enough for an outage."""
+    if clock is None:
+        return False
+    if stop < len(clock):
+        return bool(clock[stop] - clock[start] >= OUTAGE_SECONDS)
+    return bool(clock[-1] - clock[start] + clock[-1] / (len(clock) - 1) >= OUTAGE_SECONDS)
 
 
 def _cut_off(stops: Ints, slacks: Ints, count: int, clock: Floats | None) -> list[int]:

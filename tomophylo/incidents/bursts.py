@@ -12,17 +12,38 @@ from tomophylo.model.reshape import ancestors
 from tomophylo.model.tree import RoutingTree
 
 _FALSE_ALARM = 0.002  # the chance that independent loss gives a longer run on any link
+_HIGHEST_RATE = 0.999
+
+
+def longest_by_chance(runs: Floats, crossed: Floats, links: int) -> Floats:
+    """Return the longest of so many runs that independent loss would give on each link.
+
+    Independent loss begins a run after the same share of the arrivals as it loses of all probes.
+    """
+    # One standard error is added, as the longest run grows quickly with a high rate.
+    rate = np.minimum((runs + 1) / (crossed + 2), _HIGHEST_RATE)
+    rate = np.minimum(rate + np.sqrt(rate * (1 - rate) / (crossed + 2)), _HIGHEST_RATE)
+    longest = 1 + np.log(_FALSE_ALARM / (links * (runs + 1))) / np.log(rate)
+    return np.maximum(longest, LONGEST_SHORT_RUN)
 
 
 def longest_independent(runs: Runs, crossed: Ints) -> Floats:
-    """Return for each run the longest that independent loss would give on its link.
+    """Return the longest run that independent loss explains, for the links that the runs span.
 
-    The loss rate is the rate at which runs begin, so that long outages do not raise it.
+    Runs are taken in from the shortest up, so that frequent outages do not raise the loss rate.
     """
-    others = np.bincount(runs.node)[runs.node] - 0.5
-    rate = np.minimum(others / (crossed[runs.node] + 1), 0.99)
-    longest = 1 + np.log(_FALSE_ALARM / (len(crossed) * others)) / np.log(rate)
-    return np.maximum(longest, LONGEST_SHORT_RUN)
+    link = runs.node - runs.node[0]
+    arrivals = crossed[runs.node[0] : runs.node[-1] + 1].astype(float)
+    counts = np.bincount(link)
+    # Where most arrivals are followed by a loss, short runs are too rare to start from.
+    waiting = (runs.length > LONGEST_SHORT_RUN) & (2 * counts <= arrivals)[link]
+    link, length = link[waiting], runs.length[waiting]
+    while True:
+        taken = counts - np.bincount(link, minlength=len(counts))
+        longest = longest_by_chance(taken.astype(float), arrivals, len(crossed))
+        if (waiting := length > longest[link]).all():
+            return longest
+        link, length = link[waiting], length[waiting]
 
 
 def lengths_outside(bursts: list[Runs], incidents: list[LinkIncident], tree: RoutingTree) -> Ints:
@@ -38,7 +59,7 @@ def lengths_outside(bursts: list[Runs], incidents: list[LinkIncident], tree: Rou
             for above in (node, *ancestors(tree, node)):
                 for incident in by_node.get(above, ()):
                     start = np.searchsorted(runs.last[own], incident.first)
-                    stop = np.searchsorted(runs.first[own], incident.last, side="right")
+                    stop = np.searchsorted(runs.first[own], incident.last + 1, side="right")
                     outside[own][start:stop] = False
         lengths.append(runs.length[outside])
     return np.concatenate(lengths)

@@ -43,7 +43,7 @@ def find_episodes(
         for k in np.flatnonzero((cusum > needed) & (counts >= _FEWEST_RUNS)).tolist():
             own = slice(starts[k], starts[k] + counts[k])
             for part in _raised(trial[own], int(trials[k]), float(needed[k])):
-                incidents.append(_episode(Runs(*(column[own][part] for column in runs))))
+                incidents.append(_episode(runs.select(own).select(part)))
     children = child_lists(tree.parents) if incidents else []
     return [
         s

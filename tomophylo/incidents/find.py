@@ -6,13 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tomophylo.alignment.presence import OUTAGE_SECONDS
 from tomophylo.builders.loss_tree import or_rows
-from tomophylo.incidents.bursts import lengths_outside
+from tomophylo.incidents.bursts import lengths_outside, longest_by_chance
 from tomophylo.incidents.episodes import find_episodes
-from tomophylo.incidents.link_incident import LinkIncident
+from tomophylo.incidents.link_incident import ByLink, LinkIncident, overlapping
 from tomophylo.incidents.outages import find_outages
+from tomophylo.incidents.recovery import separate_late_returns
 from tomophylo.incidents.reroutes import find_reroutes
 from tomophylo.incidents.runs import forks, offered_between_forks, offered_from_above
+from tomophylo.incidents.timing import Timing, timing_of
 from tomophylo.model import bits
 from tomophylo.model.base import Ints, revised
 from tomophylo.model.coverage import presence, probed_together
@@ -36,22 +39,26 @@ def find_incidents(tree: RoutingTree, probes: Probes) -> Findings:
     reroutes = find_reroutes(tree, probes)
     reached_subtree = or_rows(tree, probes.received_bits, count)
     probed = probes.probed_mask().copy()
-    outages, bursts = find_outages(
-        tree, reached_subtree, offered_from_above(tree, reached_subtree, forks(tree, probed))
-    )
+    timing = timing_of(probes)
+    offered = offered_from_above(tree, reached_subtree, forks(tree, probed))
+    found, bursts = find_outages(tree, reached_subtree, offered, timing)
+    del offered
+    outages, late = separate_late_returns(found, tree, reached_subtree, timing)
 
     # While receivers are cut off they witness nothing, and a reroute changes what is usual.
-    for incident in outages:
-        below = slice(tree.leaf_start[incident.node], tree.leaf_stop[incident.node])
-        probed[below] &= ~bits.span(incident.first, incident.last + 1, count)
+    for node, runs in found.items():
+        up = np.ones(count, dtype=bool)
+        for run in runs:
+            up[run.first : run.last + 1] = False
+        probed[tree.leaf_start[node] : tree.leaf_stop[node]] &= bits.pack(up)
     reached_parent = offered_between_forks(tree, reached_subtree, forks(tree, probed))
     episodes = []
     for start, stop in pairwise(_steady_spans(probes, reroutes)):
         episodes += find_episodes(
             tree, reached_subtree, reached_parent & bits.span(start, stop, count)
         )
-    incidents = _absorbed(outages, episodes)
-    return Findings(reroutes + incidents, lengths_outside(bursts, incidents, tree))
+    incidents = _absorbed(outages, episodes, timing, len(tree.names))
+    return Findings(reroutes + incidents, lengths_outside(bursts, incidents + late, tree))
 
 
 def _steady_spans(probes: Probes, reroutes: list[LinkIncident]) -> list[int]:
@@ -66,24 +73,42 @@ def _steady_spans(probes: Probes, reroutes: list[LinkIncident]) -> list[int]:
     return sorted(rows)
 
 
-def _absorbed(outages: list[LinkIncident], episodes: list[LinkIncident]) -> list[LinkIncident]:
-    """Make a short outage part of the episode that it touches, as when a full queue is emptied."""
-    by_node = defaultdict(list)
+def _absorbed(
+    outages: list[LinkIncident], episodes: list[LinkIncident], timing: Timing, links: int
+) -> list[LinkIncident]:
+    """Make a short outage part of the episode that it touches, as when a full queue is emptied.
+
+    One that lasts for seconds stays an outage, unless the episode's loss rate explains it.
+    """
+    by_node: ByLink = defaultdict(list)
     for outage in outages:
         by_node[outage.node].append(outage)
+    absorbed: set[LinkIncident] = set()
     incidents = []
     for episode in episodes:
         _, node, first, last, lost, reached_parent = episode
-        reach = _GAPS_AWAY * reached_parent / lost
-        for outage in list(by_node[node]):
-            touches = outage.first <= episode.last + reach and outage.last >= episode.first - reach
-            if (
-                touches
+        reach = int(_GAPS_AWAY * reached_parent / lost)
+        while True:
+            # Each absorbed outage raises the episode's rate, which may explain more of them.
+            crossed = np.array([reached_parent - lost], dtype=float)
+            longest = longest_by_chance(crossed * lost / reached_parent, crossed, links)[0]
+            parts = [
+                outage
+                for outage in overlapping(by_node[node], first - reach, last + reach)
+                if outage not in absorbed
                 and outage.kind == "outage"
                 and outage.lost < _SHORT * episode.reached_parent
-            ):
-                by_node[node].remove(outage)
-                first, last = min(first, outage.first), max(last, outage.last)
-                lost, reached_parent = lost + outage.lost, reached_parent + outage.lost
+                and (
+                    outage.lost <= longest
+                    or timing.seconds(outage.first, outage.last) < OUTAGE_SECONDS
+                )
+                and not timing.pauses_between(outage.first, min(max(outage.first, first), last))
+            ]
+            if not parts:
+                break
+            absorbed.update(parts)
+            first, last = min(first, parts[0].first), max(last, parts[-1].last)
+            more = sum(outage.lost for outage in parts)
+            lost, reached_parent = lost + more, reached_parent + more
         incidents.append(LinkIncident("loss", node, first, last, lost, reached_parent))
-    return incidents + [outage for own in by_node.values() for outage in own]
+    return incidents + [outage for outage in outages if outage not in absorbed]

@@ -1,5 +1,6 @@
 """An incident by node and row, before it has names and times."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -18,6 +19,15 @@ class LinkIncident(NamedTuple):
     last: int
     lost: int = 0
     reached_parent: int = 0  # the probes known to have reached the link in that time
+
+
+ByLink = dict[int, list[LinkIncident]]  # each node's incidents, in time order
+
+
+def overlapping(incidents: list[LinkIncident], first: int, last: int) -> list[LinkIncident]:
+    """Return those of one link's incidents, in time order, that have a row in that range."""
+    start = bisect_left(incidents, first, key=lambda incident: incident.last)
+    return incidents[start : bisect_right(incidents, last, key=lambda incident: incident.first)]
 
 
 def as_incidents(

@@ -1,13 +1,17 @@
-"""Outages and cuts: runs of loss that are too long for the link's habit."""
+"""Outages and cuts: runs of loss that last for seconds, or are far longer than the usual ones."""
 
+from bisect import bisect_left
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
+from tomophylo.alignment.presence import OUTAGE_SECONDS
 from tomophylo.incidents.baseline import LONGEST_SHORT_RUN, link_baseline, network_baseline
 from tomophylo.incidents.bursts import longest_independent
-from tomophylo.incidents.link_incident import LinkIncident
+from tomophylo.incidents.link_incident import ByLink, LinkIncident, overlapping
 from tomophylo.incidents.runs import Runs, all_runs
+from tomophylo.incidents.timing import Timing
 from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats
 from tomophylo.model.reshape import ancestors, child_lists
@@ -20,78 +24,108 @@ _FEWEST_CROSSED = 10  # a link that passed fewer probes was never up
 _TOUCHING = 3  # probes: other links' loss may hide so many at the edge of a run
 
 
+class _Limits(NamedTuple):
+    """The longest run on each link that is no outage, in probes."""
+
+    brief: Floats  # for a run under OUTAGE_SECONDS, or without times
+    lasting: Floats
+
+    def exceeded(self, node: int, lost: int, seconds: float) -> bool:
+        return bool(lost > (self.lasting if seconds >= OUTAGE_SECONDS else self.brief)[node])
+
+
 def find_outages(
-    tree: RoutingTree, reached_subtree: Bits, reached_parent: Bits
-) -> tuple[list[LinkIncident], list[Runs]]:
+    tree: RoutingTree, reached_subtree: Bits, reached_parent: Bits, timing: Timing
+) -> tuple[ByLink, list[Runs]]:
     """Return each outage and cut, on the highest link that explains it, and the usual bursts."""
-    longest = network_baseline(tree, reached_subtree, reached_parent)
-    crossed = bits.ones(reached_parent & reached_subtree)
-    found: dict[int, list[LinkIncident]] = defaultdict(list)
-    bursts = []
-    for runs in all_runs(reached_subtree, reached_parent):
-        for node in np.unique(runs.node[runs.length > LONGEST_SHORT_RUN]).tolist():
-            own = slice(*np.searchsorted(runs.node, [node, node + 1]))
-            longest[node] = link_baseline(runs.length[own], longest[node], len(reached_subtree))
-        at_an_end = (runs.passed == 0) | (runs.passed == crossed[runs.node])
-        usual = longest[runs.node]
-        usual[at_an_end] = np.maximum(_MARGIN_AT_AN_END * usual[at_an_end], _SHORTEST_AT_AN_END - 1)
-        long = (runs.length > usual) & (crossed[runs.node] >= _FEWEST_CROSSED)
-        independent = longest_independent(runs, crossed)
-        bursts.append(runs.select(~long & (runs.length > independent)))
-        for node, first, last, length, _ in zip(*(a[long].tolist() for a in runs), strict=True):
-            found[node].append(LinkIncident("outage", node, first, last, length, length))
+    found, bursts, limits = _long_runs(tree, reached_subtree, reached_parent, timing)
     for node in sorted(found):
-        above = [
-            incident for ancestor in ancestors(tree, node) for incident in found.get(ancestor, ())
-        ]
+        above = [found[ancestor] for ancestor in ancestors(tree, node) if ancestor in found]
         found[node] = [
-            s for s in found[node] if _lost_apart(s, above, reached_parent) > longest[node]
+            run
+            for run in found[node]
+            if limits.exceeded(node, *_lost_apart(run, above, reached_parent, timing))
         ]
     children = child_lists(tree.parents)
     for node in sorted(found, reverse=True):
         if children[node]:
-            incidents = found[node]
             found[node] = [
-                s
-                for s in incidents
-                if not _explain(s, children[node], found, reached_subtree, longest)
+                run
+                for run in found[node]
+                if not _explain(run, children[node], found, reached_subtree, limits, timing)
             ]
-    return [
-        _cut_or_outage(incident, reached_subtree)
-        for incidents in found.values()
-        for incident in incidents
-    ], bursts
+    return {
+        node: [*runs[:-1], _cut_or_outage(runs[-1], reached_subtree)]
+        for node, runs in found.items()
+        if runs
+    }, bursts
 
 
-def _lost_apart(incident: LinkIncident, above: list[LinkIncident], reached_parent: Bits) -> int:
-    """Count the probes of a run that no outage further up accounts for.
+def _long_runs(
+    tree: RoutingTree, reached_subtree: Bits, reached_parent: Bits, timing: Timing
+) -> tuple[ByLink, list[Runs], _Limits]:
+    """Return the runs that are long enough for an outage, the bursts, and the limits used."""
+    longest = network_baseline(tree, reached_subtree, reached_parent)
+    independent = np.full(len(longest), float(LONGEST_SHORT_RUN))
+    crossed = bits.ones(reached_parent & reached_subtree)
+    found: ByLink = defaultdict(list)
+    bursts = []
+    for runs in all_runs(reached_subtree, reached_parent, timing.resumed):
+        independent[runs.node[0] : runs.node[-1] + 1] = longest_independent(runs, crossed)
+        candidates = runs.select(runs.length > LONGEST_SHORT_RUN)
+        for node in np.unique(candidates.node).tolist():
+            own = slice(*np.searchsorted(runs.node, [node, node + 1]))
+            longest[node] = link_baseline(runs.length[own], longest[node], len(reached_subtree))
+        nodes, firsts, lasts, lengths, passed = candidates
+        at_an_end = (passed == 0) | (passed == crossed[nodes])
+        usual = longest[nodes]
+        usual[at_an_end] = np.maximum(_MARGIN_AT_AN_END * usual[at_an_end], _SHORTEST_AT_AN_END - 1)
+        lasting = timing.elapsed[lasts + 1] - timing.elapsed[firsts] >= OUTAGE_SECONDS
+        unexplained = lengths > independent[nodes]
+        long = (lengths > usual) | (lasting & unexplained)
+        long &= crossed[nodes] >= _FEWEST_CROSSED
+        bursts.append(candidates.select(unexplained & ~long & (crossed[nodes] > 0)))
+        columns = (column.tolist() for column in candidates.select(long))
+        for node, first, last, length, _ in zip(*columns, strict=True):
+            found[node].append(LinkIncident("outage", node, first, last, length, length))
+    return found, bursts, _Limits(longest, np.minimum(longest, independent))
+
+
+def _lost_apart(
+    incident: LinkIncident, above: list[list[LinkIncident]], reached_parent: Bits, timing: Timing
+) -> tuple[int, float]:
+    """Return the probes and the seconds of a run that no outage further up accounts for.
 
     A probe that was meant for one receiver alone is offered to its link even then.
     """
-    lost = incident.lost
-    for other in above:
-        first, last = max(incident.first, other.first), min(incident.last, other.last)
-        if first <= last:
+    lost, seconds = incident.lost, timing.seconds(incident.first, incident.last)
+    for outages in above:
+        for other in overlapping(outages, incident.first, incident.last):
+            first, last = max(incident.first, other.first), min(incident.last, other.last)
             lost -= int(bits.ones(bits.window(reached_parent[incident.node], first, last + 1)))
-    return lost
+            seconds -= timing.seconds(first, last)
+    return lost, seconds
 
 
 def _explain(
     incident: LinkIncident,
     children: list[int],
-    found: dict[int, list[LinkIncident]],
+    found: ByLink,
     reached_subtree: Bits,
-    longest: Floats,
+    limits: _Limits,
+    timing: Timing,
 ) -> bool:
     """Say whether the children's own runs merely overlap here, and if so let them cover it."""
-    touching: list[tuple[int, int]] = []
+    touching: list[LinkIncident] = []
+    seconds = timing.seconds(incident.first, incident.last)
+    near = incident.first - _TOUCHING, incident.last + _TOUCHING
     for child in children:
         own = [
-            (child, place)
-            for place, other in enumerate(found.get(child, ()))
-            if other.first <= incident.last + _TOUCHING and other.last >= incident.first - _TOUCHING
+            other
+            for other in overlapping(found.get(child, []), *near)
+            if not timing.pauses_between(other.first, incident.first)
         ]
-        if not own and incident.lost > longest[child]:
+        if not own and limits.exceeded(child, incident.lost, seconds):
             return False
         touching += own[:1]
     beside = [
@@ -99,14 +133,13 @@ def _explain(
         for row in (incident.first - 1, incident.last + 1)
         if 0 <= row < 64 * reached_subtree.shape[1]
     ]
-    saw = (bits.window(reached_subtree[children], row, row + 1).any(axis=1) for row in beside)
+    saw = (bits.window(reached_subtree, row, row + 1)[children].any(axis=1) for row in beside)
     if not touching and all(map(np.all, saw)):
         return False  # all fell and rose at the same probes
-    for child, place in touching:
-        other = found[child][place]
+    for other in touching:
+        runs, lost = found[other.node], other.lost + incident.lost
         first, last = min(other.first, incident.first), max(other.last, incident.last)
-        lost = other.lost + incident.lost
-        found[child][place] = LinkIncident("outage", child, first, last, lost, lost)
+        runs[bisect_left(runs, other)] = LinkIncident("outage", other.node, first, last, lost, lost)
     return True
 
 

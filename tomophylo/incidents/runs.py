@@ -10,6 +10,7 @@ from tomophylo.model.base import Bits, Bools, Ints
 from tomophylo.model.tree import RoutingTree
 
 _WORDS_AT_ONCE = 2**17  # bounds the memory that the runs of a band of links take
+_NO_BREAKS = np.empty(0, dtype=np.int64)
 
 
 class Runs(NamedTuple):
@@ -60,8 +61,10 @@ def offered_from_above(tree: RoutingTree, reached_subtree: Bits, forked: Bits) -
     return reached_parent
 
 
-def runs_of(reached_subtree: Bits, reached_parent: Bits, nodes: Ints) -> Runs:
-    """Return the runs on the links above these nodes."""
+def runs_of(
+    reached_subtree: Bits, reached_parent: Bits, nodes: Ints, breaks: Ints = _NO_BREAKS
+) -> Runs:
+    """Return the runs on the links above these nodes. No run goes on into a row of ``breaks``."""
     crossed = (reached_parent[nodes] & reached_subtree[nodes]).ravel()
     places = bits.places(reached_parent[nodes] & ~reached_subtree[nodes])
     row, probe = np.divmod(places, 64 * reached_subtree.shape[1])
@@ -69,20 +72,19 @@ def runs_of(reached_subtree: Bits, reached_parent: Bits, nodes: Ints) -> Runs:
     before = (np.cumsum(counts, axis=1, dtype=np.int64) - counts).ravel()
     word, lower = places >> 6, (np.uint64(1) << (places & 63).astype(np.uint64)) - np.uint64(1)
     passed = before[word] + np.bitwise_count(crossed[word] & lower)
-    starts = np.flatnonzero((np.diff(passed, prepend=-1) != 0) | (np.diff(row, prepend=-1) != 0))
+    stretch = passed + breaks.searchsorted(probe, side="right") if len(breaks) else passed
+    starts = np.flatnonzero((np.diff(stretch, prepend=-1) != 0) | (np.diff(row, prepend=-1) != 0))
     length = np.diff(starts, append=len(places))
     first, last = probe[starts], probe[starts + length - 1]
     return Runs(nodes[row[starts]], first, last, length, passed[starts])
 
 
-def all_runs(reached_subtree: Bits, reached_parent: Bits) -> Iterator[Runs]:
+def all_runs(
+    reached_subtree: Bits, reached_parent: Bits, breaks: Ints = _NO_BREAKS
+) -> Iterator[Runs]:
     """Yield the runs of every link, some links at a time."""
-    for band in bits.bands(
-        len(reached_subtree), max(1, _WORDS_AT_ONCE // reached_subtree.shape[1])
-    ):
-        if len(
-            (
-                runs := runs_of(reached_subtree, reached_parent, np.arange(band.start, band.stop))
-            ).node
-        ):
+    links, words = reached_subtree.shape
+    for band in bits.bands(links, max(1, _WORDS_AT_ONCE // words)):
+        runs = runs_of(reached_subtree, reached_parent, np.arange(band.start, band.stop), breaks)
+        if len(runs.node):
             yield runs

@@ -1,0 +1,65 @@
+"""Receivers that come back one by one after an outage that they shared."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.incidents.baseline import LONGEST_SHORT_RUN
+from tomophylo.incidents.link_incident import ByLink, LinkIncident, overlapping
+from tomophylo.incidents.timing import Timing
+from tomophylo.model import bits
+from tomophylo.model.base import Bits
+from tomophylo.model.reshape import ancestors
+from tomophylo.model.tree import RoutingTree
+
+# A receiver has an outage of its own if it is down this many times as long as those that came
+# back before it, and also this many probes longer.
+_FAR_LONGER, _FEWEST_MORE = 3, 10
+
+
+class Recovery(NamedTuple):
+    """The outages, and the runs on lower links that are only late returns from one of them."""
+
+    outages: list[LinkIncident]
+    late: list[LinkIncident]
+
+
+def separate_late_returns(
+    found: ByLink, tree: RoutingTree, reached_subtree: Bits, timing: Timing
+) -> Recovery:
+    """Set apart the outages that only continue one further up. A cut is never among them."""
+    last_arrival = _last_arrivals(found, reached_subtree)
+    shared_outage: dict[LinkIncident, LinkIncident] = {}
+    latest_return: dict[LinkIncident, int] = {}
+    recovery = Recovery([], [])
+    for run in sorted(last_arrival, key=lambda run: run.last):
+        # These began after the link's last arrival, and not clearly after the run did.
+        above = [
+            other
+            for node in ancestors(tree, run.node)
+            for other in overlapping(found.get(node, []), last_arrival[run], run.first)
+            if last_arrival[run] < other.first <= run.first + LONGEST_SHORT_RUN
+            and other.last < run.last
+        ]
+        if above and run.kind == "outage":
+            previous = max(above, key=lambda other: other.last)
+            shared = shared_outage.get(previous, previous)
+            others = latest_return.get(shared, shared.last) - shared.first + 1
+            own = run.last - shared.first + 1
+            far_longer = own >= _FAR_LONGER * others and own > others + _FEWEST_MORE
+            if not far_longer and not timing.pauses_between(shared.first, run.last):
+                shared_outage[run], latest_return[shared] = shared, run.last
+                recovery.late.append(run)
+                continue
+        recovery.outages.append(run)
+    return recovery
+
+
+def _last_arrivals(found: ByLink, reached_subtree: Bits) -> dict[LinkIncident, int]:
+    """Return for each run the last row that crossed its link before it, or -1."""
+    rows: dict[LinkIncident, int] = {}
+    for node, runs in found.items():
+        arrivals = np.append(-1, bits.places(reached_subtree[node]))
+        before = arrivals[arrivals.searchsorted([run.first for run in runs]) - 1]
+        rows.update(zip(runs, before.tolist(), strict=True))
+    return rows
