@@ -107,3 +107,9 @@ def test_receivers_that_come_back_one_by_one_are_one_incident(times, last, more)
 def test_a_receiver_that_came_back_and_failed_again_has_its_own_outage():
     losses = [("cde", 1000, 1100), ("c", 1101, 1120)]
     assert found(*losses) == outages(losses)
+
+
+def test_a_late_receiver_may_have_lost_a_probe_just_before_the_outage():
+    assert found(("cde", 1000, 1100), ("c", 999, 1120)) == [("outage", "cde", 1000, 1099)]
+    losses = [("c", 995, 1120), ("cde", 1000, 1100)]
+    assert found(*losses) == outages(losses)

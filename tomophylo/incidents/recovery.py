@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tomophylo.alignment.presence import OUTAGE_SECONDS
 from tomophylo.incidents.baseline import LONGEST_SHORT_RUN
 from tomophylo.incidents.link_incident import ByLink, LinkIncident, overlapping
 from tomophylo.incidents.timing import Timing
@@ -15,6 +16,7 @@ from tomophylo.model.tree import RoutingTree
 # A receiver has an outage of its own if it is down this many times as long as those that came
 # back before it, and also this many probes longer.
 _FAR_LONGER, _FEWEST_MORE = 3, 10
+_LONGEST_LEAD = 10  # probes that a link may lose by chance just before a shared outage
 
 
 class Recovery(NamedTuple):
@@ -33,13 +35,13 @@ def separate_late_returns(
     latest_return: dict[LinkIncident, int] = {}
     recovery = Recovery([], [])
     for run in sorted(last_arrival, key=lambda run: run.last):
-        # These began after the link's last arrival, and not clearly after the run did.
         above = [
             other
             for node in ancestors(tree, run.node)
-            for other in overlapping(found.get(node, []), last_arrival[run], run.first)
-            if last_arrival[run] < other.first <= run.first + LONGEST_SHORT_RUN
+            for other in overlapping(found.get(node, []), last_arrival[run], run.last)
+            if last_arrival[run] < other.first
             and other.last < run.last
+            and not _began_earlier(run, other, timing)
         ]
         if above and run.kind == "outage":
             previous = max(above, key=lambda other: other.last)
@@ -53,6 +55,14 @@ def separate_late_returns(
                 continue
         recovery.outages.append(run)
     return recovery
+
+
+def _began_earlier(run: LinkIncident, shared: LinkIncident, timing: Timing) -> bool:
+    """Say whether a run began before the shared outage by more than a few ordinary losses."""
+    lead = shared.first - run.first
+    if lead <= LONGEST_SHORT_RUN:
+        return False
+    return lead > _LONGEST_LEAD or timing.seconds(run.first, shared.first - 1) >= OUTAGE_SECONDS
 
 
 def _last_arrivals(found: ByLink, reached_subtree: Bits) -> dict[LinkIncident, int]:
