@@ -15,8 +15,10 @@ from tomophylo.model.moments import DAY
 
 _FALSE_DISCOVERIES = 0.03  # the share of the groups kept that may be coincidences
 _ALIKE = 2  # intervals are of about one length if they differ by less than this factor
-_SAME_TIME_OF_DAY = 45 * 60  # seconds, either way
-_SHUTDOWN = 4 * 3600  # an outage this long that starts at the same minute each day is a schedule
+_SAME_TIME_OF_DAY = 3600  # seconds
+_SMALL_CLUSTER = 3  # at a busy time of day, clusters of up to so many are often coincidences
+_SHUTDOWN = 4 * 3600  # an outage this long that starts at about one time on most days is a shutdown
+_DAILY_SHARE = 0.25  # a daily pattern shows on over this share of the days
 _FEWEST_FOR_SPREAD = 8
 
 
@@ -80,7 +82,8 @@ class NullModel:
         _, first, last, before, after, _ = (int(column[member]) for column in self._intervals)
         clock, length = self._clock, self._lengths[member]
         lengths = length, self._lengths[middle]
-        alike = min(lengths) / _ALIKE, max(lengths) * _ALIKE
+        is_whole = before < first and last < after
+        alike = min(lengths) / _ALIKE, max(lengths) * _ALIKE if is_whole else np.inf
         # An interval that was under way when the checks began may have begun long before.
         unseen = min(clock.wall[first] - clock.wall[before], length) if before < first else length
         window = max(unseen + 2 * clock.step, 2 * start_apart + clock.step)
@@ -98,7 +101,8 @@ class NullModel:
             (self._own_count(member, alike, group) + pooled / self._hosts) / 2 / self._seconds,
             self._daily_rate(member, alike, pooled),
         )
-        return float(min(max(rate * window * ends_near, self._scheduled(member, window)), 1))
+        daily = self._scheduled(member) if before < first else self._down_daily(member)
+        return float(min(max(rate * window * ends_near, daily), 1))
 
     def _others_of_host(self, member: int, alike: tuple[float, float]) -> Ints:
         host = self._intervals.host[member]
@@ -117,23 +121,36 @@ class NullModel:
 
     def _daily_rate(self, member: int, alike: tuple[float, float], pooled: float) -> float:
         """Return a host's rate at this time of day, as far as it clearly passes the mean."""
-        time, width = self._time_of_day[member], 2 * _SAME_TIME_OF_DAY
+        time, width = self._time_of_day[member], _SAME_TIME_OF_DAY
         near = self._by_time[
             slice(*np.searchsorted(self._times, [time - width / 2, time + width / 2]))
         ]
         near = near[self._are_alike(near, alike) & (self._cluster[near] != self._cluster[member])]
         watched = min(max(self._seconds / DAY, 1) * width, self._seconds)
         expected = pooled * watched / self._seconds
-        return float(self._pooled[near].sum() - 2 * np.sqrt(expected) - 1) / watched / self._hosts
+        weights = self._weights[near]
+        count = (self._pooled[near] / weights * np.minimum(_SMALL_CLUSTER * weights, 1)).sum()
+        return float(count - 3 * np.sqrt(expected) - _SMALL_CLUSTER) / watched / self._hosts
 
-    def _scheduled(self, member: int, window: float) -> float:
-        """Return the share of days on which the host was switched off at this very time."""
+    def _scheduled(self, member: int) -> float:
+        """Return the share of days on which the host was switched off at about this time."""
         if (length := self._lengths[member]) < _SHUTDOWN:
             return 0
         own = self._others_of_host(member, (length / _ALIKE, length * _ALIKE))
         apart = (self._time_of_day[own] - self._time_of_day[member] + DAY / 2) % DAY - DAY / 2
-        days = np.count_nonzero(np.abs(apart) <= window / 2)
-        return days / max(self._seconds / DAY, 1) if days > 1 else 0
+        days = np.count_nonzero(np.abs(apart) <= _SAME_TIME_OF_DAY)
+        return self._share_of_days(int(days))
+
+    def _down_daily(self, member: int) -> float:
+        """Return the share of days on which the host was down at this time."""
+        own = self._others_of_host(member, (0, np.inf))
+        since_start = (self._time_of_day[member] - self._time_of_day[own]) % DAY
+        return self._share_of_days(int(np.count_nonzero(since_start < self._lengths[own])))
+
+    def _share_of_days(self, days: int) -> float:
+        """Count only a pattern: a few days of many may be a coincidence."""
+        share = days / max(self._seconds / DAY, 1)
+        return share if days > 1 and share > _DAILY_SHARE else 0
 
 
 def beyond_chance(log_expected: Floats) -> Bools:

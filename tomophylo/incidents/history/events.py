@@ -19,6 +19,7 @@ from tomophylo.model.vocabulary import IncidentKind
 # Packets lost in a row that make an outage. Stripes come fast, and a full queue drops several.
 _FEWEST_LOST, _FEWEST_OF_STRIPES = 3, 10
 _SILENT = 0.9  # a count of packets is averaged over time, so this much loss is silence
+_MOSTLY_SLOW = 0.6  # with a smaller share of slow checks, they are only spikes close together
 _SHORTEST_DELAY = 5  # seconds: queues fill for less than that all the time
 # One host's round trip wanders for reasons of its own. It is reported alone if it doubles, grows
 # by so many seconds, and stays so for so many checks.
@@ -118,6 +119,9 @@ class _History:
 
     def _is_notable_delay(self, group: Group, added: float, slow: Signal, medians: Floats) -> bool:
         if added <= 0 or self._clock.seconds(group.first, group.last) < _SHORTEST_DELAY:
+            return False
+        part = group.hosts, slice(group.first, group.last + 1)
+        if slow.bad[part].sum() < _MOSTLY_SLOW * slow.trials[part].sum():
             return False
         host, *others = group.hosts
         is_long = slow.bad[host, group.first : group.last + 1].sum() >= _LONE_CHECKS

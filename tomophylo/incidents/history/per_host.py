@@ -17,6 +17,7 @@ _OUTAGE_SECONDS = 4.9  # five seconds, less the jitter of the checks
 _CLEARLY_MORE = 3  # an episode has at least so many times the usual odds of a bad result
 _FEWEST_BAD = 5  # fewer make no episode of one host alone
 _FEWEST_RUNS = 4  # fewer runs of loss close together are outages, not an episode of loss
+_FEWEST_BURSTS = 5  # fewer brief silences are each an outage, not the way that a host usually loses
 # An episode that may be shared needs this part of the evidence, and ends where it loses as much.
 _SHARED_EVIDENCE = 0.65
 
@@ -38,7 +39,7 @@ def failure_runs(loss: Signal, clock: Clock, fewest_lost: int) -> tuple[Interval
         is_long = (run_lost >= fewest_lost) & (is_unexplained | (rates == usual))
         is_brief = clock.seconds(rows[start], rows[stop - 1]) < _OUTAGE_SECONDS
         is_brief |= not clock.has_times
-        if (is_brief & is_long).any():
+        if np.count_nonzero(is_brief & is_long & is_unexplained) >= _FEWEST_BURSTS:
             lengths = run_lost[is_brief].astype(int)
             longest = link_baseline(lengths, LONGEST_SHORT_RUN, len(loss.usual))
             is_burst = is_brief & (run_lost <= longest)
