@@ -91,3 +91,22 @@ def test_only_an_explicit_no_drops_round_trips():
 def test_impossible_counts_are_refused():
     with pytest.raises(tp.TomophyloError, match="h0 lost 3 of 2 packets"):
         lined_up(Checks(*np.array([[0.0], [2], [3], [1]])))
+
+
+@pytest.mark.parametrize("pause", [0, 65_536 * 60, 10**8])
+def test_a_history_is_written_and_read_back(tmp_path, pause):
+    rng = np.random.default_rng(0)
+    times = ZERO + 60.0 * np.arange(90) + pause * (np.arange(90) > 40)
+    lost = rng.choice([0, 0, 1 / 3, 7, 20], 90)
+    counts = Checks(times, np.full(90, 20), lost, rng.uniform(0.01, 0.3, 90))
+    probes = lined_up(up(times[30:] - ZERO + 9), counts, joined([]))
+    tp.write(probes, path := tmp_path / "history.csv")
+    back = tp.read(path)
+    assert (back.receivers, back.probing, back.warnings) == (probes.receivers, "pings", ())
+    for name in ("received", "probed", "seq", "packets_sent", "packets_lost"):
+        np.testing.assert_array_equal(getattr(back, name), getattr(probes, name))
+    np.testing.assert_allclose(back.delays, probes.delays, atol=1e-8)
+    assert back.start_time + back.times == pytest.approx(probes.start_time + probes.times, abs=1e-5)
+    path.write_text(path.read_text().replace(",20,7,", ",5,7,"))
+    with pytest.raises(tp.TomophyloError, match=r"line \d+.*packets_lost must be"):
+        tp.read(path)

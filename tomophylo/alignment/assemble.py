@@ -47,11 +47,12 @@ def assemble(
     )
     if not timeline.count:
         raise TomophyloError("there are no probes")
-    are_few = len(names) * timeline.count <= _FEW_DELAYS
-    timed &= are_few if setup.delays is None else setup.delays
+    is_history = setup.probing == "pings"  # whose round trips are needed to find its incidents
+    are_kept = is_history or len(names) * timeline.count <= _FEW_DELAYS
+    timed &= are_kept if setup.delays is None else setup.delays
     check_size(len(names), timeline.count, delays=timed)
     lists_losses = timeline.lists_losses or (flagged and _are_pairs(timeline, len(names)))
-    grid = Grid(len(names), timeline.count, timed, lists_losses, verbatim)
+    grid = Grid(len(names), timeline.count, timed, lists_losses, verbatim, is_history)
     if source_log:
         grid.add_source(*timeline.positions(len(names)))
     for column, rows in enumerate(prefetch(timeline.positions, range(len(names)))):
@@ -70,6 +71,7 @@ def assemble(
         first=grid.order and grid.order.first,
         states=grid.states.seen,
         source_states=grid.states.sent,
+        **grid.counts,
     )
     if not lists_losses:
         probes = with_presence(probes, timeline.epochs)

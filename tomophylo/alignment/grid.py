@@ -25,23 +25,31 @@ _ROUNDING_NS = 1000
 class Grid:
     """The outcomes of all receivers, filled in one receiver at a time.
 
-    With ``verbatim``, the logs list every packet, and their delays are kept as they are.
+    With ``verbatim``, the logs list every packet, and their delays are kept as they are. So are
+    a history's round trips.
     """
 
     def __init__(
-        self, width: int, count: int, timed: bool, lists_losses: bool, verbatim: bool
+        self,
+        width: int,
+        count: int,
+        timed: bool,
+        lists_losses: bool,
+        verbatim: bool,
+        is_history: bool,
     ) -> None:
         self._count, self._lists_losses = count, lists_losses
         self.received, self.probed = np.zeros(
             (2, width, bits.words_for(self._count)), dtype=np.uint64
         )
-        self._verbatim = verbatim
-        precision = np.float64 if verbatim else np.float32
+        self._verbatim, self._keeps_least = verbatim, verbatim or is_history
+        precision = np.float64 if verbatim and not is_history else np.float32
         self.delays = np.full((width, count), np.nan, dtype=precision) if timed else None
         self.order = Order(count) if lists_losses else None
         self.states = States(width, count)
         self._listed = np.zeros(bits.words_for(count), dtype=np.uint64)
         self.sent: Ints | None = None
+        self.counts: dict[str, Floats] = {}
         self._arrivals = Arrivals(count)
         self._at_source: Bools | None = None
         self._rows = self._repeats = 0
@@ -76,6 +84,11 @@ class Grid:
             self.probed[column] = probed
             self.order.add(column, log, positions)
         self.states.add(column, log, positions)
+        for name in ("packets_sent", "packets_lost"):
+            if (packets := getattr(log, name)) is not None:
+                if name not in self.counts:
+                    self.counts[name] = np.zeros((len(self.received), self._count), np.float32).T
+                self.counts[name][positions, column] = packets
         if log.sent is not None and self._at_source is None:
             self._note_sending(column, log.sent, positions)
         if self._at_source is None:
@@ -159,7 +172,7 @@ class Grid:
             order = np.argsort(-delays)
             delays, positions = delays[order], positions[order]
         if len(delays):
-            row[positions] = (delays if self._verbatim else delays - delays.min()) / 1e9
+            row[positions] = (delays if self._keeps_least else delays - delays.min()) / 1e9
 
 
 def _holes(probed: Bits) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tomophylo.alignment.times import NO_TIME
-from tomophylo.model.base import Bools, Ints
+from tomophylo.model.base import Bools, Floats, Ints
 
 # Counter widths, each with the most probes that may be missing where the wrap is first noticed.
 # A wider gap is taken for a restart, which costs a few counts at worst.
@@ -39,6 +39,8 @@ class Log:
     first: Ints | None = None  # 1 if the packet led its pair, 0 if not, -1 if unknown
     state: Ints | None = None
     sent_state: Ints | None = None
+    packets_sent: Floats | None = None  # in a history whose checks are counts
+    packets_lost: Floats | None = None
     row: Ints | None = None  # the place in a file that other receivers share
     modulus: int | None = None  # given by the protocol, whose packets are in arrival order
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ _DATE = re.compile(r"\d[-/]\d+[-/]\d|\d:\d\d|\d\.\d+\.\d{4}\b|[A-Za-z]{3}.*\d")
 _DATE_SAMPLE = 5  # a column's first cells show whether it holds dates
 _MOST_SECONDS = 8e9  # the year 2223: a larger number is in a smaller unit
 _EPOCH_NS = 10**17  # beside times this late, 0 is no time
+_MOST_PACKETS = 1e30  # in one check: more would overflow a float32
 _NEARLY_ALL = 0.9  # leaves room for a few odd cells
 _FEWEST_TIMES = 5  # fewer different numbers could as well be names
 
@@ -155,11 +157,30 @@ class LogColumns:
         for role, reader in declared.READERS.items():
             if role in self._roles:
                 fields[role] = self._read(batch, role, reader)
+        if self._roles.keys() & declared.COUNTS:
+            fields |= self._counts(batch, fields)
         if not np.all(fields.get("ok", True)):
             self.lists_losses = True
         return fields
 
-    def _read(self, batch: Batch, role: str, reader: Callable[[Any], Ints]) -> Ints:
+    def _counts(self, batch: Batch, fields: dict[str, Any]) -> dict[str, Any]:
+        """Return a history's packet counts, which must agree with the rows' outcomes."""
+        if not self._roles.keys() >= {"ok", *declared.COUNTS}:
+            raise self.source.error(
+                "counts need the columns ok, packets_sent and packets_lost", self._table.header_line
+            )
+        numbers = partial(cells.numbers, delimiter=self._table.delimiter)
+        sent, lost = (self._read(batch, role, numbers) for role in declared.COUNTS)
+        fit = (lost >= 0) & (lost <= sent) & (sent > 0) & (sent < _MOST_PACKETS)
+        for row in np.flatnonzero(fields["probed"] & ~(fit & (fields["ok"] == (lost < sent))))[:1]:
+            raise self.source.error(
+                "packets_lost must be from 0 to packets_sent, and ok 1 unless all were lost",
+                batch.line_of(int(row)),
+            )
+        counts = np.where(fields["probed"], [sent, lost], 0).astype(np.float32)
+        return dict(zip(declared.COUNTS, counts, strict=True))
+
+    def _read(self, batch: Batch, role: str, reader: Callable[[Any], np.ndarray]) -> np.ndarray:
         with located(self._table, batch, [self._roles[role]]):
             return reader(batch.columns[self._roles[role]])
 

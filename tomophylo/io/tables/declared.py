@@ -15,6 +15,7 @@ from tomophylo.model.validation.arguments import UNKNOWN
 from tomophylo.model.vocabulary import MAX_STATES, PROBINGS
 
 CONSTANTS = ("probing", "root", "only_received")
+COUNTS = ("packets_sent", "packets_lost")  # of a history's checks
 _STATES = {"": UNKNOWN} | {str(state): state for state in range(MAX_STATES)}
 
 
@@ -34,7 +35,7 @@ READERS = {"first": cells.flags, "state": _states, "sent_state": _states}
 def declared_roles(table: Table) -> dict[str, int]:
     """Return the place of each further column, or nothing if there is no ``probing``."""
     header = [name.lower() for name in table.header]
-    known = (*CONSTANTS, *READERS, "due") if "probing" in header else ()
+    known = (*CONSTANTS, *READERS, *COUNTS, "due") if "probing" in header else ()
     return {name: header.index(name) for name in known if name in header}
 
 

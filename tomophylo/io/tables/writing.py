@@ -8,6 +8,7 @@ import numpy as np
 
 from tomophylo.alignment.assemble import apparent_probing
 from tomophylo.io.output import csv_lines
+from tomophylo.io.tables.declared import COUNTS
 from tomophylo.io.text.headers import role_of
 from tomophylo.io.text.table import guard
 from tomophylo.model import bits
@@ -45,7 +46,7 @@ def path_lines(paths: Paths) -> Iterator[str]:
 def _fits_wide(probes: Probes) -> bool:
     """Say whether a wide table would be read back as these probes, with no option given."""
     if (
-        any(array is not None for array in (probes.delays, probes.first))
+        any(array is not None for array in (probes.delays, probes.first, probes.packets_sent))
         or (probes.times is not None and probes.time_zero is None)
         or (probes.source, probes.direction) != (DEFAULT_SOURCE, "forward")
         or probes.sampling != Sampling(apparent_probing(probes))
@@ -130,6 +131,9 @@ def _further_columns(
         fields["due" if probes.sampling.nominal_times else "sent"] = _times(probes, rows)
     if probes.delays is not None:
         fields["delay"] = _seconds(np.where(arrived, probes.delays[rows, columns], np.nan))
+    for name in COUNTS:
+        if (packets := getattr(probes, name)) is not None:  # nine digits hold any float32
+            fields[name] = [f"{count:.9g}" for count in packets[rows, columns].tolist()]
     if probes.states is not None:
         fields["state"] = _where(arrived, probes.states[rows, columns])
     if probes.source_states is not None:
