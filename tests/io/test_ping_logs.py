@@ -1,5 +1,6 @@
 """Separate pings, laid out as ping and fping print them."""
 
+import gzip
 from contextlib import nullcontext
 from datetime import UTC, datetime
 
@@ -220,8 +221,9 @@ def test_refusals(file, logs, cause):
     ],
 )
 def test_doubts(file, logs, cause):
-    with pytest.warns(tp.TomophyloWarning, match=cause):
+    with pytest.warns(tp.TomophyloWarning) as caught:
         read(file, *logs)
+    assert any(cause in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize("trip", ["4294967295", "9" * 400])
@@ -232,3 +234,50 @@ def test_an_impossible_round_trip_does_not_move_its_ping(file, trip):
             probes = tp.read(file(f"{trip} ms".join(text.rsplit(f"{real} ms", 1)), "bad.log"))
         assert probes.received[:45].tolist() == expected.received[:45].tolist()
         assert abs(len(probes) - len(expected)) <= 1
+
+
+def test_fping_runs_in_which_nothing_answered_keep_their_times(file):
+    downs = [(0, 0), (0, 999), (0, 999), (0, 0)]
+    probes = read(file, "".join(fping({"a": d, "b": d}, 300 * k) for k, d in enumerate(downs)))
+    assert len(probes) == 200
+    assert seconds(probes, "b") == pytest.approx([*range(300, 350), *range(600, 650)], abs=0.1)
+
+
+def test_ping_runs_with_no_answer_are_placed_between_their_neighbours(file):
+    downs = [(0, 999) if k in (0, 3, 4, 6) else (0, 0) for k in range(7)]
+    log = "".join(ping("a", 60 * k, count=3, down=down) for k, down in enumerate(downs))
+    with pytest.warns(tp.TomophyloWarning, match="placed 4 runs"):
+        probes = read(file, log)
+    lost = [60 * k + step for k in (0, 3, 4, 6) for step in range(3)]
+    assert seconds(probes, "a") == pytest.approx(lost, abs=0.01)
+    assert probes.read[0].unread_lines == 0
+
+
+@pytest.mark.parametrize("outcome", ["timed out", "64 bytes, 20000 ms"])
+def test_a_stopped_fping_leaves_only_a_gap(file, outcome):
+    times = [*range(10), 30, *range(30, 40)]
+    outcomes = [outcome if k == 10 else "64 bytes, 1.00 ms" for k in range(21)]
+    lines = [f"[{ZERO + t}.001] a : [{k}], {outcomes[k]}\n" for k, t in enumerate(times)]
+    probes = read(file, "".join(lines))
+    assert probes.received.all()
+    assert np.nanmax(probes.delays) == pytest.approx(0.001)
+    assert np.diff(probes.times).max() == pytest.approx(20.5, abs=0.6)
+
+
+@pytest.mark.parametrize(
+    ("log", "count"),
+    [
+        (ping("a").replace("icmp_seq=7 ", "ic").replace("icmp_seq=9 ", ""), 2),
+        (ping("a", totals=False) + f"[{ZERO + 50}.02] 64 by", 1),
+        (ping("a", totals=False).replace(" ms\n", "", 1), 1),
+        (ping("a") + ping("a", 100, down=(0, 999), totals=False), 1),
+        (fping({"a": OUTAGE}).replace("[22], timed", "timed"), 1),
+        (gzip.compress(ping("a", count=9000).encode())[:-3000], 1),
+        (ping("a").replace("(192.0.2.97)", "(224.0.0.1)").replace("icmp_seq=7 ", "ic"), 1),
+    ],
+    ids=["damaged", "tail", "torn", "run", "fping", "gzip", "group"],
+)
+def test_lines_that_were_left_out_are_counted(tmp_path, log, count):
+    (path := tmp_path / "a.log").write_bytes(log if isinstance(log, bytes) else log.encode())
+    with pytest.warns(tp.TomophyloWarning):
+        assert tp.read(path).read[0].unread_lines == count

@@ -8,10 +8,10 @@ from math import isnan, nan
 from statistics import median
 
 from tomophylo.alignment.pings.schedule import Mark, Run
-from tomophylo.io.logs.ping import NEEDS_TIMES, round_trip_seconds
+from tomophylo.io.logs.ping import NEEDS_TIMES, is_damaged, round_trip_seconds
 from tomophylo.io.source import Source
+from tomophylo.io.tables.unread import Unread
 from tomophylo.io.text.decoding import lines
-from tomophylo.model.errors import warn
 
 _HOST = r"(\S+)(?: \(\S+\))? +: "
 OUTCOME = re.compile(
@@ -93,7 +93,7 @@ class _Rounds:
                 yield Mark(number, began + lag, None)
 
 
-def fping_runs(source: Source) -> Iterator[tuple[str, Run]]:
+def fping_runs(source: Source, damaged: Unread) -> Iterator[tuple[str, Run]]:
     """Yield each host with its run, for each start of fping."""
     rounds, latest = _Rounds(), dict[str, int]()
     for place, line in lines(source):
@@ -114,6 +114,5 @@ def fping_runs(source: Source) -> Iterator[tuple[str, Run]]:
         elif found := _TOTALS.match(line.strip()):
             host, count, trips = found.groups()
             rounds.counts[host] = int(count) if count else len(trips.split())
-        elif " bytes, " in line and "duplicate for" not in line:
-            warn(f"{source.name} has damaged lines, whose pings count as lost")
+        damaged.lines += is_damaged(line.strip(), was_read=bool(found))
     yield from rounds.runs()

@@ -14,6 +14,7 @@ from tomophylo.io.options import Options
 from tomophylo.io.source import Source
 from tomophylo.io.streams import Holding, choose_stream
 from tomophylo.io.tables.receiver_logs import receiver_names
+from tomophylo.io.tables.unread import counting_unread
 from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, counted, listing
 from tomophylo.model.probes import Probes
@@ -29,6 +30,7 @@ class HostStreams(NamedTuple):
 
     received: Mapping[Key, Log]
     sent: Mapping[Key, Log]
+    unread_lines: int = 0
 
 
 def stream_key(kind: str, sender: str, group: str, port: str, ssrc: str = "") -> Key:
@@ -51,9 +53,11 @@ def gather(
 ) -> Probes:
     """Read the stream that the logs share. The sender's own log says what was sent."""
     names, clock, hosts = receiver_names(sources), Clock(), {}
-    for source in sources:
-        with source.blamed():
-            hosts[source] = parse(source, clock)
+    with counting_unread() as unread:
+        for source in sources:
+            with source.blamed():
+                hosts[source] = parse(source, clock)
+            unread.lines += hosts[source].unread_lines
     origin = next((source for source in sources if source.receiver == options.root), None)
     received = _named_alike({s: host.received for s, host in hosts.items() if s is not origin})
     if not any(received.values()):
@@ -79,7 +83,7 @@ def gather(
     )
     files = tuple(source.name for source in sources)
     description = f"{counted(len(files), noun)}, {''.join(key)}"
-    return revised(probes, read=(Reading(files, format, description),))
+    return revised(probes, read=(Reading(files, format, description, (), unread.lines),))
 
 
 def _named_alike(files: Mapping[Source, Mapping[Key, Log]]) -> dict[Source, dict[Key, Log]]:

@@ -9,13 +9,15 @@ import numpy as np
 from tomophylo.alignment.assemble import assemble
 from tomophylo.alignment.sequence import Log
 from tomophylo.io.logs.clock import Clock
-from tomophylo.io.logs.ping import Reply, reply, targets
+from tomophylo.io.logs.ping import Reply, is_damaged, reply, targets
+from tomophylo.io.logs.ping_runs import UNANSWERED
 from tomophylo.io.options import Options
 from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
+from tomophylo.io.tables.unread import Unread, counting_unread
 from tomophylo.io.text.decoding import lines
 from tomophylo.model.base import revised
-from tomophylo.model.errors import TomophyloError, listing, warn
+from tomophylo.model.errors import TomophyloError, counted, listing, warn
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Reading
 from tomophylo.model.vocabulary import check_size
@@ -44,7 +46,10 @@ def read_group_ping(sources: Sequence[Source], options: Options) -> Probes:
             f"{listing(source.name for source in sources)}"
         )
     (source,) = sources
-    pinged, answers = _parse(source)
+    with counting_unread() as unread:
+        pinged, answers = _parse(source, unread)
+        if unread.lines:
+            warn(f"{source.name}: skipped {counted(unread.lines, 'damaged line')}")
     check_size(len(answers))
     clock, names = Clock(), sorted(answers)
     with source.blamed():
@@ -55,10 +60,10 @@ def read_group_ping(sources: Sequence[Source], options: Options) -> Probes:
         "which add to the loss of the last links"
     )
     description = f"ping to {pinged}, answered by {listing(names, most=3)}"
-    return revised(probes, read=(Reading((source.name,), "ping", description),))
+    return revised(probes, read=(Reading((source.name,), "ping", description, (), unread.lines),))
 
 
-def _parse(source: Source) -> tuple[str, dict[str, list[Reply]]]:
+def _parse(source: Source, unread: Unread) -> tuple[str, dict[str, list[Reply]]]:
     runs: list[list[Reply]] = [[]]
     pinged: set[str] = set()
     for _, line in lines(source):
@@ -67,6 +72,8 @@ def _parse(source: Source) -> tuple[str, dict[str, list[Reply]]]:
         elif heading := targets(line):
             pinged.update(heading)
             runs.append([])
+        elif not UNANSWERED.match(line):
+            unread.lines += is_damaged(line, was_read=False)
     if len(pinged) > 1:
         raise source.error(f"this pings {listing(sorted(pinged))}: keep one group in a file")
     answers = defaultdict(list)

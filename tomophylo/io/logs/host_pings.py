@@ -15,6 +15,7 @@ from tomophylo.io.logs.ping_runs import UNANSWERED, ping_runs
 from tomophylo.io.options import Options
 from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
+from tomophylo.io.tables.unread import Unread, counting_unread
 from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, counted, listing, warn
 from tomophylo.model.moments import is_utc
@@ -48,12 +49,21 @@ def is_ping_log(sniffer: Sniffer) -> bool:
 def read_ping_logs(sources: Sequence[Source], options: Options) -> Probes:
     """Read which hosts answered in each slot of time."""
     hosts: dict[str, list[Run]] = defaultdict(list)
-    clock = Clock()
+    clock, unread = Clock(), 0
     files_by_dating: dict[bool, str] = {}
     for source in sources:
-        with source.blamed():
+        damaged = Unread()
+        with source.blamed(), counting_unread() as cut_off:
             is_fping = _fping_line(Sniffer(source, options).text)
-            runs = list(fping_runs(source) if is_fping else ping_runs(source, clock))
+            runs = list(
+                fping_runs(source, damaged) if is_fping else ping_runs(source, clock, damaged)
+            )
+        unread += damaged.lines + cut_off.lines
+        if damaged.lines:
+            warn(
+                f"{source.name} has {counted(damaged.lines, 'damaged or missing line')}: a ping "
+                "whose answer could not be read counts as lost"
+            )
         if not runs:
             warn(f"{source.name} holds no pings")
         for host, run in runs:
@@ -68,10 +78,12 @@ def read_ping_logs(sources: Sequence[Source], options: Options) -> Probes:
             f"the times in {files_by_dating[False]} have no date, so they cannot be lined up with "
             f"those in {files_by_dating[True]}"
         )
-    checks, unread = checks_of(hosts)
+    checks, left_out = checks_of(hosts)
     probes = line_up(checks, options, dated=True in files_by_dating)
     description = f"{counted(len(names), 'ping log')}, lined up by time"
-    return revised(probes, read=(Reading(names, "pings", description, unread_lines=unread),))
+    return revised(
+        probes, read=(Reading(names, "pings", description, unread_lines=unread + left_out),)
+    )
 
 
 def _fping_line(text: str) -> re.Match[str] | None:

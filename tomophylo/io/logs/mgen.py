@@ -59,4 +59,4 @@ def _parse(source: Source, clock: Clock) -> HostStreams:
             sent=clock.read(departures) if all(departures) else None,
             modulus=2**32,
         )
-    return HostStreams(received, transmitted)
+    return HostStreams(received, transmitted, len(broken))

@@ -14,6 +14,13 @@ _REPLY = re.compile(
     r"(?:\[(\d+\.\d+)\] |(\d\d:\d\d:\d\d\.\d+) )?\d+ bytes from (?:\S+ \()?([^\s%()]+?)"
     r"(?:%\S+?)?\)?[:,] (?:icmp_[sr]eq|seq)=(\d{1,10}) (?:.*?time[=<](\d+(?:[.,]\d+)?) ?ms)?"
 )
+_STAMP = re.compile(r"\[\d{9,10}\.\d+\]")
+# What is left of a result when its line lost its start, its middle or its end.
+_FRAGMENT = re.compile(
+    r"^\[\d{9}|^\[\d*$|^\d\d:\d\d:\d\d\.\d|\bbytes(?: from|,)|seq=|ttl=\d|time=\d|timed out|avg, "
+)
+# Messages that hold no result of their own: an ICMP error as BSD prints it, a copy, a warning.
+_REMARK = re.compile(r"\d+ bytes from .*: [A-Z]|duplicate for|ICMP |(?i:warning)")
 _LONGEST_ROUND_TRIP_MS = 600_000  # no packet lives for ten minutes
 NEEDS_TIMES = (
     "Separate pings are lined up by time: run ping -D (on macOS, ping --apple-time) or "
@@ -33,6 +40,13 @@ class Reply(NamedTuple):
 def targets(text: str) -> list[str]:
     """Return the address in the heading of each run."""
     return [(bsd or other).partition("%")[0] for bsd, other in _TARGET.findall(text)]
+
+
+def is_damaged(line: str, *, was_read: bool) -> bool:
+    """Say whether a line held a result that was not read, such as one torn off by the next."""
+    if was_read:
+        return _STAMP.search(line, 1) is not None
+    return bool(_FRAGMENT.search(line)) and not _REMARK.search(line)
 
 
 def round_trip_seconds(milliseconds: float, source: Source) -> float:

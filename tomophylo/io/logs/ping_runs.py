@@ -7,8 +7,9 @@ from math import isnan, nan
 
 from tomophylo.alignment.pings.schedule import Mark, Run
 from tomophylo.io.logs.clock import Clock
-from tomophylo.io.logs.ping import NEEDS_TIMES, reply, round_trip_seconds, targets
+from tomophylo.io.logs.ping import NEEDS_TIMES, is_damaged, reply, round_trip_seconds, targets
 from tomophylo.io.source import Source
+from tomophylo.io.tables.unread import Unread
 from tomophylo.io.text.decoding import lines
 from tomophylo.model.errors import counted, warn
 
@@ -22,7 +23,6 @@ UNANSWERED = re.compile(
 _TOTALS = re.compile(
     r"(\d{1,10}) packets transmitted, (\d{1,10}) (?:packets )?received(?:.*time (\d{1,15}) ?ms)?"
 )
-_ICMP_ERROR = re.compile(r"\d+ bytes from .*: [A-Z]")  # as BSD prints it, with no number
 
 
 @dataclass
@@ -42,9 +42,10 @@ class _Printed:
         self.times.append(time)
 
 
-def ping_runs(source: Source, clock: Clock) -> Iterator[tuple[str, Run]]:
+def ping_runs(source: Source, clock: Clock, damaged: Unread) -> Iterator[tuple[str, Run]]:
     """Yield the host and the run, for each start of ping."""
-    for printed in _split(source):
+    missing = 0
+    for printed in _split(source, damaged):
         seconds = iter((clock.read([time for time in printed.times if time]) / 1e9).tolist())
         marks = [
             Mark(number, next(seconds) - (0 if isnan(trip) else trip) if time else nan, ok, trip)
@@ -56,26 +57,30 @@ def ping_runs(source: Source, clock: Clock) -> Iterator[tuple[str, Run]]:
         if printed.totals:
             count, received, milliseconds = printed.totals.groups()
             if printed.has_heading:
-                _check_answers(source, sum(bool(mark.answered) for mark in marks), int(received))
+                logged = sum(bool(mark.answered) for mark in marks)
+                missing += _missing_answers(source, logged, int(received))
                 run.count, run.duration = int(count), float(milliseconds or nan) / 1000
             else:
                 marks.append(Mark((first + int(count) - 2) % _MODULUS))
         yield printed.name or source.receiver, run
+    damaged.lines = max(damaged.lines, missing)  # a damaged answer is a missing one too
 
 
-def _check_answers(source: Source, logged: int, received: int) -> None:
+def _missing_answers(source: Source, logged: int, received: int) -> int:
     if logged < received:
         cause = f"ping counted {counted(received, 'answer')}, but the log has {logged:,}"
         if not logged:
             raise source.error(f"{cause}: run it without -q or -f")
         warn(f"{source.name}: {cause}, and the rest count as lost")
+    return max(received - logged, 0)
 
 
-def _split(source: Source) -> list[_Printed]:
+def _split(source: Source, damaged: Unread) -> list[_Printed]:
     runs = [_Printed()]
     addresses: set[str] = set()
     for place, padded in lines(source):
         line, run = padded.strip(), runs[-1]
+        found = heading = None
         if answer := reply(line):
             if not answer.time:
                 raise source.error(f"this answer has no time. {NEEDS_TIMES}", place)
@@ -101,6 +106,5 @@ def _split(source: Source) -> list[_Printed]:
             addresses.add(heading[0])
         elif found := _TOTALS.match(line):
             run.totals = found
-        elif " bytes from " in line and not _ICMP_ERROR.search(line):
-            warn(f"{source.name} has damaged lines, whose pings count as lost")
+        damaged.lines += is_damaged(line, was_read=bool(answer or found or heading))
     return [run for run in runs if run.marks or run.has_heading]

@@ -13,14 +13,17 @@ from tomophylo.io.tables.columns import (
     find_roles,
     without_blank_rows,
 )
-from tomophylo.io.tables.declared import CONSTANTS, READERS, declared_roles
+from tomophylo.io.tables.declared import CONSTANTS, COUNTS, READERS, declared_roles
 from tomophylo.io.tables.receiver_logs import read_logs
 from tomophylo.io.tables.spool import Grouped, spilling
+from tomophylo.io.tables.unread import counting_unread
 from tomophylo.io.text import cells, decoding
 from tomophylo.io.text.dialect import SPACE, look_alike_key
 from tomophylo.io.text.table import Batch, Table, unguard
-from tomophylo.model.errors import TomophyloError, check_choice, listing, warn
+from tomophylo.model.base import revised
+from tomophylo.model.errors import TomophyloError, check_choice, counted, listing, warn
 from tomophylo.model.probes import Probes, with_sampling
+from tomophylo.model.records import Reading
 from tomophylo.model.vocabulary import PROBINGS, check_size
 
 
@@ -39,7 +42,7 @@ def read_long(sources: Sequence[Source], options: Options) -> Probes:
     _check_alike(parts)
     if options.direction is None and any(part.leaf == "sender" for part in parts):
         options = replace(options, direction="reverse")
-    with tables[0].source.blamed():
+    with tables[0].source.blamed(), counting_unread() as unread:
         probes = _read(parts, options)
         spelt: dict[str, str] = {}
         for name in () if parts[0].declared else probes.receivers:
@@ -47,7 +50,11 @@ def read_long(sources: Sequence[Source], options: Options) -> Probes:
                 raise TomophyloError(
                     f"the names {twin!a} and {name!a} look the same but are not: spell them one way"
                 )
-    return probes
+    if not unread.lines:
+        return probes
+    files = tuple(source.name for source in sources)
+    reading = Reading(files, "long", counted(len(files), "long table"), (), unread.lines)
+    return revised(probes, read=(reading,))
 
 
 def _read(parts: Sequence["_LongTable"], options: Options) -> Probes:
@@ -129,7 +136,7 @@ class _LongTable:
 
     def telling_columns(self) -> set[str]:
         """Return the columns that must be in all tables that are read as one, or in none."""
-        outcomes = {"ok"} if self.declared else set()
+        outcomes = {"ok", *COUNTS} if self.declared else set()
         return {self.leaf} | self.roles.keys() & {"probing", "only_received", *READERS, *outcomes}
 
     def batches(self) -> Iterator[Grouped]:
