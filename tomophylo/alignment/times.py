@@ -5,7 +5,8 @@ from typing import TypedDict
 import numpy as np
 
 from tomophylo.model.base import Floats, Ints
-from tomophylo.model.moments import is_utc
+from tomophylo.model.errors import warn
+from tomophylo.model.moments import DAY, is_utc, iso
 
 NO_TIME = np.iinfo(np.int64).min
 _SECOND = 10**9
@@ -17,6 +18,10 @@ _COARSE_STEPS = {
 }
 _ROUNDING_SAMPLE, _FEWEST_TIMES = 1000, 10
 _MOST_REPEATED = 1 / 3  # the share of probes that may have the same time as the one before
+_HALF_HOUR, _LONGEST_SHIFT = 1800, 7200  # seconds: no time zone changes by more than two hours
+_LEAST_SLACK = 5  # seconds by which a step back may miss a whole half hour
+_MOST_FALLS = 0.02  # a series in which a larger share of the steps go back is in no order
+_CHANGEOVER_HOURS = range(5)
 
 
 class Times(TypedDict, total=False):
@@ -63,3 +68,74 @@ def in_seconds(times: Ints | None, *, keep_zero: bool = False) -> Times:
     start = int(times[known].min()) if dated or not keep_zero else 0
     seconds = np.where(known, (np.where(known, times, start) - start) / 1e9, np.nan)
     return {"times": seconds, "time_zero": start / 1e9} if dated else {"times": seconds}
+
+
+def is_newest_first(seconds: Floats) -> bool:
+    """Say whether a series mostly runs backwards."""
+    steps = np.diff(seconds)
+    return bool((steps < 0).sum() > (steps > 0).sum())
+
+
+def clock_shifts(seconds: Floats, contents: np.ndarray | None = None) -> Floats:
+    """Return the seconds to add to each time to undo a local clock's going back, and warn of it.
+
+    The clock went back where an ordered series steps back by whole half hours, as at the end of
+    daylight saving. Shuffled rows are not shifted, and nor are pieces joined in the wrong order.
+    Times of day with no date count on past midnight.
+
+    Args:
+        seconds: One series' times in the order of its file, oldest or newest first.
+        contents: What each row holds. With it, a stretch that was saved twice is not shifted.
+    """
+    order = slice(None, None, -1 if is_newest_first(seconds) else 1)
+    times, shifts = seconds[order], np.zeros(len(seconds))
+    steps = np.diff(times)
+    falls = np.flatnonzero(steps < 0) + 1
+    if not 0 < len(falls) <= 1 + _MOST_FALLS * len(steps) or not (steps > 0).any():
+        return shifts
+    usual = float(np.median(steps[steps > 0]))
+    slack = min(max(1.5 * usual, _LEAST_SLACK), _HALF_HOUR / 2)
+    are_of_day = times.min() >= 0 and times.max() < DAY
+    bounds = [0, *falls.tolist(), len(times)]
+    for start, row, stop in zip(bounds, bounds[1:], bounds[2:], strict=False):
+        back = usual - steps[row - 1]
+        if are_of_day and back > DAY / 2:
+            shifts[row:] += DAY
+            continue
+        shift = _HALF_HOUR * round(back / _HALF_HOUR)
+        if not 0 < shift <= _LONGEST_SHIFT or abs(back - shift) > slack:
+            continue
+        # A misplaced row has a long step beside it, and a misplaced piece ends where one began.
+        is_stray = (steps[max(row - 2, 0) : row + 1] > shift / 2 + usual / 2 + slack / 2).any()
+        fits_before = 0 < times[start] - times[stop - 1] <= 1.5 * usual
+        is_copy = contents is not None and _is_copy(
+            times[start:stop], contents[order][start:stop], row - start
+        )
+        if is_stray or fits_before or (is_copy and not _is_changeover(times[row - 1], usual)):
+            continue
+        shifts[row:] += shift
+        before, after = (_as_written(time) for time in times[row - 1 : row + 1])
+        warn(
+            f"the clock went back by {shift // 60} minutes after {before}, to {after}, as when "
+            f"daylight saving ends: later times are shifted forward by {shift // 60} minutes. "
+            "Log in UTC to avoid this"
+        )
+    return shifts[order]
+
+
+def _is_copy(times: Floats, contents: np.ndarray, row: int) -> bool:
+    """Say whether the rows from ``row`` on repeat those before, for as long as they overlap."""
+    first = int(np.searchsorted(times[:row], times[row]))
+    count = min(row - first, len(times) - row)
+    old, new = slice(first, first + count), slice(row, row + count)
+    return all(array[old].tobytes() == array[new].tobytes() for array in (times, contents))
+
+
+def _is_changeover(before: float, step: float) -> bool:
+    """Say whether the next step reaches a full hour of the night, when clocks are changed."""
+    hour = (before + step) // 3600
+    return hour > before // 3600 and hour % 24 in _CHANGEOVER_HOURS
+
+
+def _as_written(seconds: float) -> str:
+    return iso(seconds, 0)[:-1].replace("T", " ") if is_utc(seconds) else f"{seconds:g} s"

@@ -15,7 +15,10 @@ from tomophylo.io.options import Options
 from tomophylo.io.source import Source
 from tomophylo.io.tables.columns import holds_flags, located, time_readers, without_blank_rows
 from tomophylo.io.tables.declared import is_declared
+from tomophylo.io.tables.history import as_history, with_assumed_probing
 from tomophylo.io.tables.long_table import read_long
+from tomophylo.io.tables.row_order import steady_times, time_order
+from tomophylo.io.tables.unread import counting_unread
 from tomophylo.io.text import cells
 from tomophylo.io.text.dialect import is_value
 from tomophylo.io.text.headers import role_of
@@ -24,6 +27,7 @@ from tomophylo.model import bits
 from tomophylo.model.base import Bools, Floats, Ints, checked_names, revised
 from tomophylo.model.errors import TomophyloError, listing, quoted, warn
 from tomophylo.model.probes import Probes, packed_probes
+from tomophylo.model.records import Reading
 from tomophylo.model.vocabulary import MAX_STATES, check_size
 
 _DISTINCT_SHARE = 0.75  # above duplicates' share, and the half that two receivers' rows give
@@ -45,12 +49,22 @@ def read_wide(sources: Sequence[Source], options: Options) -> Probes:
     sample = [cell for column in wide.columns for cell in table.sampled(column)]
     flags = sum(cells.FLAG_WORDS.get(cells.flag_word(cell), -1) >= 0 for cell in sample)
     is_outcomes = 2 * flags >= len(sample) or holds_flags(sample)
-    with table.source.blamed():
+    assumed = ""
+    with table.source.blamed(), counting_unread() as unread:
         if options.format == "states" or (options.states and not holds_flags(sample)):
             return with_probing(_states(wide, options), options)
         if options.format == "delays" or not is_outcomes:
-            return _delays(wide, options)
-        return _outcomes(wide, options)
+            probes, format, noun = _delays(wide, options), "delays", "table of delays"
+        else:
+            probes, format, noun = _outcomes(wide, options), "wide", "wide table"
+            if wide.seq is None and options.probing is None:
+                probes, assumed = with_assumed_probing(probes)
+        if probes.sampling.is_history and wide.seq is None:
+            probes = as_history(probes, options)
+    if not (assumed or unread.lines):
+        return probes
+    reading = Reading((table.source.name,), format, f"1 {noun}{assumed}", (), unread.lines)
+    return revised(probes, read=(reading,))
 
 
 def read_states(sources: Sequence[Source], options: Options) -> Probes:
@@ -137,7 +151,13 @@ class _Wide:
             raise table.source.error("the table has a header but no rows")
         joined = {key: np.concatenate([parts[key] for parts in batches]) for key in batches[0]}
         self.seq, self.sent = joined.get("seq"), joined.get("sent")
-        return joined["grid"]
+        grid = joined["grid"]
+        if self.sent is not None:
+            self.sent = steady_times(self.sent, self.seq, grid)
+            if self.seq is None:
+                rows = time_order(self.sent, grid)
+                self.sent, grid = self.sent[rows], grid[rows]
+        return grid
 
     def axis(self) -> dict[str, Any]:
         """Return the attributes of Probes that number and time the rows, as they stand."""
