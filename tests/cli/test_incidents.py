@@ -78,3 +78,22 @@ def test_a_reroute_says_how_to_see_both_trees(cli):
 def test_a_window_needs_probes(cli):
     cli("simulate", "--metric", "hops", "-o", "t.jsonl")
     assert "holds none" in cli("infer", "t.jsonl", "--from", "5s", status=2).err
+
+
+def test_a_monitors_log_is_told_in_hosts_and_durations(cli):
+    lines = [
+        f"[{1_800_000_000 + 60 * k}.00000] {host} : [{k}], "
+        + (
+            "timed out (NaN avg, 1% loss)\n"
+            if host in "ab" and 100 <= k < 130
+            else "64 bytes, 1.00 ms (1.00 avg, 0% loss)\n"
+        )
+        for k in range(600)
+        for host in "abcd"
+    ]
+    Path("fping.log").write_text("".join(lines))
+    text = cli("infer", "fping.log", "--links", "l.csv", "--report", "r.html").err
+    # fping stamps a loss when it gives up, which is up to a period after the check.
+    assert re.search("2 hosts were down together for 30 min from 2027-01-15 09:(39|40) UTC", text)
+    assert not re.search("packet|Method|Delta", text)
+    assert [row["receivers"] for row in rows_of("l.csv") if row["incidents"] == "1"] == ["2"]

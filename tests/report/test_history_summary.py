@@ -2,6 +2,7 @@
 
 import csv
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -75,10 +76,11 @@ def test_long_dead_hosts_get_one_line_and_a_fresh_shared_cut_leads():
         incident(TREE, "cut", "abc", 180 * DAY - HOUR, HOUR),
     ]
     lines = summary_of(result(TREE, incidents, 180, silent=("g", "z"))).splitlines()
+    assert lines[0].endswith(" 3 hosts are still down.")
     assert lines[2].startswith("  3 hosts have been down together for 60 min, since 2024-06-28")
     assert lines[5:9] == [
         "Gone:",
-        "  d, e and f have been down for 150 days or more, since 2024-01-31 00:00 UTC",
+        "  d, e and f have been down for 150 days, since 2024-01-31 00:00 UTC or earlier",
         "  z never answered",
         "  g was no longer checked at the end",
     ]
@@ -107,6 +109,11 @@ def test_without_a_date_it_counts_from_the_first_check(interval, told):
     one = tp.Incident("outage", "top", "right", ("d", "e"), 120, 129, None, None, 10, 1, 120, 129)
     tree = result(TREE, [one], start_time=None, end_time=None, interval=interval)
     assert f"2 hosts were down together for {told}" in summary_of(tree)
+
+
+def test_an_outage_from_which_some_came_back_early_says_up_to():
+    one = replace(incident(TREE, "outage", "abc", 0, 3 * HOUR), loss_rate=0.6)
+    assert "3 hosts were down together for up to 3 h from" in summary_of(result(TREE, [one]))
 
 
 def test_a_pause_and_short_runs_are_told():

@@ -12,6 +12,9 @@ from tomophylo.report.history.units import Clock, named, share
 from tomophylo.report.phrases import duration, tally
 
 _MOST_ONGOING, _MOST_SHARED, _MOST_HOSTS = 3, 8, 5  # lines
+_ALL_ALONG = (
+    0.9  # If an outage lost fewer of its hosts' checks, some came back well before its end.
+)
 _CUT_SHORT = "--incidents lists them all"
 
 
@@ -114,7 +117,9 @@ def _gone_lines(tree: RoutingTree, dead: list[Incident], clock: Clock) -> list[s
     lines = []
     if hosts := [host for one in dead for host in one.receivers]:
         last = min(dead, key=clock.length)
-        since = f"{clock.total([last])}{' or more' * (len(dead) > 1)}, since {clock.start(last)}"
+        since = f"{clock.total([last])}, since {clock.start(last)}" + " or earlier" * (
+            len(dead) > 1
+        )
         lines.append(f"{named(hosts)} {'has' if len(hosts) == 1 else 'have'} been down for {since}")
     availability, in_tree = dict(tree.summary.availability), set(tree.receivers)
     retired = [
@@ -142,7 +147,8 @@ def _event(incident: Incident, clock: Clock) -> str:
     elif incident.kind == "delay":
         what = f"answered {duration(incident.added_delay or 0)} slower"
     together = " together" * is_shared
-    return f"{what}{together} for {clock.total([incident])} from {clock.start(incident)}"
+    up_to = "up to " * (is_shared and incident.kind == "outage" and incident.loss_rate < _ALL_ALONG)
+    return f"{what}{together} for {up_to}{clock.total([incident])} from {clock.start(incident)}"
 
 
 def _count(tree: RoutingTree, incident: Incident) -> str:

@@ -8,7 +8,7 @@ from tomophylo.model.base import Floats
 from tomophylo.model.errors import counted
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
-from tomophylo.report.history.incidents import Section
+from tomophylo.report.history.incidents import Section, is_long_dead
 from tomophylo.report.history.units import Clock, named, share
 from tomophylo.report.phrases import duration, short_runs, tally, unread_lines
 
@@ -30,7 +30,8 @@ def verdict(tree: RoutingTree) -> str:
         shared = sum(len(one.receivers) > 1 for one in tree.incidents)
         text = f"{tally(tree.incidents, cuts=False)} in {period}; "
         text += f"{f'{shared:,}' if shared else 'none'} hit several hosts together."
-        if down := {host for one in tree.incidents if one.kind == "cut" for host in one.receivers}:
+        cuts = [one for one in tree.incidents if one.kind == "cut" and not is_long_dead(one, clock)]
+        if down := {host for one in cuts for host in one.receivers}:
             who = named(sorted(down)) if len(down) <= 2 else counted(len(down), "host")
             text += f" {who} {'is' if len(down) == 1 else 'are'} still down."
         return text + (unread and f" There may be more: {unread}.")

@@ -1,6 +1,8 @@
 """A history's incidents in time, host-time and host names."""
 
+from bisect import bisect
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
 
 from tomophylo.model.errors import counted, percentage
 from tomophylo.model.moments import iso
@@ -8,7 +10,8 @@ from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
 from tomophylo.report.phrases import duration, joined
 
-_NAME_CHARACTERS = 36  # of a list of hosts, so that a sentence stays within two lines
+# A list of hosts is given whole up to the first length, and else cut at the second.
+_WHOLE_CHARACTERS, _CUT_CHARACTERS = 80, 44
 
 
 def is_history(tree: RoutingTree) -> bool:
@@ -18,7 +21,10 @@ def is_history(tree: RoutingTree) -> bool:
 
 def named(hosts: Sequence[str]) -> str:
     """Name as many hosts as fit a short phrase, and count the others."""
-    return joined(hosts, max(_NAME_CHARACTERS // (max(map(len, hosts[:8])) + 2), 1))
+    lengths = list(accumulate(len(host) + 2 for host in hosts))
+    if lengths[-1] <= _WHOLE_CHARACTERS:
+        return joined(hosts)
+    return joined(hosts, max(bisect(lengths, _CUT_CHARACTERS), 1))
 
 
 def share(rate: float) -> str:
@@ -76,5 +82,5 @@ class Clock:
 
     def moment(self, seconds: float) -> str:
         """Return a date and time, with seconds only if checks came more than once a minute."""
-        text = iso(seconds // 1, 0).replace("T", " ")
+        text = iso(seconds, 0).replace("T", " ")
         return f"{text[: 16 if round(self._step) >= 60 else 19]} UTC"

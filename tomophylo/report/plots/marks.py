@@ -111,6 +111,7 @@ def _mark_links(
 ) -> None:
     """Colour each link by its worst incident, and give the worst links and incidents letters."""
     nodes = {name: node for node, name in enumerate(tree.names)}
+    rows = {name: row for row, name in enumerate(tree.receivers)}
     on_links = [one for one in starts if not one.partial and nodes[one.child]]
     worst: dict[str, Incident] = {}
     for one in on_links:
@@ -125,7 +126,12 @@ def _mark_links(
         if one.child in letters and len(placed) < _BADGES:
             near_names = starts[one] - scale.start < 1.5 * _BADGE * point[0]
             shift = 0.7 * _BADGE * point[0] * (1 if near_names else -1)
-            at = np.array([starts[one] + shift, across[nodes[one.child] - 1][0, 1]])
+            middle = across[nodes[one.child] - 1][0, 1]
+            # Hosts that were down or not checked are not in the frame, so stay beside the others.
+            beside = [
+                np.clip(middle, top + 0.5, top + size - 0.5) for top, size in _blocks(one, rows)
+            ]
+            at = np.array([starts[one] + shift, beside[np.argmin(np.abs(beside - middle))]])
             if not any((abs(at - other) < _BADGE * point).all() for other in placed):
                 placed.append(at)
                 _badge(ax, letters[one.child], at, COLORS[one.kind])

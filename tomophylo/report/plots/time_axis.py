@@ -22,7 +22,7 @@ def label_time(ax: Axes, scale: Scale, width: float) -> None:
     title = "probe number" if scale.unit == "probes" else "seconds from the first probe"
     if scale.unit == "utc":
         ends = [datetime.fromtimestamp(end, UTC) for end in (start, stop)]
-        days = dates.AutoDateLocator(UTC, 3, 8).tick_values(*ends)
+        days = dates.AutoDateLocator(UTC, 3, 10).tick_values(*ends)
         ticks = np.array([moment.timestamp() for moment in dates.num2date(days, UTC)])
         step = round(float(np.diff(ticks).min()), 4) if len(ticks) > 1 else span
         part = slice(0, 10) if step >= DAY else slice(11, 16 if step >= 60 else -1)
