@@ -19,18 +19,23 @@ class _Clade:
 
 
 def compatible_tree(
-    characters: Iterable[tuple[Collection[str], Collection[str]]], hosts: Sequence[str], source: str
+    characters: Iterable[tuple[Collection[str], Collection[str], int]],
+    hosts: Sequence[str],
+    source: str,
 ) -> RoutingTree:
-    """Return the tree's shape. A character has the hosts that were hit, and those that may be."""
+    """Return the tree's shape.
+
+    A character has the hosts that were hit, those that may count either way, and a weight.
+    """
     hosts = sorted(hosts)
     bit = {name: 1 << place for place, name in enumerate(hosts)}
-    counts = Counter(
-        (sum(map(bit.__getitem__, hit)), sum(map(bit.__getitem__, {*hit, *maybe})))
-        for hit, maybe in characters
-        if len(hit) > 1
-    )
+    counts = Counter[tuple[int, int]]()
+    for hit, maybe, weight in characters:
+        if len(hit) > 1:
+            least, most = (sum(map(bit.__getitem__, names)) for names in (hit, {*hit, *maybe}))
+            counts[least, most] += weight
     kept: list[_Clade] = []
-    # Of two sets that conflict, the one that recurs more often wins.
+    # Of two sets that conflict, the one with more weight behind it wins.
     for clade in sorted(_merged(counts), key=lambda one: (-one.weight, -one.least.bit_count())):
         if _make_room(clade, kept):
             kept.append(clade)

@@ -18,7 +18,8 @@ from tomophylo.model.vocabulary import IncidentKind
 
 # Packets lost in a row that make an outage. Stripes come fast, and a full queue drops several.
 _FEWEST_LOST, _FEWEST_OF_STRIPES = 3, 10
-_SILENT = 0.9  # a count of packets is averaged over time, so this much loss is silence
+_SILENT, _MANY_LOST = 0.9, 10  # the share, and the number, of a count's packets that mean silence
+_SILENT_HOSTS = 1 / 3  # a group had an outage if this share of its hosts was silent
 _MOSTLY_SLOW = 0.6  # with a smaller share of slow checks, they are only spikes close together
 _SHORTEST_DELAY = 5  # seconds: queues fill for less than that all the time
 # One host's round trip wanders for reasons of its own. It is reported alone if it doubles, grows
@@ -72,13 +73,21 @@ class _History:
             pieces = [group[:2]] if is_dead else self._clock.pieces(group.first, group.last)
             for first, last in pieces:
                 part = group.hosts, slice(first, last + 1)
-                is_hit = lost[part].sum(axis=1) > 0
-                if lost[part].sum(axis=1).max() < _FEWEST_LOST:
+                if (totals := lost[part].sum(axis=1)).max() < _FEWEST_LOST:
                     continue
-                is_silent = ((lost[part] >= _SILENT * sent[part]) & (sent[part] > 0)).any(axis=1)
+                piece = group._replace(first=first, last=last, hosts=group.hosts[totals > 0])
                 kind: IncidentKind = "cut" if is_cut and last == group.last else "outage"
-                piece = group._replace(first=first, last=last, hosts=group.hosts[is_hit])
-                yield self._event(kind if 3 * is_silent.sum() >= is_hit.sum() else "loss", piece)
+                yield self._event(kind if self._is_silence(piece) else "loss", piece)
+
+    def _is_silence(self, group: Group) -> bool:
+        """Tell an outage from checks that lost most of their packets, but not all."""
+        sent, lost = (
+            values[group.hosts, group.first : group.last + 1] for values in self._loss[:2]
+        )
+        is_silent = ((lost >= _SILENT * sent) & (sent > 0)).any(axis=1)
+        # A count may be the mean of an hour, which an outage of 40 minutes does not fill.
+        is_silent |= (np.count_nonzero(sent, axis=1) <= 2) & (lost.sum(axis=1) >= _MANY_LOST)
+        return bool(np.mean(is_silent) >= _SILENT_HOSTS)
 
     def losses(self, outages: list[Group]) -> tuple[list[Event], dict[str, float]]:
         """Return the episodes of raised loss outside the outages, and the loss outside both."""

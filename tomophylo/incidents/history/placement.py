@@ -14,6 +14,8 @@ from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
 
 _SLACK = 2  # rows
+# Who was down is plain to see. Who was slow depends on thresholds, and on the way back too.
+_WEIGHTS = {"outage": 4, "cut": 4, "loss": 2, "delay": 1}
 
 
 class Placed(NamedTuple):
@@ -27,7 +29,7 @@ class Placed(NamedTuple):
 
 def event_tree(events: Sequence[Event], hosts: Sequence[str], source: str) -> RoutingTree:
     """Return the tree, in which a link's length is the number of incidents on it."""
-    characters = ((one.hosts, one.doubtful | one.unknown) for one in events)
+    characters = ((one.hosts, one.doubtful | one.unknown, _WEIGHTS[one.kind]) for one in events)
     tree = compatible_tree(characters, hosts, source)
     nodes = [one.node for one in placed(events, tree) if not one.partial]
     lengths = np.bincount(nodes, minlength=len(tree.names)).astype(float)

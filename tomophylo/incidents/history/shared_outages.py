@@ -4,8 +4,10 @@ Hosts behind one fault go down at the same instant, but may come back one by one
 gathered by their starts, and their ends only tell a coincidence from a shared cause.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from heapq import heapify, heappop, heappush
+from itertools import compress
 
 import numpy as np
 
@@ -28,20 +30,7 @@ _FAR_LONGER, _MANY_CHECKS = 3, 30
 
 def group_outages(runs: Intervals, loss: Signal, clock: Clock) -> list[Group]:
     """Return the outages, shared and lone."""
-    clusters = list(_same_start(runs))
-    null = NullModel(runs, clusters, clock, len(loss.usual))
-    ends = clock.observed[runs.last]
-    spreads = [np.ptp(ends[members]) for members in clusters if len(members) > 2]
-    usual_spread = float(np.median(spreads)) if spreads else 0
-    candidates = []
-    for members in clusters:
-        while len(members) > 1:
-            sure = _without_doubtful(members, null, ends, usual_spread + _SLACK * clock.step)
-            candidates.append((members[sure], members[~sure]))
-            members = members[~sure]
-    candidates = [pair for pair in candidates if len(pair[0]) > 1]
-    is_real = beyond_chance(np.array([null.log_expected(members) for members, _ in candidates]))
-    real = [pair for pair, keep in zip(candidates, is_real, strict=True) if keep]
+    real = _beyond_chance(runs, clock, len(loss.usual))
     groups, is_free = list[Group](), np.ones(len(runs.host), dtype=bool)
     by_first = np.argsort(runs.first, kind="stable")
     firsts = runs.first[by_first]
@@ -57,6 +46,28 @@ def group_outages(runs: Intervals, loss: Signal, clock: Clock) -> list[Group]:
             groups += [one._replace(unknown=unknown) for one in later]
     lone = np.flatnonzero(is_free & runs.stands_alone).tolist()
     return groups + [Group(int(runs.first[k]), int(runs.last[k]), runs.host[[k]]) for k in lone]
+
+
+def _beyond_chance(runs: Intervals, clock: Clock, hosts: int) -> list[tuple[Ints, Ints]]:
+    """Return each set of runs that has one cause, with the doubtful runs that began with it."""
+    clusters = list(_same_start(runs))
+    null, ends = NullModel(runs, clusters, clock, hosts), clock.observed[runs.last]
+    spreads = [np.ptp(ends[members]) for members in clusters if len(members) > 2]
+    slack = float(np.median(spreads or [0])) + _SLACK * clock.step
+    parts = []  # a cluster's runs, parted by when they ended
+    for number, members in enumerate(clusters):
+        while len(members) > 1:
+            sure = _without_doubtful(members, null, ends, slack)
+            parts += [(number, members[sure])] * int(np.count_nonzero(sure) > 1)
+            members = members[~sure]
+    is_real = beyond_chance(np.array([null.log_expected(members) for _, members in parts]))
+    # Unless shared outages are very common, two that began together are one.
+    are_rare = 2 * np.count_nonzero(is_real) / len(clock.wall) < _LIKELY_JOINERS
+    real = defaultdict(list)
+    for place, (number, members) in enumerate(compress(parts, is_real)):
+        real[number, 0 if are_rare else place].append(members)
+    found = {key: np.concatenate(some) for key, some in real.items()}
+    return [(sure, np.setdiff1d(clusters[number], sure)) for (number, _), sure in found.items()]
 
 
 def _same_start(runs: Intervals) -> Iterator[Ints]:
