@@ -136,7 +136,7 @@ def run(options: Namespace) -> None:
     needed = None if options.target_loss is None else tp.probes_needed(tree, options.target_loss)
     _write(tree, probes, options)
     console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
-    print_summary(tree, console)
+    print_summary(tree, console, probes)
     if needed is not None:
         console.print(
             f"To reveal an inner link that loses {options.target_loss:g}, "

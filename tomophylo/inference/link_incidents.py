@@ -4,7 +4,7 @@ import numpy as np
 
 from tomophylo.incidents.find import find_incidents
 from tomophylo.incidents.history import placement
-from tomophylo.incidents.history.events import delay_events
+from tomophylo.incidents.history.events import stripe_events
 from tomophylo.incidents.link_incident import as_incidents
 from tomophylo.incidents.timing import median_interval
 from tomophylo.inference.plan import Plan
@@ -29,7 +29,8 @@ def with_incidents(tree: RoutingTree, plan: Plan) -> RoutingTree:
         found += as_incidents(findings.incidents, tree, probes)
         bursts += findings.bursts.tolist()
         if probes.sampling.is_round_trip:
-            found += placement.as_incidents(delay_events(probes), tree, probes)
+            slow = (event for event in stripe_events(probes) if event.kind == "delay")
+            found += placement.as_incidents(slow, tree, probes)
     node_of = {name: node for node, name in enumerate(tree.names)} if found else {}
     found.sort(key=lambda one: (one.start or 0, one.first_probe, node_of[one.child], repr(one)))
     spans = [

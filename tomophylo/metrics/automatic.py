@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomophylo.incidents.history.events import outage_events
+from tomophylo.incidents.history.events import stripe_events
 from tomophylo.metrics import jackknife
 from tomophylo.metrics.fusion import fused
 from tomophylo.model.base import Floats
@@ -13,7 +13,7 @@ from tomophylo.model.distances import Distances, shared_from_distances
 from tomophylo.model.probes import Probes
 
 _CLEAR = 3  # times the variance that sampling alone gives
-_OUTAGE_SHARE = 0.2  # of the weight: an outage is sure evidence, although it is a single event
+_INCIDENT_SHARE = 0.2  # of the weight: a shared incident is sure evidence, though it happened once
 
 
 class Contrast(NamedTuple):
@@ -53,8 +53,10 @@ def informative(probes: Probes, loss: Distances, others: Sequence[Distances]) ->
     """
     parts = [loss, *others]
     shares = np.array([contrast(part).weight * part.matrix.mean() for part in parts])
-    if any(len(outage.hosts) > 1 for outage in outage_events(probes)):
-        shares[0] = max(shares[0], _OUTAGE_SHARE * shares.sum()) or 1
+    shared = (event for event in stripe_events(probes) if len(event.hosts) > 1)
+    metrics = {"delay" if event.kind == "delay" else "loss" for event in shared}
+    least = _INCIDENT_SHARE * shares.sum() or 1
+    shares = np.maximum(shares, [least * (part.metric in metrics) for part in parts])
     if not shares.any():
         return None
     used = shares > 0

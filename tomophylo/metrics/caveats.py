@@ -14,6 +14,7 @@ from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import Measure
 
 _FEWEST_TO_BRANCH = 3
+_NOTABLE_LOSS = 0.01  # most hosts lose a little, and their availability says so
 _FEWEST_PAIRS = 100  # fewer probes could miss a third receiver by chance
 
 
@@ -60,8 +61,8 @@ def check_guesses(distances: Distances, guessed: Ints) -> None:
 
 
 def check_steady_loss(rates: Mapping[str, float]) -> None:
-    """Say that a history cannot place the loss outside its incidents, if there is any."""
-    if rates[worst := max(rates, key=rates.__getitem__)]:
+    """Say that a history cannot place the loss outside its incidents, if there is much."""
+    if rates[worst := max(rates, key=rates.__getitem__)] >= _NOTABLE_LOSS:
         warn(
             f"hosts that are checked separately share no probe, so steady loss cannot be placed "
             f"({worst} had the most, {percentage(rates[worst], 1)}). The tree shows only "

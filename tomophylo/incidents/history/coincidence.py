@@ -134,9 +134,10 @@ class NullModel:
 
     def _scheduled(self, member: int) -> float:
         """Return the share of days on which the host was switched off at about this time."""
-        if (length := self._lengths[member]) < _SHUTDOWN:
+        has_ended = self._intervals.last[member] < self._intervals.after[member]
+        if has_ended and self._lengths[member] < _SHUTDOWN:
             return 0
-        own = self._others_of_host(member, (length / _ALIKE, length * _ALIKE))
+        own = self._others_of_host(member, (_SHUTDOWN, np.inf))
         apart = (self._time_of_day[own] - self._time_of_day[member] + DAY / 2) % DAY - DAY / 2
         days = np.count_nonzero(np.abs(apart) <= _SAME_TIME_OF_DAY)
         return self._share_of_days(int(days))

@@ -36,15 +36,14 @@ def find_events(probes: Probes) -> HistoryFindings:
     return HistoryFindings(events, bursts, history.availability(), steady)
 
 
-def outage_events(probes: Probes) -> list[Event]:
-    """Return the outages alone. The packets of a stripe share those, though not always a drop."""
+def stripe_events(probes: Probes) -> list[Event]:
+    """Return the outages and, of round trips, the episodes of delay.
+
+    The packets of a stripe share these faults, though they do not always share a drop.
+    """
     history = _History(probes)
-    return list(history.failures(history.outages()[0]))
-
-
-def delay_events(probes: Probes) -> list[Event]:
-    """Return the episodes of slow round trips alone."""
-    return list(_History(probes).delays())
+    outages = history.failures(history.outages()[0])
+    return [*outages, *(history.delays() if probes.sampling.is_round_trip else ())]
 
 
 class _History:
@@ -145,7 +144,7 @@ class _History:
     def _episodes(self, signal: Signal, raised: tuple[float, ...]) -> Iterator[Group]:
         for group in group_episodes(per_host.episodes(signal, raised), signal, self._clock):
             for first, last in self._clock.pieces(group.first, group.last):
-                if signal.bad[group.hosts, first : last + 1].sum() >= _FEWEST_LOST:
+                if signal.bad[group.hosts, first : last + 1].sum(axis=1).max() >= _FEWEST_LOST:
                     yield group._replace(first=first, last=last)
 
     def _event(self, kind: IncidentKind, group: Group, loss: Signal | None = None) -> Event:

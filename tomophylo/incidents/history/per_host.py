@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tomophylo.alignment.presence import OUTAGE_SECONDS
 from tomophylo.incidents.baseline import LONGEST_SHORT_RUN, link_baseline
 from tomophylo.incidents.history.intervals import Clock, Intervals
 from tomophylo.incidents.history.signals import Signal, log_ratio, surprise
@@ -13,7 +14,6 @@ from tomophylo.model.base import Bools, Floats, Ints
 # The rates that an episode is tested for, in turn. Any real rate is near enough to one of them.
 RAISED_LOSS, RAISED_SLOW = (0.3, 0.05), (0.8,)
 _FALSE_ALARM = 0.01  # for each host, over its whole history
-_OUTAGE_SECONDS = 4.9  # five seconds, less the jitter of the checks
 _CLEARLY_MORE = 3  # an episode has at least so many times the usual odds of a bad result
 _FEWEST_BAD = 5  # fewer make no episode of one host alone
 _FEWEST_RUNS = 4  # fewer runs of loss close together are outages, not an episode of loss
@@ -37,7 +37,7 @@ def failure_runs(loss: Signal, clock: Clock, fewest_lost: int) -> tuple[Interval
         # Inside an episode of loss, a run is part of it unless that loss cannot explain it either.
         is_unexplained = surprise(run_sent, run_lost, rates) > needed
         is_long = (run_lost >= fewest_lost) & (is_unexplained | (rates == usual))
-        is_brief = clock.seconds(rows[start], rows[stop - 1]) < _OUTAGE_SECONDS
+        is_brief = clock.seconds(rows[start], rows[stop - 1]) < OUTAGE_SECONDS
         is_brief |= not clock.has_times
         if np.count_nonzero(is_brief & is_long & is_unexplained) >= _FEWEST_BURSTS:
             lengths = run_lost[is_brief].astype(int)

@@ -8,7 +8,7 @@ import numpy as np
 from tomophylo.builders.contraction import Evidence, unsupported
 from tomophylo.builders.likelihood import loss_evidence
 from tomophylo.builders.rnj import rnj
-from tomophylo.incidents.history.events import outage_events
+from tomophylo.incidents.history.events import stripe_events
 from tomophylo.incidents.history.placement import placed
 from tomophylo.inference.fitting.heights import lengths_on
 from tomophylo.inference.plan import suits_likelihood
@@ -62,7 +62,8 @@ def _by_probes(binary: RoutingTree, distances: Distances) -> tuple[Bools, str]:
     if not (tests and distances.metric == "loss"):
         tests.append(sampling_evidence(binary, distances))
         rule = "each link judged against chance"
-    events = [one for p in by_loss if p.sampling.is_striped for one in outage_events(p)]
+    sets = dict.fromkeys(one.data for one in distances.measurements if isinstance(one.data, Probes))
+    events = [event for p in sets if p.sampling.is_striped for event in stripe_events(p)]
     events += [one for m in distances.measurements if m.history for one in m.history.events]
     tests.append(_event_evidence(binary, events))
     # The two packets of a pair share a queue far more often than a drop.
