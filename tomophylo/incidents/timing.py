@@ -45,8 +45,13 @@ def timing_of(probes: Probes) -> Timing:
     return Timing(np.append(0, np.cumsum(steps)), known[1:][paused])
 
 
-def median_interval(probes: Probes) -> float | None:
-    """Return the median seconds from one probe to the next, or None without times."""
+def usual_interval(probes: Probes) -> float | None:
+    """Return the seconds from one probe to the next, or None without times."""
     if (clock := probes.clock()) is None or clock[-1] == 0:
         return None
-    return float(np.median(np.diff(clock)))
+    gaps = np.diff(clock)
+    if not probes.sampling.is_history:
+        return float(np.median(gaps))
+    # Three pings every five minutes are a check every five minutes, so long gaps weigh more.
+    gaps = np.sort(gaps[~is_pause(gaps)])
+    return float(gaps[np.searchsorted(np.cumsum(gaps), gaps.sum() / 2)])

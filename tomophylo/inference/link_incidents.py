@@ -6,7 +6,7 @@ from tomophylo.incidents.find import find_incidents
 from tomophylo.incidents.history import placement
 from tomophylo.incidents.history.events import stripe_events
 from tomophylo.incidents.link_incident import as_incidents
-from tomophylo.incidents.timing import median_interval
+from tomophylo.incidents.timing import usual_interval
 from tomophylo.inference.plan import Plan
 from tomophylo.model.base import revised
 from tomophylo.model.probes import Probes
@@ -41,7 +41,7 @@ def with_incidents(tree: RoutingTree, plan: Plan) -> RoutingTree:
     tree = revised(tree, incidents=tuple(found)).with_summary(
         start_time=min((start for start, _ in spans), default=None),
         end_time=max((end for _, end in spans), default=None),
-        interval=median_interval(max(sets, key=len)),
+        interval=usual_interval(max(sets, key=len)),
         bursts=len(bursts),
         longest_burst=max(bursts, default=0),
     )
