@@ -13,7 +13,7 @@ from tomophylo.incidents.history.intervals import Clock, Intervals
 from tomophylo.model.base import Bools, Floats, Ints
 from tomophylo.model.moments import DAY
 
-_FALSE_DISCOVERIES = 0.03  # the share of the groups kept that may be coincidences
+_FALSE_DISCOVERIES = 0.027  # the share of the groups kept that may be coincidences
 _ALIKE = 2  # intervals are of about one length if they differ by less than this factor
 _SAME_TIME_OF_DAY = 3600  # seconds
 _SMALL_CLUSTER = 3  # at a busy time of day, clusters of up to so many are often coincidences
@@ -40,14 +40,17 @@ class NullModel:
         for number, members in enumerate(clusters):
             self._cluster[members], self._weights[members] = number, 1 / len(members)
         self._of_host = np.searchsorted(intervals.host, np.arange(hosts + 1))
+        self._time_of_day = clock.wall[intervals.first] % DAY
+        # A daily shutdown has a null model of its own, and says nothing of how often hosts fail.
+        long = np.flatnonzero(self._lengths >= _SHUTDOWN).tolist()
+        self._weights[[one for one in long if self._scheduled(one)]] = 0
         # One host that flaps all day says little about the others.
         self._counts = np.bincount(intervals.host, self._weights, hosts)
         most = 3 * np.median(self._counts) + 3
-        self._pooled = self._weights / np.maximum(self._counts / most, 1)[intervals.host]
+        self._trust = 1 / np.maximum(self._counts / most, 1)[intervals.host]
         by_length = np.argsort(self._lengths)
         self._sorted_lengths = self._lengths[by_length]
-        self._shorter = np.append(0, np.cumsum(self._pooled[by_length]))
-        self._time_of_day = clock.wall[intervals.first] % DAY
+        self._shorter = np.append(0, np.cumsum((self._weights * self._trust)[by_length]))
         by_time = np.argsort(self._time_of_day)
         self._by_time = np.tile(by_time, 3)  # three days, so that a window may pass midnight
         self._times = (self._time_of_day[by_time] + DAY * np.c_[-1:2]).ravel()
@@ -128,8 +131,7 @@ class NullModel:
         near = near[self._are_alike(near, alike) & (self._cluster[near] != self._cluster[member])]
         watched = min(max(self._seconds / DAY, 1) * width, self._seconds)
         expected = pooled * watched / self._seconds
-        weights = self._weights[near]
-        count = (self._pooled[near] / weights * np.minimum(_SMALL_CLUSTER * weights, 1)).sum()
+        count = np.minimum(_SMALL_CLUSTER * self._weights[near], 1) @ self._trust[near]
         return float(count - 3 * np.sqrt(expected) - _SMALL_CLUSTER) / watched / self._hosts
 
     def _scheduled(self, member: int) -> float:

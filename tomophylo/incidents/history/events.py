@@ -20,7 +20,8 @@ from tomophylo.model.vocabulary import IncidentKind
 _FEWEST_LOST, _FEWEST_OF_STRIPES = 3, 10
 _SILENT, _MANY_LOST = 0.9, 10  # the share, and the number, of a count's packets that mean silence
 _SILENT_HOSTS = 1 / 3  # a group had an outage if this share of its hosts was silent
-_MOSTLY_SLOW = 0.6  # with a smaller share of slow checks, they are only spikes close together
+# With a smaller share or number of slow checks for each host, they are only spikes close together.
+_MOSTLY_SLOW, _FEWEST_SLOW = 0.6, 4
 _SHORTEST_DELAY = 5  # seconds: queues fill for less than that all the time
 # One host's round trip wanders for reasons of its own. It is reported alone if it doubles, grows
 # by so many seconds, and stays so for so many checks.
@@ -129,7 +130,8 @@ class _History:
         if added <= 0 or self._clock.seconds(group.first, group.last) < _SHORTEST_DELAY:
             return False
         part = group.hosts, slice(group.first, group.last + 1)
-        if slow.bad[part].sum() < _MOSTLY_SLOW * slow.trials[part].sum():
+        checks = slow.trials[part].sum() / len(group.hosts)
+        if slow.bad[part].sum() / len(group.hosts) < max(_MOSTLY_SLOW * checks, _FEWEST_SLOW):
             return False
         host, *others = group.hosts
         is_long = slow.bad[host, group.first : group.last + 1].sum() >= _LONE_CHECKS
