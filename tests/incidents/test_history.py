@@ -132,7 +132,7 @@ def test_brief_runs_that_are_common_are_bursts_until_they_last_five_seconds():
     runs = [("a", start, start + 1 + start // 50 % 4) for start in range(50, 2800, 50)]
     tree = tp.infer(history(*runs, ("a", 2820, 2826), minutes=np.arange(2 * DAY) / 60))
     assert [one.first_probe for one in tree.incidents] == [2820]
-    assert (tree.summary.bursts, tree.summary.longest_burst) == (14, 4)
+    assert (tree.summary.bursts, tree.summary.longest_burst) == (56, 4)
 
 
 def test_heavy_steady_loss_is_no_incident():
@@ -219,3 +219,25 @@ def test_support_resamples_the_incidents():
 def test_sets_that_nest_make_the_tree(characters, newick):
     tree = compatible_tree(characters, list("abcde"), "source")
     assert tp.robinson_foulds(tree, f"({newick})source;") == 0
+
+
+def test_short_runs_are_counted_and_make_no_episode():
+    starts = np.random.default_rng(0).choice(np.arange(10, 2800, 5), 30, replace=False)
+    tree = tp.infer(history(*(("abcdefgh", start, start + 2) for start in starts)))
+    assert (tree.incidents, tree.summary.bursts, tree.summary.longest_burst) == ((), 240, 2)
+
+
+def test_a_link_that_flaps_has_outages_and_no_episode_of_loss():
+    found = told(history(*(("ab", start, start + 3) for start in range(500, 990, 7))))
+    assert [one[:2] for one in found] == [("outage", "ab")] * 70
+
+
+def test_a_rise_in_round_trip_that_lasts_for_most_of_the_history():
+    delays = 0.02 + np.random.default_rng(0).exponential(0.001, (2 * DAY, 8))
+    delays[cells("abc", 900, None)] += 0.08
+    assert told(history(delays=delays)) == [("delay", "abc", 900, 2879)]
+
+
+def test_an_outage_of_all_who_are_up_is_on_the_first_link():
+    tree = tp.infer(history(("g", 100, 900), ("h", 200, 1000), ("abcdef", 500, 520)))
+    assert (tree.incidents[-1].parent, len(tree.links())) == ("source", 9)

@@ -29,7 +29,8 @@ def compatible_tree(
     """
     hosts = sorted(hosts)
     bit = {name: 1 << place for place, name in enumerate(hosts)}
-    counts = Counter[tuple[int, int]]()
+    everyone = 2 ** len(hosts) - 1
+    counts = Counter({(everyone, everyone): 0})  # the first link is known without any character
     for hit, maybe, weight in characters:
         if len(hit) > 1:
             least, most = (sum(map(bit.__getitem__, names)) for names in (hit, {*hit, *maybe}))
@@ -39,7 +40,7 @@ def compatible_tree(
     for clade in sorted(_merged(counts), key=lambda one: (-one.weight, -one.least.bit_count())):
         if _make_room(clade, kept):
             kept.append(clade)
-    return _tree_of({clade.least for clade in kept} | {2 ** len(hosts) - 1}, hosts, source)
+    return _tree_of({clade.least for clade in kept}, hosts, source)
 
 
 def _merged(counts: Counter[tuple[int, int]]) -> list[_Clade]:

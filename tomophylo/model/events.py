@@ -32,7 +32,7 @@ class HistoryFindings:
     """All that a history shows.
 
     Attributes:
-        bursts: The lengths of the runs of loss that passed for usual bursts.
+        bursts: The length of each run of failed checks that is in no event.
         availability: For each host, the share of its checks that it passed.
         steady_loss: For each host, the share of its packets that it lost outside the events.
     """

@@ -126,6 +126,7 @@ class Summary:
         interval: The usual seconds from one probe to the next, or between a host's checks.
         availability: For a history, each host with the share of its checks that it passed.
         bursts: How many runs of three losses or more were taken for usual loss, not for outages.
+            For a history, how many runs of failed checks, of any length, are in no incident.
         longest_burst: The probes in the longest of them.
     """
 

@@ -31,10 +31,14 @@ _LONE_DELAY, _LONE_CHECKS = 0.02, 10
 def find_events(probes: Probes) -> HistoryFindings:
     """Return the outages, and the episodes of loss and of delay."""
     history = _History(probes)
-    outages, bursts = history.outages()
-    losses, steady = history.losses(outages)
-    events = *history.failures(outages), *losses, *history.delays()
-    return HistoryFindings(events, bursts, history.availability(), steady)
+    outages = history.outages()
+    losses, rest = history.losses(outages)
+    return HistoryFindings(
+        events=(*history.failures(outages), *losses, *history.delays()),
+        bursts=tuple(per_host.short_runs(rest)),
+        availability=history.availability(),
+        steady_loss=history.shares(*rest.totals(0, len(probes))),
+    )
 
 
 def stripe_events(probes: Probes) -> list[Event]:
@@ -43,7 +47,7 @@ def stripe_events(probes: Probes) -> list[Event]:
     The packets of a stripe share these faults, though they do not always share a drop.
     """
     history = _History(probes)
-    outages = history.failures(history.outages()[0])
+    outages = history.failures(history.outages())
     return [*outages, *(history.delays() if probes.sampling.is_round_trip else ())]
 
 
@@ -57,11 +61,11 @@ class _History:
         )
         self._loss = loss_signal(probes, self._columns)
 
-    def outages(self) -> tuple[list[Group], tuple[int, ...]]:
-        """Return the outages, and the lengths of the runs that passed for usual bursts."""
+    def outages(self) -> list[Group]:
+        """Return the outages, shared and lone."""
         fewest = _FEWEST_OF_STRIPES if self._probes.sampling.is_striped else _FEWEST_LOST
-        runs, bursts = per_host.failure_runs(self._loss, self._clock, fewest)
-        return group_outages(runs, self._loss, self._clock), tuple(bursts)
+        runs = per_host.failure_runs(self._loss, self._clock, fewest)
+        return group_outages(runs, self._loss, self._clock)
 
     def failures(self, outages: list[Group]) -> Iterator[Event]:
         """Yield the outages as events. One that a pause of the monitor interrupts is two."""
@@ -89,16 +93,16 @@ class _History:
         is_silent |= (np.count_nonzero(sent, axis=1) <= 2) & (lost.sum(axis=1) >= _MANY_LOST)
         return bool(np.mean(is_silent) >= _SILENT_HOSTS)
 
-    def losses(self, outages: list[Group]) -> tuple[list[Event], dict[str, float]]:
+    def losses(self, outages: list[Group]) -> tuple[list[Event], Signal]:
         """Return the episodes of raised loss outside the outages, and the loss outside both."""
         rest = self._loss.copy()
         for group in outages:  # the checks on either side may have caught a part of the outage
             rest.forget(group.hosts, group.first - 1, group.last + 1)
-        groups = list(self._episodes(rest, per_host.RAISED_LOSS))
+        groups = list(self._episodes(per_host.counting_bursts_once(rest), per_host.RAISED_LOSS))
         events = [self._event("loss", group, rest) for group in groups]
         for group in groups:
             rest.forget(group.hosts, group.first, group.last)
-        return events, self._shares(*rest.totals(0, len(self._probes)))
+        return events, rest
 
     def availability(self) -> dict[str, float]:
         """Return the share of its checks that each host passed."""
@@ -106,9 +110,10 @@ class _History:
             (np.count_nonzero(sent), np.count_nonzero((sent > 0) & (lost <= sent / 2)))
             for sent, lost in zip(*self._loss[:2], strict=True)
         ]
-        return self._shares(*np.array(counts).T)
+        return self.shares(*np.array(counts).T)
 
-    def _shares(self, whole: Floats, part: Floats) -> dict[str, float]:
+    def shares(self, whole: Floats, part: Floats) -> dict[str, float]:
+        """Return the share that one count is of another, under each host's name."""
         shares = (part / np.maximum(whole, 1e-9)).tolist()
         return dict(zip(sorted(self._probes.receivers), shares, strict=True))
 

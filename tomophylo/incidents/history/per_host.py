@@ -17,17 +17,20 @@ _FALSE_ALARM = 0.01  # for each host, over its whole history
 _CLEARLY_MORE = 3  # an episode has at least so many times the usual odds of a bad result
 _FEWEST_BAD = 5  # fewer make no episode of one host alone
 _FEWEST_RUNS = 4  # fewer runs of loss close together are outages, not an episode of loss
+_SINGLE_SHARE = 0.15  # of an episode's runs of loss, so many at least are of one check
+_CLOSE_CHECKS = 10
+_BURSTY_RUN = 1.6  # checks: with longer runs on average, a host loses in bursts
 _FEWEST_BURSTS = 5  # fewer brief silences are each an outage, not the way that a host usually loses
 # An episode that may be shared needs this part of the evidence, and ends where it loses as much.
 _SHARED_EVIDENCE = 0.65
 
 
-def failure_runs(loss: Signal, clock: Clock, fewest_lost: int) -> tuple[Intervals, list[int]]:
-    """Return the runs of failed checks that may be outages, and the lengths of the usual bursts.
+def failure_runs(loss: Signal, clock: Clock, fewest_lost: int) -> Intervals:
+    """Return the runs of failed checks that may be outages.
 
     A check has failed if it lost over half of its packets.
     """
-    parts, bursts = [], list[int]()
+    parts = []
     for host, usual in enumerate(loss.usual.tolist()):
         rows, sent, lost = _checks(loss, host)
         start, stop = _runs(lost > sent / 2, rows)
@@ -43,11 +46,38 @@ def failure_runs(loss: Signal, clock: Clock, fewest_lost: int) -> tuple[Interval
             lengths = run_lost[is_brief].astype(int)
             longest = link_baseline(lengths, LONGEST_SHORT_RUN, len(loss.usual))
             is_burst = is_brief & (run_lost <= longest)
-            bursts += run_lost[is_burst & is_long & is_unexplained].astype(int).tolist()
             is_long &= ~is_burst
         own = start[is_long], stop[is_long], is_unexplained[is_long]
         parts.append(Intervals.of_host(host, rows, *own))
-    return Intervals.joined(parts), bursts
+    return Intervals.joined(parts)
+
+
+def short_runs(loss: Signal) -> list[int]:
+    """Return the length, in checks, of every run of failed checks."""
+    checks = (_checks(loss, host) for host in range(len(loss.usual)))
+    runs = (_runs(lost > sent / 2, rows) for rows, sent, lost in checks)
+    return [length for start, stop in runs for length in (stop - start).tolist()]
+
+
+def counting_bursts_once(loss: Signal) -> Signal:
+    """For hosts that lose in bursts, forget each check that follows a failed one."""
+    loss = loss.copy()
+    for host in range(len(loss.usual)):
+        rows, sent, lost = _checks(loss, host)
+        start, stop = _runs(failed := lost > sent / 2, rows)
+        if (
+            len(start) >= _FEWEST_RUNS
+            and np.mean(stop - start) > _BURSTY_RUN
+            and not _are_close(start)
+        ):
+            later = rows[1:][failed[:-1]]
+            loss.trials[host, later] = loss.bad[host, later] = 0
+    return loss
+
+
+def _are_close(starts: Ints) -> bool:
+    """Say whether most runs follow one another as they do in an episode of heavy loss."""
+    return bool(np.median(np.diff(starts)) < _CLOSE_CHECKS)
 
 
 def episodes(signal: Signal, raised: Sequence[float]) -> Intervals:
@@ -96,8 +126,10 @@ def _rates_around(sent: Floats, lost: Floats, start: Ints, stop: Ints, usual: fl
         later = slice(start[run] + LONGEST_SHORT_RUN, stop[run])
         sent[later] = lost[later] = 0
     for low, high in zip(*_raised_stretches(sent, lost, usual, RAISED_LOSS[:1]), strict=True):
-        inside = slice(*np.searchsorted(start, [low, high]))
-        if np.count_nonzero(np.diff(lost[low:high] > 0, prepend=False)) >= 2 * _FEWEST_RUNS - 1:
+        first, after = _runs(lost[low:high] > 0, np.arange(high - low))
+        # Random loss takes single checks too. A link that flaps does not.
+        if len(first) >= _FEWEST_RUNS and np.mean(after - first == 1) >= _SINGLE_SHARE:
+            inside = slice(*np.searchsorted(start, [low, high]))
             rates[inside] = max(lost[low:high].sum() / sent[low:high].sum(), usual)
     return np.minimum(rates, 0.99)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomophylo.model import bits
-from tomophylo.model.base import Floats, Ints
+from tomophylo.model.base import Bools, Floats, Ints
 from tomophylo.model.probes import Probes
 
 _BLOCKS = 32  # a host's time is cut into so many parts, most of which hold no incident
@@ -14,6 +14,9 @@ _LEAST_LOSS, _LEAST_SLOW = 1e-3, 0.01
 _MOST_USUAL = 0.9
 # A round trip is slow if it passes the host's median by all three of these.
 _SLOW_SIGMAS, _SLOW_SHARE, _SLOW_SECONDS = 3, 0.1, 0.002
+# If this share of the parts is slow beside the quickest sixth, the median is no guide to the usual.
+_MOSTLY_SLOW = 0.4
+_FEWEST_IN_BLOCK, _BLOCK_SAMPLE = 5, 100  # checks that give a part's median
 _MAD_TO_SIGMA = 1.4826
 _HOSTS_AT_ONCE = 64
 
@@ -62,11 +65,11 @@ def delay_signal(probes: Probes, columns: Ints) -> tuple[Signal, Floats]:
         )
         for host, delays in enumerate(some, band.start):
             if len(known := delays[trials[host]]):
-                medians[host] = median = np.median(known)
-                sigma = _MAD_TO_SIGMA * np.median(np.abs(known - median))
-                margin = max(_SLOW_SIGMAS * sigma, _SLOW_SHARE * median, _SLOW_SECONDS)
-                slow[host, trials[host]] = is_slow = known > median + margin
-                usual[host] = max(_quiet_share(np.ones(len(known)), is_slow), _LEAST_SLOW)
+                is_usual = _at_lowest_level(known)
+                medians[host], limit = _median_and_limit(known[is_usual])
+                slow[host, trials[host]] = is_slow = known > limit
+                share = _quiet_share(np.ones(np.count_nonzero(is_usual)), is_slow[is_usual])
+                usual[host] = max(share, _LEAST_SLOW)
     return Signal(trials, slow, usual), medians
 
 
@@ -80,6 +83,24 @@ def surprise(trials: Floats, bad: Floats, rate: Floats | float) -> Floats:
 def log_ratio(trials: Floats, bad: Floats, raised: float, usual: Floats | float) -> Floats:
     """Return the log-likelihood ratio of a raised rate of bad results against the usual one."""
     return bad * np.log(raised / usual) + (trials - bad) * np.log((1 - raised) / (1 - usual))
+
+
+def _median_and_limit(delays: Floats) -> tuple[float, float]:
+    """Return the median round trip, and the longest that is not slow."""
+    median = float(np.median(delays))
+    sigma = _MAD_TO_SIGMA * float(np.median(np.abs(delays - median)))
+    return median, median + max(_SLOW_SIGMAS * sigma, _SLOW_SHARE * median, _SLOW_SECONDS)
+
+
+def _at_lowest_level(delays: Floats) -> Bools:
+    """Mark a host's usual round trips: all, unless it was slow for half of the time or more."""
+    size = max(len(delays) // _BLOCKS, 1)
+    blocks = delays[: len(delays) // size * size].reshape(-1, size)
+    medians = np.median(blocks[:, :: 1 + size // _BLOCK_SAMPLE], axis=1)
+    _, limit = _median_and_limit(blocks[np.argsort(medians)[: max(len(blocks) // 6, 1)]].ravel())
+    if size < _FEWEST_IN_BLOCK or np.mean(medians > limit) < _MOSTLY_SLOW:
+        return np.ones(len(delays), dtype=bool)
+    return (medians <= limit)[np.minimum(np.arange(len(delays)) // size, len(blocks) - 1)]
 
 
 def _usual_loss(sent: Floats, lost: Floats) -> float:
