@@ -132,7 +132,7 @@ def test_brief_runs_that_are_common_are_bursts_until_they_last_five_seconds():
     runs = [("a", start, start + 1 + start // 50 % 4) for start in range(50, 2800, 50)]
     tree = tp.infer(history(*runs, ("a", 2820, 2826), minutes=np.arange(2 * DAY) / 60))
     assert [one.first_probe for one in tree.incidents] == [2820]
-    assert (tree.summary.bursts, tree.summary.longest_burst) == (56, 4)
+    assert (tree.summary.bursts, tree.summary.longest_burst) == (len(runs), 4)
 
 
 def test_heavy_steady_loss_is_no_incident():
