@@ -64,4 +64,6 @@ def test_the_finding_names_a_receiver_that_fell_silent(file, cli):
         (k, name) for name, stop in zip("abc", (500, 2950, 3000), strict=True) for k in range(stop)
     )
     finding = cli("infer", file(table("seq,receiver", rows))).err.splitlines()[-1]
-    assert finding == "No link shows any loss. But a fell silent: see the warnings."
+    assert finding == (
+        "Receiver a fell silent: see the warnings. Apart from that, no link shows any loss."
+    )

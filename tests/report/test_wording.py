@@ -33,6 +33,6 @@ def test_a_silent_receiver_points_only_to_a_warning_that_names_it(file):
         if name != "d" or seq < 1000
     ]
     tree = tp.infer(tp.read(file("seq,receiver,received\n" + "".join(rows))))
-    assert finding(tree).endswith("But d fell silent, which is not counted as loss.")
+    assert finding(tree).startswith("Receiver d fell silent, which is not counted as loss.")
     warned = tree.with_summary(warnings=("these joined late or left early: d. A cut ...",))
-    assert finding(warned).endswith("But d fell silent: see the warnings.")
+    assert finding(warned).startswith("Receiver d fell silent: see the warnings.")

@@ -112,8 +112,8 @@ def finding(tree: RoutingTree) -> str:
     quantity = quantity_of(tree)
     if quantity.is_fault and quantity.worst() is None and any(doubts):
         but = " and ".join(filter(None, doubts))
-        return f"No {quantity.name} was placed on a link, but {but}.{_silence(tree)}"
-    return _worst(tree) + _silence(tree) + (unread and f" Note that {unread}.")
+        return f"{_silence(tree)}No {quantity.name} was placed on a link, but {but}."
+    return _silence(tree) + _worst(tree) + (unread and f" Note that {unread}.")
 
 
 def _silence(tree: RoutingTree) -> str:
@@ -123,15 +123,17 @@ def _silence(tree: RoutingTree) -> str:
     # A table that simply has no more rows for a receiver raises no warning.
     named = {word.strip("(),.:;") for warning in warnings for word in warning.split()}
     is_explained = not named.isdisjoint(silent)
+    noun = leaf_noun(tree).capitalize() + "s" * (len(silent) > 1)
     more = ": see the warnings" if is_explained else ", which is not counted as loss"
-    return f" But {listing(silent, 4)} fell silent{more}."
+    return f"{noun} {listing(silent, 4)} fell silent{more}. "
 
 
 def _worst(tree: RoutingTree) -> str:
     quantity = quantity_of(tree)
     if (worst := quantity.worst()) is None:
         if quantity.is_fault:
-            return f"No link shows any {quantity.name}."
+            lead = "Apart from that, no" if tree.summary and tree.summary.silent else "No"
+            return f"{lead} link shows any {quantity.name}."
         forks = counted(int((~tree.is_leaf[1:]).sum()) + (tree.source is None), "branching node")
         leaves = counted(len(tree.receivers), leaf_noun(tree))
         return f"The paths of {leaves} form a tree with {forks}."
