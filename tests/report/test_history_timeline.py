@@ -43,7 +43,8 @@ def test_99_hosts_are_all_named_and_hundreds_of_incidents_get_few_frames():
     names = {text.get_text(): text for text in ax.texts}
     boxes = [names[host].get_window_extent() for host in history.tree.receivers]
     assert all(upper.y0 >= lower.y1 - 0.5 for upper, lower in pairwise(boxes))
-    assert max(len(ax.patches), len(ax.texts) - 100) <= 32
+    assert len(ax.patches) <= 32
+    assert len(ax.texts) - 100 <= 20 + 20  # labels on the links, and on the strips
 
 
 @pytest.mark.parametrize("span", [0.5, 7, 200, 9000, 2 * DAY, 13 * DAY, 62 * DAY, 200 * DAY, 3e8])
@@ -74,3 +75,23 @@ def test_the_gaps_of_cron_are_filled_but_a_pause_and_a_retired_host_are_not():
     assert blank[0, 200:300].all()
     assert not blank[3, :95].any()
     assert blank[3, 105:].all()
+
+
+def test_links_bear_the_summarys_names_and_a_partial_incident_is_dashed():
+    tree = tp.as_tree("(((a,b)left,c,d)top)s;")
+    dead = incident(tree, "cut", "ab", DAY, 29 * DAY)
+    partial = incident(tree, "outage", "cd", 0, 600, partial=True)
+    ax = tp.plot_timeline(None, result(tree, [dead, partial], 30))
+    assert [text.get_text() for text in ax.texts if text.get_bbox_patch()] == ["left", "left"]
+    assert [patch.get_linestyle() == "solid" for patch in ax.patches[-2:]] == [True, False]
+    assert "partial" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_a_flapping_host_is_not_drawn_as_down_throughout():
+    flaps = [incident(TREE, "outage", "c", start, 300) for start in range(0, 7 * DAY, 1200)]
+    ax = tp.plot_timeline(checks(60.0 * np.arange(7 * 1440)), result(TREE, flaps))
+    ax.figure.canvas.draw()
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1, :, :3] / 255
+    for row, marked in ((2, False), (1.6, True)):
+        x, y = ax.transData.transform((START_TIME + 3 * DAY, row)).astype(int)
+        assert (abs(pixels[y, x : x + 50] - to_rgb(COLORS["outage"])) < 0.1).all(1).any() == marked

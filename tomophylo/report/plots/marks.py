@@ -1,5 +1,6 @@
-"""Marks the incidents on a timeline: every one visibly, and the worst with a frame and a letter."""
+"""Marks the incidents on a timeline: every one visibly, and the worst with a frame and a label."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from string import ascii_uppercase
 from typing import Any
@@ -13,9 +14,9 @@ from matplotlib.patches import Patch, Rectangle
 from tomophylo.model.base import Floats
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
-from tomophylo.report.history.incidents import is_long_dead
 from tomophylo.report.history.units import Clock, is_history
 from tomophylo.report.phrases import KIND_NOUNS
+from tomophylo.report.plots.figures import AS_TEXT, shortened
 from tomophylo.report.plots.strips import Scale
 
 COLORS = {
@@ -30,6 +31,10 @@ _THINNEST = 1.2  # points: a mark that still shows on a screen
 _SHORT = 4  # points: the strips average a shorter incident with the good time around it
 _FRAMED, _LETTERED, _BADGES = 30, 12, 20  # incidents, links and letters: more would hide the strips
 _BADGE = 12  # points
+_CHARACTER = 5  # points
+_CROWD = 4  # so many short incidents side by side would merge into what looks like one long outage
+_TICK = 0.2  # of a row
+_DASHED = (0, (2, 1.5))
 
 
 def mark_incidents(
@@ -43,6 +48,7 @@ def mark_incidents(
         if not np.isnan(span[0])
     }
     notable = [one for one in _notable(tree) if one in spans]
+    crowded = _crowded(spans, _SHORT * point[0]) if is_history(tree) else set()
     boxes, colors = [], []
     for one, (start, stop) in spans.items():
         is_short = stop - start < _SHORT * point[0]
@@ -50,17 +56,37 @@ def mark_incidents(
             left = min(start, scale.stop - _THINNEST * point[0])
             right = max(stop, left + _THINNEST * point[0])
             for top, height in _blocks(one, rows):
-                low = top + max(height, _THINNEST * point[1])
+                low = top + max(_TICK if one in crowded else height, _THINNEST * point[1])
                 boxes.append([(left, top), (right, top), (right, low), (left, low)])
                 colors.append(to_rgba(COLORS[one.kind], 1 if is_short else _FILL))
     ax.add_collection(PolyCollection(boxes, facecolors=colors, linewidths=0, zorder=1, snap=True))
+    # Of a crowd, only the worst is framed.
+    worst = {one.receivers: one for one in reversed(notable)}
+    notable = [one for one in notable if one not in crowded or one is worst[one.receivers]]
     for one in notable[:_FRAMED]:
         start, stop = spans[one]
         style: dict[str, Any] = {"fc": "none", "ec": COLORS[one.kind], "lw": 1.4, "zorder": 3}
+        if one.partial:  # The frame stands off a short mark, or its dashes would not show.
+            margin = max(2 * _SHORT * point[0] - (stop - start), 0) / 2
+            start, stop, style["ls"] = start - margin, stop + margin, _DASHED
         for top, height in _blocks(one, rows):
             width = 0 if one.kind == "reroute" else stop - start
             ax.add_patch(Rectangle((start, top), width, height, clip_on=False, **style))
     _mark_links(ax, tree, {one: spans[one][0] for one in notable}, scale, across, point)
+
+
+def _crowded(spans: dict[Incident, tuple[float, float]], short: float) -> set[Incident]:
+    """Return the short incidents that have several more of the same hosts close beside them."""
+    by_hosts: dict[tuple[str, ...], list[Incident]] = defaultdict(list)
+    for one, (start, stop) in sorted(spans.items(), key=lambda item: item[1]):
+        if stop - start < short:
+            by_hosts[one.receivers].append(one)
+    crowded: set[Incident] = set()
+    for own in by_hosts.values():
+        for first, last in enumerate(own[_CROWD - 1 :]):
+            if spans[last][0] - spans[own[first]][0] < 2 * short:
+                crowded.update(own[first : first + _CROWD])
+    return crowded
 
 
 def keys(tree: RoutingTree, *, filled: bool) -> list[Patch]:
@@ -69,6 +95,7 @@ def keys(tree: RoutingTree, *, filled: bool) -> list[Patch]:
     nouns = KIND_NOUNS | ({"cut": "still down"} if is_history(tree) else {})
     if is_history(tree) and not filled:
         kinds &= {"outage", "loss", "delay", *(one.kind for one in _notable(tree))}
+    partial = [one for one in _notable(tree)[:_FRAMED] if one.partial][:1]
     return [
         Patch(
             fc=(color, _FILL) if filled or kind == "delay" else "none",
@@ -78,6 +105,9 @@ def keys(tree: RoutingTree, *, filled: bool) -> list[Patch]:
         )
         for kind, color in COLORS.items()
         if kind in kinds
+    ] + [
+        Patch(fc="none", ec=COLORS[one.kind], lw=1.4, ls=_DASHED, label="partial")
+        for one in partial
     ]
 
 
@@ -87,11 +117,8 @@ def _notable(tree: RoutingTree) -> list[Incident]:
         return sorted(
             tree.incidents, key=lambda one: (one.kind not in ("cut", "reroute"), -one.lost)
         )
-    clock = Clock(tree)
-    shared = [
-        one for one in tree.incidents if len(one.receivers) > 1 and not is_long_dead(one, clock)
-    ]
-    return sorted(shared, key=clock.severity, reverse=True)
+    shared = [one for one in tree.incidents if len(one.receivers) > 1]
+    return sorted(shared, key=Clock(tree).severity, reverse=True)
 
 
 def _blocks(incident: Incident, rows: dict[str, int]) -> Iterator[tuple[float, int]]:
@@ -109,7 +136,10 @@ def _mark_links(
     across: Floats,
     point: Floats,
 ) -> None:
-    """Colour each link by its worst incident, and give the worst links and incidents letters."""
+    """Colour each link by its worst incident, and label the worst links and incidents.
+
+    A history's labels are the names that its summary uses. Other trees get letters.
+    """
     nodes = {name: node for node, name in enumerate(tree.names)}
     rows = {name: row for row, name in enumerate(tree.receivers)}
     on_links = [one for one in starts if not one.partial and nodes[one.child]]
@@ -119,25 +149,29 @@ def _mark_links(
     for child, one in worst.items():
         ax.plot(*across[nodes[child] - 1].T, color=COLORS[one.kind], lw=3, solid_capstyle="butt")
     letters = dict(zip(worst, ascii_uppercase[:_LETTERED], strict=False))
+    if is_history(tree):
+        letters = {child: shortened(child) for child in list(worst)[:_BADGES]}
     for child, letter in letters.items():
         _badge(ax, letter, across[nodes[child] - 1].mean(axis=0), COLORS[worst[child].kind])
     placed: list[Floats] = []
     for one in dict.fromkeys([*worst.values(), *on_links[:_FRAMED]]):
         if one.child in letters and len(placed) < _BADGES:
-            near_names = starts[one] - scale.start < 1.5 * _BADGE * point[0]
-            shift = 0.7 * _BADGE * point[0] * (1 if near_names else -1)
+            size = np.array([_BADGE + _CHARACTER * (len(letters[one.child]) - 1), _BADGE]) * point
+            near_names = starts[one] - scale.start < 1.5 * size[0]
+            shift = 0.7 * size[0] * (1 if near_names else -1)
             middle = across[nodes[one.child] - 1][0, 1]
             # Hosts that were down or not checked are not in the frame, so stay beside the others.
             beside = [
-                np.clip(middle, top + 0.5, top + size - 0.5) for top, size in _blocks(one, rows)
+                np.clip(middle, top + 0.5, top + count - 0.5) for top, count in _blocks(one, rows)
             ]
             at = np.array([starts[one] + shift, beside[np.argmin(np.abs(beside - middle))]])
-            if not any((abs(at - other) < _BADGE * point).all() for other in placed):
+            if not any((abs(at - other) < size).all() for other in placed):
                 placed.append(at)
                 _badge(ax, letters[one.child], at, COLORS[one.kind])
 
 
-def _badge(ax: Axes, letter: str, at: Floats, color: str) -> None:
-    disc = {"boxstyle": "circle,pad=0.2", "fc": color, "ec": "white", "lw": 0.6}
+def _badge(ax: Axes, label: str, at: Floats, color: str) -> None:
+    shape = "circle,pad=0.2" if len(label) == 1 else "round,pad=0.2"
+    box = {"boxstyle": shape, "fc": color, "ec": "white", "lw": 0.6}
     style: dict[str, Any] = {"ha": "center", "va": "center", "size": 7, "weight": "bold"}
-    ax.text(at[0], at[1], letter, color="w", bbox=disc, zorder=4, **style)
+    ax.text(at[0], at[1], label, color="w", bbox=box, zorder=4, **AS_TEXT | style)

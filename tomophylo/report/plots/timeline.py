@@ -36,8 +36,9 @@ _MOST_NAMED, _MOST_HOSTS_NAMED = 120, 1000
 def plot_timeline(probes: Probes | None, tree: object, ax: Axes | None = None) -> Axes:
     """Draw the tree with each receiver's loss over time beside it, and return the axes.
 
-    The worst incidents get a frame round their receivers, and the colour and letter of their link.
-    An incident too short to see is drawn wider than it was.
+    The worst incidents get a frame round their receivers, and the colour and label of their link.
+    The frame of a partial incident is dashed. An incident too short to see is drawn wider than it
+    was or, among many such in a history, as a tick above the strip.
     Stretches that were not probed are hatched. With None for the probes, only incidents are drawn.
     The x values are UTC seconds since 1970 or, lacking a date, seconds or probe numbers.
 
