@@ -14,6 +14,7 @@ from tomophylo.io.write import write_incidents
 from tomophylo.model.base import revised
 from tomophylo.model.records import Reading
 from tomophylo.report.folding import folded
+from tomophylo.report.phrases import duration
 from tomophylo.report.wording import finding, quantity_of
 from tomophylo.simulation.history import START_TIME, simulate_history
 
@@ -76,11 +77,18 @@ def test_long_dead_hosts_get_one_line_and_a_fresh_shared_cut_leads():
         incident(TREE, "cut", "abc", 180 * DAY - HOUR, HOUR),
     ]
     lines = summary_of(result(TREE, incidents, 180, silent=("g", "z"))).splitlines()
-    assert lines[0].endswith(" 3 hosts are still down.")
+    assert "All hosts that are still checked have been down since 2024-06-28 23:00" in lines[0]
+    assert finding(result(TREE, incidents, 180)).endswith(
+        " 3 hosts are still down. d and e have been down together for 150 days."
+    )
     assert lines[2].startswith("  3 hosts have been down together for 60 min, since 2024-06-28")
-    assert lines[5:9] == [
+    assert lines[4] == (
+        "  2 hosts have been down together for 150 days, since 2024-01-31 00:00 UTC: d and e "
+        "(behind right)"
+    )
+    assert lines[6:10] == [
         "Gone:",
-        "  d, e and f have been down for 150 days, since 2024-01-31 00:00 UTC or earlier",
+        "  f has been down for 179 days, since 2024-01-02 00:00 UTC",
         "  z never answered",
         "  g was no longer checked at the end",
     ]
@@ -90,7 +98,8 @@ def test_long_dead_hosts_get_one_line_and_a_fresh_shared_cut_leads():
     ("fields", "doubt"),
     [
         ({"read": TORN}, "3 lines of the input were set aside"),
-        ({"silent": ("z",)}, "z did not answer"),
+        ({"silent": ("z",)}, "z never answered"),
+        ({"silent": ("g",)}, "g was no longer checked at the end."),
         ({"availability": (("a", 0.9999),)}, "a failed some checks"),
     ],
 )
@@ -121,7 +130,9 @@ def test_a_pause_and_short_runs_are_told():
     probes = tp.Probes(np.ones((200, 7)), TREE.receivers, times=times, probing="pings")
     text = summary_of(result(TREE, bursts=2, longest_burst=4), probes)
     assert "the monitor paused for 5 h from 2024-01-01 01:39 UTC" in text
-    assert "2 runs of 3 or more losses taken for usual loss, the longest 4 checks (4 min)" in text
+    assert (
+        "2 short runs of failed checks are in no incident; the longest was 4 checks (4 min)" in text
+    )
 
 
 def test_a_thousand_hosts_fit_a_screen_and_the_rarest_kind_is_still_told():
@@ -167,3 +178,71 @@ def test_shared_probes_tell_delay_partial_short_runs_and_unread_lines():
     assert finding(revised(result(clean, read=TORN, **facts), metric="loss")) == (
         "No loss was placed on a link, but 3 lines of the input were set aside."
     )
+
+
+def test_hosts_that_failed_their_last_check_are_named_unless_they_are_down():
+    up, probed = np.ones((9, 7)), np.ones((9, 7), dtype=bool)
+    up[-2:, :2] = up[-3:, 6] = up[-2, 2] = 0
+    probed[-1, [1, 3]] = False
+    probes = tp.Probes(up * probed, list("abcdefg"), probed=probed, probing="pings")
+    text = summary_of(result(TREE, [incident(TREE, "cut", "g", 7 * DAY - 180, 180)]), probes)
+    assert "Last check:  a and b failed it, which is not yet an outage" in text
+
+
+def test_the_first_link_is_the_monitors_own_even_if_some_hosts_were_already_down():
+    dead = result(TREE, [incident(TREE, "cut", "abcdefg", DAY, 29 * DAY)], 30)
+    assert finding(dead).endswith(
+        "All hosts have been down since 2024-01-02 00:00 UTC: check the monitor's own link."
+    )
+    text = summary_of(result(TREE, [incident(TREE, "outage", "adf", DAY, HOUR)]))
+    assert "a, d and f (all that were up and being checked), perhaps at the monitor's own" in text
+
+
+@pytest.mark.parametrize(
+    ("hosts", "told"),
+    [("de", "first:\n  2 hosts were down together"), ("f", "the worst outage for 10 min from")],
+)
+def test_many_outages_outrank_one_smaller_lossy_spell(hosts, told):
+    outages = [incident(TREE, "outage", hosts, k * HOUR, 600) for k in range(20)]
+    spell = incident(TREE, "loss", hosts, 2 * DAY, 93 * 60)
+    assert told in summary_of(result(TREE, [spell, *outages]))
+
+
+def test_a_lossy_spell_does_not_read_as_downtime():
+    incidents = [incident(TREE, "outage", "f", 0, 180), incident(TREE, "loss", "f", DAY, 93 * 60)]
+    assert "the worst lossy spell (30% loss) for 93 min" in summary_of(result(TREE, incidents))
+
+
+def nights(host, days, hours=14):
+    return [incident(TREE, "outage", host, day * DAY + 18 * HOUR, hours * HOUR) for day in days]
+
+
+def test_nightly_shutdowns_get_one_line_and_stay_out_of_the_counts():
+    tonight = incident(TREE, "cut", "f", 6 * DAY + 18 * HOUR, 6 * HOUR)
+    fault = incident(TREE, "outage", "f", DAY + 10 * HOUR, HOUR)
+    text = summary_of(
+        result(TREE, [*nights("f", range(6)), *nights("g", range(6)), tonight, fault])
+    )
+    assert text.startswith("1 outage in 7 days; none hit several hosts together. Besides, f and g")
+    assert "f and g are regularly down, from about 18:00 UTC, usually for 14 h; these 13" in text
+    assert "still down" not in text
+
+
+def test_weekends_are_a_schedule_but_scattered_outages_and_staying_off_are_not():
+    weekends = result(TREE, nights("f", (4, 11, 18, 25), 62), 30)
+    assert finding(weekends).startswith("No incident was found in 30 days, but f seems to be")
+    scattered = [incident(TREE, "outage", "f", k * 29 * HOUR, 5 * HOUR) for k in range(5)]
+    assert finding(result(TREE, scattered)).startswith("5 outages")
+    dead = incident(TREE, "cut", "f", 4 * DAY + 18 * HOUR, 54 * HOUR)
+    assert "f is still down" in finding(result(TREE, [*nights("f", range(4)), dead]))
+
+
+@pytest.mark.parametrize("kind", ["loss", "delay"])
+@pytest.mark.parametrize(("hours", "mentions"), [(24, 2), (23, 0)])
+def test_a_spell_that_lasts_to_the_end_is_still_going_on(kind, hours, mentions):
+    spell = incident(TREE, kind, "de", 6 * DAY, hours * HOUR, added_delay=0.08)
+    assert summary_of(result(TREE, [spell])).count("still going on") == mentions
+
+
+def test_nearly_a_second_is_a_second():
+    assert [duration(0.9999), duration(0.99)] == ["1 s", "990 ms"]

@@ -15,7 +15,13 @@ KIND_NOUNS = {
     "reroute": "reroute",
 }
 # Each unit, with its seconds and the duration from which it is used.
-_UNITS = (("days", DAY, 2 * DAY), ("h", 3600, 7200), ("min", 60, 120), ("s", 1, 1), ("ms", 1e-3, 0))
+_UNITS = (
+    ("days", DAY, 2 * DAY),
+    ("h", 3600, 7200),
+    ("min", 60, 120),
+    ("s", 1, 0.995),
+    ("ms", 1e-3, 0),
+)
 
 
 def duration(seconds: float) -> str:
@@ -57,10 +63,13 @@ def short_runs(summary: Summary) -> list[tuple[str, str]]:
     """Return the labelled line about runs of losses that were not taken for outages, if any."""
     if not summary.bursts:
         return []
-    longest = counted(summary.longest_burst, "check" if summary.sampling.is_history else "probe")
+    is_history = summary.sampling.is_history
+    longest = counted(summary.longest_burst, "check" if is_history else "probe")
     if summary.interval:
         longest += f" ({duration(summary.longest_burst * summary.interval)})"
-    runs = counted(summary.bursts, "run")
-    return [
-        ("Short runs", f"{runs} of 3 or more losses taken for usual loss, the longest {longest}")
-    ]
+    text = f"{counted(summary.bursts, 'run')} of 3 or more losses taken for usual loss, the longest"
+    if is_history and summary.bursts == 1:
+        text = "1 short run of failed checks is in no incident; it was"
+    elif is_history:
+        text = f"{summary.bursts:,} short runs of failed checks are in no incident; the longest was"
+    return [("Short runs", f"{text} {longest}")]

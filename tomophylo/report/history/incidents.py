@@ -8,13 +8,13 @@ from tomophylo.model.errors import counted, percentage
 from tomophylo.model.moments import DAY
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
+from tomophylo.report.history.schedules import shutdown_lines, shutdowns
 from tomophylo.report.history.units import Clock, named, share
-from tomophylo.report.phrases import duration, tally
+from tomophylo.report.phrases import KIND_NOUNS, duration, tally
 
 _MOST_ONGOING, _MOST_SHARED, _MOST_HOSTS = 3, 8, 5  # lines
-_ALL_ALONG = (
-    0.9  # If an outage lost fewer of its hosts' checks, some came back well before its end.
-)
+# If an outage lost fewer of its hosts' checks, some came back well before its end.
+_ALL_ALONG = 0.9
 _CUT_SHORT = "--incidents lists them all"
 
 
@@ -31,23 +31,46 @@ def is_long_dead(incident: Incident, clock: Clock) -> bool:
     return incident.kind == "cut" and clock.has_times and clock.length(incident) >= limit
 
 
+def silent_hosts(tree: RoutingTree) -> tuple[list[str], list[str]]:
+    """Return the hosts that never answered, and those that were no longer checked at the end."""
+    assert tree.summary is not None
+    availability, in_tree = dict(tree.summary.availability), set(tree.receivers)
+    retired = [
+        host for host in tree.summary.silent if host in in_tree and availability.get(host, 1)
+    ]
+    return sorted(set(tree.summary.silent).difference(retired)), retired
+
+
+def silent_lines(tree: RoutingTree) -> list[str]:
+    """Say which hosts never answered, and which were retired."""
+    never, retired = silent_hosts(tree)
+    lines = [f"{named(never)} never answered"] if never else []
+    if retired:
+        verb = "was" if len(retired) == 1 else "were"
+        lines.append(f"{named(retired)} {verb} no longer checked at the end")
+    return lines
+
+
 def sections(tree: RoutingTree) -> list[Section]:
     """Return the shared incidents, the hosts that are down, and those that failed alone."""
     assert tree.summary is not None
-    clock = Clock(tree)
-    ranked = sorted(tree.incidents, key=clock.severity, reverse=True)
-    cuts = [one for one in ranked if one.kind == "cut"]
+    clock, regular = Clock(tree), shutdowns(tree)
+    faults = [one for one in tree.incidents if one not in regular]
+    ranked = sorted(faults, key=clock.severity, reverse=True)
     ended = [one for one in ranked if one.kind != "cut"]
-    ongoing = [one for one in cuts if not is_long_dead(one, clock)]
+    dead = [one for one in ranked if is_long_dead(one, clock)]
+    ongoing = [one for one in ranked if one.kind == "cut" and not is_long_dead(one, clock)]
     ongoing.sort(key=lambda one: len(one.receivers) == 1)
     down = Section("Still down at the last check", _ongoing_lines(tree, ongoing, clock))
-    shared = Section("Hosts hit together, the costliest first", _shared_lines(tree, ended, clock))
+    together = _shared_lines(tree, dead + ended, clock)
+    shared = Section("Hosts hit together, the costliest first", together)
     # An outage of several hosts that is still going on comes before any that is over.
     is_urgent = any(len(one.receivers) > 1 for one in ongoing)
     found = [
         *((down, shared) if is_urgent else (shared, down)),
         Section("Hosts hit alone, the worst first", _lone_lines(tree, ended, clock)),
-        Section("Gone", _gone_lines(tree, [c for c in cuts if is_long_dead(c, clock)], clock)),
+        Section("Probably switched off on a schedule", shutdown_lines(regular, clock)),
+        Section("Gone", _dead_lines(dead, clock) + silent_lines(tree)),
     ]
     return [section for section in found if section.lines]
 
@@ -71,7 +94,7 @@ def _shared_lines(tree: RoutingTree, ranked: list[Incident], clock: Clock) -> li
     for one in ranked:
         if len(one.receivers) > 1:
             by_hosts[one.kind, one.receivers if one.partial else one.child].append(one)
-    groups = list(by_hosts.values())
+    groups = sorted(by_hosts.values(), key=clock.total_severity, reverse=True)
     # The worst of each kind gets a line, or many outages would hide every slow spell.
     firsts = {group[0].kind: rank for rank, group in reversed(list(enumerate(groups)))}
     chosen = [*dict.fromkeys([*firsts.values(), *range(len(groups))])][:_MOST_SHARED]
@@ -79,10 +102,10 @@ def _shared_lines(tree: RoutingTree, ranked: list[Incident], clock: Clock) -> li
     for worst, *others in (groups[rank] for rank in sorted(chosen)):
         line = f"{_count(tree, worst)} {_event(worst, clock)}: {_who(tree, worst)}"
         if others:
-            verb = {"outage": "failed", "loss": "was lossy"}.get(worst.kind, "was slow")
+            verb = {"delay": "was slow", "loss": "was lossy"}.get(worst.kind, "failed")
             times = counted(len(others), "other time")
             line += f"; the same group {verb} {times}, for {clock.total(others)}"
-            line += " in all" * (len(others) > 1)
+            line += " in all" * (len(others) > 1) + _still(others, clock)
         lines.append(line)
     if rest := [one for rank, group in enumerate(groups) if rank not in chosen for one in group]:
         lines.append(f"and {tally(rest)} of other groups: {_CUT_SHORT}")
@@ -95,14 +118,14 @@ def _lone_lines(tree: RoutingTree, ranked: list[Incident], clock: Clock) -> list
     for one in ranked:
         if len(one.receivers) == 1:
             by_host[one.receivers[0]].append(one)
-    hosts = sorted(by_host, key=lambda host: -sum(map(clock.cost, by_host[host])))
+    hosts = sorted(by_host, key=lambda host: clock.total_severity(by_host[host]), reverse=True)
     availability, lines = dict(tree.summary.availability), []
     for host in hosts[:_MOST_HOSTS]:
-        worst, *others = own = by_host[host]
-        line = f"{host} {_event(worst, clock)}"
-        if others:
-            since = f"{clock.total([worst])} from {clock.start(worst)}"
-            line = f"{host} had {_with_downtime(own, clock)}, the worst for {since}"
+        own = by_host[host]
+        line = f"{host} {_event(own[0], clock)}"
+        if len(own) > 1:
+            line = f"{host} had {_with_downtime(own, clock)}, {_worst(own, clock)}"
+            line += _still(own, clock)
         lines.append(
             line + (f"; {share(availability[host])} available" if host in availability else "")
         )
@@ -112,25 +135,33 @@ def _lone_lines(tree: RoutingTree, ranked: list[Incident], clock: Clock) -> list
     return lines
 
 
-def _gone_lines(tree: RoutingTree, dead: list[Incident], clock: Clock) -> list[str]:
-    assert tree.summary is not None
-    lines = []
-    if hosts := [host for one in dead for host in one.receivers]:
-        last = min(dead, key=clock.length)
-        since = f"{clock.total([last])}, since {clock.start(last)}" + " or earlier" * (
-            len(dead) > 1
-        )
-        lines.append(f"{named(hosts)} {'has' if len(hosts) == 1 else 'have'} been down for {since}")
-    availability, in_tree = dict(tree.summary.availability), set(tree.receivers)
-    retired = [
-        host for host in tree.summary.silent if host in in_tree and availability.get(host, 1)
-    ]
-    if never := sorted(set(tree.summary.silent).difference(retired)):
-        lines.append(f"{named(never)} never answered")
-    if retired:
-        verb = "was" if len(retired) == 1 else "were"
-        lines.append(f"{named(retired)} {verb} no longer checked at the end")
-    return lines
+def _worst(ranked: list[Incident], clock: Clock) -> str:
+    """Tell the worst incident of the kind that cost a host the most in all."""
+    kinds = [[one for one in ranked if one.kind == kind] for kind in KIND_NOUNS]
+    worst = max(filter(None, kinds), key=clock.total_severity)[0]
+    size = ""
+    if worst.kind == "loss":
+        size = f" ({percentage(worst.loss_rate)} loss)"
+    elif worst.kind == "delay":
+        size = f" ({duration(worst.added_delay or 0)} slower)"
+    when = f"for {clock.total([worst])} from {clock.start(worst)}"
+    return f"the worst {KIND_NOUNS[worst.kind]}{size} {when}"
+
+
+def _still(incidents: list[Incident], clock: Clock) -> str:
+    spells = [one for one in incidents if clock.is_ongoing_spell(one)]
+    return f", with {tally(spells)} still going on" if spells else ""
+
+
+def _dead_lines(dead: list[Incident], clock: Clock) -> list[str]:
+    """Return one line for the hosts that died alone. The others are among the shared incidents."""
+    if not (alone := [one for one in dead if len(one.receivers) == 1]):
+        return []
+    hosts, last = [one.receivers[0] for one in alone], min(alone, key=clock.length)
+    if len(hosts) == 1:
+        return [f"{hosts[0]} has been down for {clock.total(alone)}, since {clock.start(last)}"]
+    since = f"{clock.total([last])} or more, the last of them since {clock.start(last)}"
+    return [f"{named(hosts)} have each been down for {since}"]
 
 
 def _with_downtime(incidents: Sequence[Incident], clock: Clock) -> str:
@@ -147,8 +178,13 @@ def _event(incident: Incident, clock: Clock) -> str:
     elif incident.kind == "delay":
         what = f"answered {duration(incident.added_delay or 0)} slower"
     together = " together" * is_shared
+    if incident.kind == "cut":
+        since = f"for {clock.total([incident])}, since {clock.start(incident)}"
+        return f"have been down together {since}"
+    still = " (still going on)" * clock.is_ongoing_spell(incident)
     up_to = "up to " * (is_shared and incident.kind == "outage" and incident.loss_rate < _ALL_ALONG)
-    return f"{what}{together} for {up_to}{clock.total([incident])} from {clock.start(incident)}"
+    when = f"for {up_to}{clock.total([incident])} from {clock.start(incident)}"
+    return f"{what}{together} {when}{still}"
 
 
 def _count(tree: RoutingTree, incident: Incident) -> str:
@@ -164,4 +200,7 @@ def _who(tree: RoutingTree, incident: Incident) -> str:
         return (
             f"{named(incident.receivers)} (partial: only some of the hosts behind {incident.child})"
         )
+    if len(tree.receivers_at(tree.names.index(incident.child))) == len(tree.receivers):
+        who = named(incident.receivers)
+        return f"{who} (all that were up and being checked), perhaps at the monitor's own link"
     return f"{named(incident.receivers)} (behind {incident.child})"

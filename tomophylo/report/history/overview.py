@@ -7,8 +7,10 @@ from tomophylo.model import bits
 from tomophylo.model.base import Floats
 from tomophylo.model.errors import counted
 from tomophylo.model.probes import Probes
+from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
-from tomophylo.report.history.incidents import Section, is_long_dead
+from tomophylo.report.history.incidents import Section, is_long_dead, silent_hosts, silent_lines
+from tomophylo.report.history.schedules import shutdowns
 from tomophylo.report.history.units import Clock, named, share
 from tomophylo.report.phrases import duration, short_runs, tally, unread_lines
 
@@ -26,24 +28,52 @@ def verdict(tree: RoutingTree) -> str:
     assert tree.summary is not None
     summary, clock = tree.summary, Clock(tree)
     unread, period = unread_lines(summary), clock.text(clock.whole())
-    if tree.incidents:
-        shared = sum(len(one.receivers) > 1 for one in tree.incidents)
-        text = f"{tally(tree.incidents, cuts=False)} in {period}; "
+    regular = shutdowns(tree)
+    off = {one.receivers[0] for one in regular}
+    verb = "seems" if len(off) == 1 else "seem"
+    schedule = f"{_few(off)} {verb} to be switched off on a schedule" if off else ""
+    if faults := [one for one in tree.incidents if one not in regular]:
+        shared = sum(len(one.receivers) > 1 for one in faults)
+        text = f"{tally(faults, cuts=False)} in {period}; "
         text += f"{f'{shared:,}' if shared else 'none'} hit several hosts together."
-        cuts = [one for one in tree.incidents if one.kind == "cut" and not is_long_dead(one, clock)]
-        if down := {host for one in cuts for host in one.receivers}:
-            who = named(sorted(down)) if len(down) <= 2 else counted(len(down), "host")
-            text += f" {who} {'is' if len(down) == 1 else 'are'} still down."
+        text += _still_down(tree, [one for one in faults if one.kind == "cut"], clock)
+        if spells := [one for one in faults if clock.is_ongoing_spell(one)]:
+            text += f" {tally(spells)} {'is' if len(spells) == 1 else 'are'} still going on."
+        text += schedule and f" Besides, {schedule}."
         return text + (unread and f" There may be more: {unread}.")
-    failing = [host for host, up in summary.availability if up < 1 and host not in summary.silent]
+    told = off.union(summary.silent)
+    failing = [host for host, up in summary.availability if up < 1 and host not in told]
     doubts = [
+        schedule,
         f"{named(failing)} failed some checks" if failing else "",
-        f"{named(summary.silent)} did not answer, or not to the end" if summary.silent else "",
+        *silent_lines(tree),
         unread,
     ]
     if any(doubts):
         return f"No incident was found in {period}, but {'; '.join(filter(None, doubts))}."
     return f"No incident in {period}: every host passed every check."
+
+
+def _still_down(tree: RoutingTree, cuts: list[Incident], clock: Clock) -> str:
+    """Say who is down at the end, except for hosts that died alone long ago."""
+    never, retired = silent_hosts(tree)
+    shared = [one for one in cuts if len(one.receivers) > 1]
+    down = {host for one in tree.incidents if one.kind == "cut" for host in one.receivers}
+    if shared and down.union(never, retired).issuperset(tree.receivers):
+        who = "All hosts" + " that are still checked" * bool(retired)
+        since = clock.start(min(cuts, key=clock.length))
+        return f" {who} have been down since {since}: check the monitor's own link."
+    text = ""
+    if fresh := {host for one in cuts if not is_long_dead(one, clock) for host in one.receivers}:
+        text = f" {_few(fresh)} {'is' if len(fresh) == 1 else 'are'} still down."
+    if dead := [one for one in shared if is_long_dead(one, clock)]:
+        worst = max(dead, key=clock.cost)
+        text += f" {_few(set(worst.receivers))} have been down together for {clock.total([worst])}."
+    return text
+
+
+def _few(hosts: set[str]) -> str:
+    return named(sorted(hosts)) if len(hosts) <= 2 else counted(len(hosts), "host")
 
 
 def link_section(tree: RoutingTree) -> Section:
@@ -77,6 +107,8 @@ def facts(tree: RoutingTree, probes: Probes | None) -> list[tuple[str, str]]:
     lines = [*(("Read", reading.description) for reading in summary.read), ("Checked", checked)]
     if probes is not None and (pauses := _pauses(probes, clock)):
         lines.append(("Not checked", pauses))
+    if probes is not None and (failing := _failing_at_end(tree, probes)):
+        lines.append(("Last check", f"{named(failing)} failed it, which is not yet an outage"))
     if answering := sorted((up, host) for host, up in summary.availability if up):
         text = f"{share(float(np.median([up for up, _ in answering])))} for the median host"
         if lowest := [f"{host} {share(up)}" for up, host in answering[:3] if up < 1]:
@@ -85,6 +117,21 @@ def facts(tree: RoutingTree, probes: Probes | None) -> list[tuple[str, str]]:
     if tree.metric == "fused":
         lines.append(("Tree", "from the incidents and the traceroutes together"))
     return lines + short_runs(summary)
+
+
+def _failing_at_end(tree: RoutingTree, probes: Probes) -> list[str]:
+    """Return the hosts that failed their last check, and are not known to be down or gone."""
+    assert tree.summary is not None
+    down = {host for one in tree.incidents if one.kind == "cut" for host in one.receivers}
+    unexplained = set(tree.receivers) - down - set(tree.summary.silent)
+    failing = []
+    for host, *masks in zip(
+        probes.receivers, probes.probed_mask(), probes.received_bits, strict=True
+    ):
+        checked, passed = bits.unpack(np.stack(masks), len(probes))
+        if host in unexplained and not passed[checked][-1:].all():
+            failing.append(host)
+    return failing
 
 
 def _pauses(probes: Probes, clock: Clock) -> str:

@@ -1,0 +1,79 @@
+"""Tells machines that are switched off every night or weekend from machines that fail."""
+
+from collections import defaultdict
+from math import comb, log
+
+import numpy as np
+
+from tomophylo.model.base import Bools, Floats
+from tomophylo.model.moments import DAY, iso
+from tomophylo.model.records import Incident
+from tomophylo.model.tree import RoutingTree
+from tomophylo.report.history.units import Clock, named
+
+_HOUR = 3600
+_SHORTEST, _LONGEST = 4 * _HOUR, 5 * DAY  # from a short night to a long weekend
+_SLACK = 1.5 * _HOUR  # on each side of the usual time, enough for a change to summer time
+_FEWEST = 3
+_RAREST = 10 * DAY  # between shutdowns on average, so that weekends count
+_CHANCE = 0.05
+
+
+def shutdowns(tree: RoutingTree) -> set[Incident]:
+    """Return the long outages of single hosts that recur at about the same time of day."""
+    clock = Clock(tree)
+    by_host: dict[str, list[Incident]] = defaultdict(list)
+    for one in tree.incidents:
+        if one.kind in ("outage", "cut") and len(one.receivers) == 1 and one.start is not None:
+            by_host[one.receivers[0]].append(one)
+    return {one for own in by_host.values() for one in _of_host(own, clock)}
+
+
+def shutdown_lines(found: set[Incident], clock: Clock) -> list[str]:
+    """Return the one line that stands for all of these shutdowns, if there are any."""
+    if not found:
+        return []
+    hosts = sorted({one.receivers[0] for one in found})
+    starts = np.sort([one.start or 0 for one in found if one.first_probe])
+    angle = np.angle(np.exp(2j * np.pi * starts / DAY).sum())
+    usual = round(angle / (2 * np.pi) * DAY / 900) * 900 % DAY
+    when = f"from about {iso(usual, 0)[11:16]} UTC"
+    if np.mean(_are_near(starts, usual)) < 0.9:
+        when = "each from its own time of day"
+    length = clock.text(float(np.median([clock.length(one) for one in found])))
+    return [
+        f"{named(hosts)} {'is' if len(hosts) == 1 else 'are'} regularly down, {when}, "
+        f"usually for {length}; these {len(found):,} outages are not counted above"
+    ]
+
+
+def _of_host(outages: list[Incident], clock: Clock) -> list[Incident]:
+    long = [one for one in outages if one.kind == "outage" and clock.length(one) >= _SHORTEST]
+    if len(long) < _FEWEST:
+        return []
+    starts = np.array([one.start for one in long], dtype=float)
+    usual = max(starts, key=lambda start: _are_near(starts, start).sum())
+    regular = [
+        one
+        for one, is_near in zip(long, _are_near(starts, usual), strict=True)
+        if is_near and clock.length(one) <= _LONGEST
+    ]
+    count = len(regular)
+    if count < max(_FEWEST, len(long) / 2, clock.whole() / _RAREST):
+        return []
+    # This bounds the chance that so many outages at random times would begin so close together.
+    ways = len(long) * comb(len(long) - 1, count - 1)
+    if log(ways) + (count - 1) * log(2 * _SLACK / DAY) > log(_CHANCE):
+        return []
+    # The history may begin or end during a shutdown. A host that stays off for longer has failed.
+    limit = max(map(clock.length, regular)) + _SLACK
+    return regular + [
+        one
+        for one in outages
+        if clock.length(one) <= limit
+        and (not one.first_probe or (one.kind == "cut" and _are_near(one.start or 0, usual)))
+    ]
+
+
+def _are_near(times: Floats | float, time_of_day: float) -> Bools:
+    return np.asarray(np.abs((times - time_of_day + DAY / 2) % DAY - DAY / 2) <= _SLACK)
