@@ -82,6 +82,7 @@ def reading_options(options: Namespace, metrics: list[MetricChoice]) -> "Options
     from tomophylo.io.options import Options
 
     flags = {name: getattr(options, name) for name in _READING_FLAGS}
+    flags |= {name: getattr(options, name, None) for name in ("start", "stop")}
     delays = bool({"delay", "utilization", "auto"} & set(metrics)) or None
     return Options(**flags, delays=delays, states="logdet" in metrics)
 

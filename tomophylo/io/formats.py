@@ -18,12 +18,18 @@ from tomophylo.io.matrices.nexus import read_nexus_matrix
 from tomophylo.io.matrices.pairs import is_pairs, read_pairs
 from tomophylo.io.matrices.phylip import read_phylip
 from tomophylo.io.matrices.recognition import is_nexus, is_phylip
+from tomophylo.io.monitors.atlas_pings import is_atlas_pings, read_atlas_pings
+from tomophylo.io.monitors.check_tables import is_check_table, read_check_tables
+from tomophylo.io.monitors.telegraf import is_telegraf, read_telegraf
+from tomophylo.io.monitors.uptime_kuma import is_uptime_kuma, read_uptime_kuma
 from tomophylo.io.options import Options
 from tomophylo.io.packing.archives import extract_tar, extract_zip, is_tar, is_zip
 from tomophylo.io.packing.json_rows import is_json_rows, json_rows_as_csv
 from tomophylo.io.packing.parquet import is_parquet, parquet_as_csv
 from tomophylo.io.packing.scratch import Scratch
 from tomophylo.io.packing.workbooks import is_workbook, workbook_as_csv
+from tomophylo.io.prometheus.saved import is_prometheus_answer, read_prometheus_answers
+from tomophylo.io.smokeping.reading import is_smokeping, read_smokeping
 from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.tables.long_table import read_long
@@ -152,6 +158,8 @@ TABLE: tuple[Format, ...] = (
     Archive("zip archive", is_zip, extract_zip),
     Archive("tar archive", is_tar, extract_tar),
     Sheet("Parquet table", is_parquet, parquet_as_csv),
+    ProbeFormat("smokeping", "SmokePing file", is_smokeping, read_smokeping, file_a_receiver=True),
+    ProbeFormat("kuma", "Uptime Kuma database", is_uptime_kuma, read_uptime_kuma),
     Unusable(
         "an old or encrypted spreadsheet: save it as plain .xlsx or CSV",
         _starts_with(b"\xd0\xcf\x11\xe0"),
@@ -169,6 +177,9 @@ TABLE: tuple[Format, ...] = (
     EMPTY,
     Unusable("a result of ours, not a measurement", _shows(_RESULT), False),
     Unusable("a tree, not a measurement: see --topology and compare", _shows(_TREE), False),
+    ProbeFormat("prometheus", "Prometheus answer", is_prometheus_answer, read_prometheus_answers),
+    ProbeFormat("atlas-pings", "RIPE Atlas ping file", is_atlas_pings, read_atlas_pings),
+    ProbeFormat("telegraf", "Telegraf log", is_telegraf, read_telegraf),
     Sheet("JSON table", is_json_rows, json_rows_as_csv),
     ProbeFormat("wireshark", "Wireshark export", is_export, read_exports, file_a_receiver=True),
     ProbeFormat("mgen", "MGEN log", is_mgen, read_mgen, file_a_receiver=True),
@@ -185,6 +196,7 @@ TABLE: tuple[Format, ...] = (
     ProbeFormat("pings", "ping log", is_ping_log, read_ping_logs, file_a_receiver=True),
     *(Unusable(noun, _shows(sign)) for noun, sign in UNTIMED.items()),
     TraceFormat("traceroute", "traceroute", is_traceroute, read_traceroute),
+    ProbeFormat("checks", "table of checks", is_check_table, read_check_tables),
     MatrixFormat("headerless", "headerless matrix", is_headerless, read_headerless),
     MatrixFormat("pairs", "list of pairs", is_pairs, read_pairs),
     MatrixFormat("phylip", "PHYLIP matrix", is_phylip, read_phylip),

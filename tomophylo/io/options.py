@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from tomophylo.alignment.setup import Setup
 from tomophylo.model.errors import check_choice
+from tomophylo.model.moments import When
 from tomophylo.model.vocabulary import FORMATS, MATRICES, FormatName, MatrixKind
 
 
@@ -15,6 +16,8 @@ class Options(Setup):
     matrix: MatrixKind = "distances"
     stream: str | None = None
     encoding: str | None = None
+    start: When | None = None  # the span that is wanted, for a reader that has a choice of spans
+    stop: When | None = None
     states: bool = False  # whether a wide table that is not all 0 and 1 holds states
 
     def __post_init__(self) -> None:

@@ -1,0 +1,1 @@
+"""Tables of checks, and the records of other monitors."""

@@ -1,0 +1,1 @@
+"""SmokePing's round-robin databases."""
