@@ -18,6 +18,7 @@ from tomophylo.io.packing.scratch import Scratch
 from tomophylo.io.selection import (
     File,
     as_logs_if_alike,
+    is_nested,
     is_per_host,
     kind_of,
     main_kind,
@@ -28,9 +29,11 @@ from tomophylo.model.errors import TomophyloError, escape_undecodable, listing
 from tomophylo.model.vocabulary import check_size
 
 _SPARE_ENTRIES = 10  # a folder may hold a few files beside those of its receivers
-_DEEPEST = 6  # folders within folders; it also ends a loop of links
+_DEEPEST = 60  # folders within folders
+_DETOUR = 10  # an archive or a link counts as this many, since either can lead to itself
 _ARCHIVE_SUFFIX = re.compile(r"(?i)\.(zip|tgz|tbz2?|txz|tzst|tar(\.\w+)?)$")
-_NOT_SITES = (".", "__MACOSX", "__pycache__")  # the starts of their names
+_SMOKEPING_CACHES = ("__cgi", "__sortercache", "__navcache", "__chartscache")
+_NOT_SITES = (".", "__MACOSX", "__pycache__", *_SMOKEPING_CACHES)  # the starts of their names
 
 
 class Skipped(NamedTuple):
@@ -88,12 +91,12 @@ def _with_sheets(found: Sequence[File], options: Options) -> tuple[list[File], l
     """Judge the files. Sheets are opened only if they may be the folder's main kind."""
     judged = select_files(found)
     others = sum(not file.left_out for file in judged)
-    sheets = [
+    sheets = {
         file.source
         for file in judged
         if isinstance(file.format, Sheet) and file.is_notable
         if not (others and file.format is WORKBOOK)
-    ]
+    }
     if len(sheets) < max(others, 1):
         return judged, []
     files, skipped = [], []
@@ -116,7 +119,10 @@ def _extracted(file: File) -> _Folder:
 
 
 def _in_folder(folder: _Folder, options: Options, depth: int) -> Survey:
-    """Use the folder's own files or, if it has none to read, those of its subfolders."""
+    """Use the folder's own files or, if it has none to read, those of its subfolders.
+
+    A format whose files are kept in a tree of folders is read from both.
+    """
     found, inner, skipped = _entries(folder, options)
     judged, unreadable = _with_sheets(found, options)
     files = [file for file in judged if not file.left_out]
@@ -124,11 +130,15 @@ def _in_folder(folder: _Folder, options: Options, depth: int) -> Survey:
     skipped += unreadable
     # The sender's own file may lie beside the sites' folders.
     only_source = bool(inner) and {file.source.stem for file in files} == {options.root}
-    if (files and not only_source) or not depth:
-        why = "a subfolder, beside files that are read" if files else "too many folders deep"
+    is_complete = bool(files) and not only_source and not _are_nested(files)
+    if is_complete or depth <= 0:
+        why = "a subfolder, beside files that are read" if is_complete else "too many folders deep"
         return Survey(files, [*skipped, *aside.values(), *(Skipped(i.name, why) for i in inner)])
-    surveys = [_in_folder(one, options, depth - 1) for one in inner]
-    if not any(one.files for one in surveys):  # else an archive is a stray, such as a backup
+    surveys = [
+        _in_folder(one, options, depth - (_DETOUR if one.path.is_symlink() else 1)) for one in inner
+    ]
+    # Beside data, an archive is a stray, such as a backup.
+    if not (_are_nested(files) or any(one.files for one in surveys)):
         for file in [f for f in aside if isinstance(f.format, Archive) and f.is_notable]:
             try:
                 inner.append(_extracted(file))
@@ -136,9 +146,13 @@ def _in_folder(folder: _Folder, options: Options, depth: int) -> Survey:
                 aside[file] = _unreadable(file.source.name, error)
                 continue
             del aside[file]
-            surveys.append(_in_folder(inner[-1], options, depth - 1))
-    sites = _as_sites(inner, surveys)
+            surveys.append(_in_folder(inner[-1], options, depth - _DETOUR))
+    sites = _as_sites(inner, surveys, files if _are_nested(files) else [])
     return Survey([*files, *sites.files], [*skipped, *aside.values(), *sites.skipped])
+
+
+def _are_nested(files: Sequence[File]) -> bool:
+    return any(is_nested(file.format) for file in files)
 
 
 def _entries(folder: _Folder, options: Options) -> tuple[list[File], list[_Folder], list[Skipped]]:
@@ -155,6 +169,8 @@ def _entries(folder: _Folder, options: Options) -> tuple[list[File], list[_Folde
         name = str(PurePath(folder.name, path.name))
         if path.is_dir() and path.name.startswith(_NOT_SITES):
             skipped.append(Skipped(name, "hidden", is_notable=False))
+        elif path.is_symlink() and path.is_dir() and _holds(path, folder.path):
+            skipped.append(Skipped(name, "a link to a folder that holds it", is_notable=False))
         elif path.is_dir():
             inner.append(_Folder(path, name, folder.owner))
         elif not path.is_file():
@@ -168,8 +184,17 @@ def _entries(folder: _Folder, options: Options) -> tuple[list[File], list[_Folde
     return files, inner, skipped
 
 
-def _as_sites(folders: Sequence[_Folder], surveys: Sequence[Survey]) -> Survey:
-    """Make each folder a receiver. A lone one is only a wrapper around the files."""
+def _holds(outer: Path, inner: Path) -> bool:
+    return outer.resolve() in (
+        path.resolve() for path in (inner, *inner.resolve().parents, *inner.parents)
+    )
+
+
+def _as_sites(folders: Sequence[_Folder], surveys: Sequence[Survey], beside: list[File]) -> Survey:
+    """Make each folder a receiver. A lone one is only a wrapper around the files.
+
+    Folders of a nested format only group their files. Files ``beside`` them decide the format.
+    """
     filled = [
         (folder, one.files) for folder, one in zip(folders, surveys, strict=True) if one.files
     ]
@@ -179,9 +204,9 @@ def _as_sites(folders: Sequence[_Folder], surveys: Sequence[Survey]) -> Survey:
         for folder, one in zip(folders, surveys, strict=True)
         if not any(one)
     ]
-    if len(filled) < 2:
+    if len(filled) < 2 and not beside:
         return Survey([file for _, files in filled for file in files], skipped)
-    main = main_kind([file.format for _, files in filled for file in files])
+    main = main_kind([file.format for file in beside or [f for _, fs in filled for f in fs]])
     kept = []
     for folder, files in filled:
         own = next(file for file in files if file.format is not EMPTY)
@@ -193,7 +218,7 @@ def _as_sites(folders: Sequence[_Folder], surveys: Sequence[Survey]) -> Survey:
         else:
             kept.append((folder, files))
     for folder, files in kept if len(kept) > 1 else ():
-        for file in files:
+        for file in () if _are_nested(files) else files:
             file.source.site = _ARCHIVE_SUFFIX.sub(
                 "", escape_undecodable(PurePath(folder.name).name)
             )

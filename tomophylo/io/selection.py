@@ -7,6 +7,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from tomophylo.io.formats import (
+    BY_NAME,
     CAPTURES,
     DELAYS,
     EMPTY,
@@ -43,6 +44,8 @@ _NOT_DATA = (
     ".ini",
     ".db",
     ".ipynb",
+    ".adr",  # SmokePing keeps a target's changing address in these two
+    ".snmp",
 )
 _MOST_LOG_WORDS = 5  # such as a host's name, a unit and a status
 
@@ -75,6 +78,11 @@ def is_per_host(format: Format) -> bool:
     return isinstance(format, TraceFormat) or (
         isinstance(format, ProbeFormat) and format.file_a_receiver
     )
+
+
+def is_nested(format: Format) -> bool:
+    """Say whether one data set of this format spreads over folders within folders."""
+    return format is BY_NAME["smokeping"]
 
 
 def as_logs_if_alike(files: Sequence[File]) -> list[File]:

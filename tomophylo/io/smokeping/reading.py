@@ -1,19 +1,118 @@
-"""SmokePing's files."""
+"""Reads SmokePing's files, one for each target, as a history."""
 
-from collections.abc import Sequence
+import os
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
+from tomophylo.alignment.slots import line_up
 from tomophylo.io.options import Options
+from tomophylo.io.smokeping.rrd import MAGIC, parse_rrd
+from tomophylo.io.smokeping.spans import chosen_reach, covering, describe
+from tomophylo.io.smokeping.targets import Target, as_target
 from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
-from tomophylo.model.errors import TomophyloError
+from tomophylo.model.base import revised
+from tomophylo.model.errors import TomophyloError, counted, listing, warn
+from tomophylo.model.moments import iso
 from tomophylo.model.probes import Probes
+from tomophylo.model.records import Reading
+
+_DUMP = re.compile(rb"\s*(<\?xml[^>]*>\s*)?(<!--[^>]*>\s*)*<(!DOCTYPE )?rrd[\s>]")
+_SUFFIXES = re.compile(r"(?i)(\.(rrd|xml|dump))+$")
+_MASTER = ""  # the vantage point of a file whose name has no ~slave
 
 
 def is_smokeping(sniffer: Sniffer) -> bool:
-    """Recognize nothing, until there is a reader."""
-    return False
+    """Recognize any RRD or dump of one. The reader names those that are not SmokePing's."""
+    return sniffer.start.startswith(MAGIC) or _DUMP.match(sniffer.start) is not None
 
 
 def read_smokeping(sources: Sequence[Source], options: Options) -> Probes:
-    """Refuse the files, until there is a reader."""
-    raise TomophyloError("this format cannot be read yet")
+    """Read the targets of one vantage point, from the finest archive that covers the span."""
+    files = _by_host(_of_one_vantage_point(sources, options))
+    targets = _targets(files)
+    now = max(target.last_update for target in targets.values())
+    reach = chosen_reach(targets.values(), options, now)
+    hosts, used = {}, []
+    for host, target in targets.items():
+        archive = covering(target, reach)
+        checks = target.checks(archive, since=now - max(reach, archive.reach))
+        if len(checks.times):
+            hosts[host] = checks
+            used.append((target, archive))
+    if not hosts:
+        raise TomophyloError("SmokePing has stored no check in that span: give an earlier --from")
+    probes = line_up(hosts, options, dated=True)
+    if idle := [host for host in targets if host not in hosts]:
+        since = iso(probes.start_time or now, 0)
+        warn(f"left out {counted(len(idle), 'target')} not checked since {since}: {listing(idle)}")
+    names = tuple(source.name for host in hosts for source in files[host])
+    description = f"{counted(len(names), 'SmokePing file')}, {describe(used, now)}"
+    return revised(probes, read=(Reading(names, "smokeping", description),))
+
+
+def _target_and_slave(source: Source) -> tuple[str, str]:
+    target, _, slave = _SUFFIXES.sub("", source.stem).partition("~")
+    return target, slave
+
+
+def _of_one_vantage_point(sources: Sequence[Source], options: Options) -> list[Source]:
+    """Return the files of the slave that is named as the source, or else the master's."""
+    points = defaultdict(list)
+    for source in sources:
+        points[_target_and_slave(source)[1]].append(source)
+    if len(points) == 1:
+        return list(sources)
+    if options.source in points:
+        return points[options.root]
+    slaves = listing(sorted(set(points) - {_MASTER}))
+    if _MASTER not in points:
+        raise TomophyloError(f"several SmokePing slaves measured: name one with --source: {slaves}")
+    warn(f"only the SmokePing master's files were read. For a slave's, give --source: {slaves}")
+    return points[_MASTER]
+
+
+def _by_host(sources: Sequence[Source]) -> dict[str, list[Source]]:
+    """Name each target by its path from the folder that holds them all."""
+    folders = [Path(os.path.normpath(Path(source.name).absolute())).parent for source in sources]
+    top = os.path.commonpath(folders)
+    files = defaultdict(list)
+    for source, folder in zip(sources, folders, strict=True):
+        files[(folder.relative_to(top) / _target_and_slave(source)[0]).as_posix()].append(source)
+    return dict(sorted(files.items()))
+
+
+def _targets(files: Mapping[str, Sequence[Source]]) -> dict[str, Target]:
+    """Read each host's newest file, and name the files that cannot be read."""
+    targets, refused = {}, defaultdict(list)
+    for host, sources in files.items():
+        versions = {}
+        for source in sources:
+            try:
+                versions[source.name] = _target(source)
+            except TomophyloError as error:
+                refused[str(error).removeprefix(f"{source.name}: ")].append(source.name)
+        if versions:
+            newest = max(versions, key=lambda name: versions[name].last_update)
+            targets[host] = versions.pop(newest)
+            for name in versions:
+                refused["another file of the same target is as new or newer"].append(name)
+    reasons = [f"{listing(names)}: {why}" for why, names in refused.items()]
+    if not targets:
+        raise TomophyloError(reasons[0])
+    for reason in reasons:
+        warn(f"skipped {reason}")
+    return targets
+
+
+def _target(source: Source) -> Target:
+    content = b"".join(source.chunks())
+    if content.startswith(MAGIC):
+        return as_target(parse_rrd(content))
+    if not _DUMP.match(content):
+        raise TomophyloError("this is neither an RRD nor a dump of one" if content else "empty")
+    from tomophylo.io.smokeping.dump import parse_dump
+
+    return as_target(parse_dump(content))

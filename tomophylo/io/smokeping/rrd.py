@@ -1,0 +1,106 @@
+"""Reads RRDtool's binary files, whose layout is that of the C structs on the writing machine."""
+
+import struct
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.model.base import Floats
+from tomophylo.model.errors import TomophyloError
+
+MAGIC = b"RRD\x00000"  # the last digit of the version follows
+_FLOAT_COOKIE = 8.642135e130  # it shows the byte order and how doubles are aligned
+_COOKIE_BYTES, _NAME_BYTES, _READING_BYTES, _PARAMETER_BYTES = 9, 20, 30, 80
+_SOURCE_BYTES = 2 * _NAME_BYTES + _PARAMETER_BYTES
+_VERSION = slice(4, 8)
+_FIRST_WITH_MICROSECONDS = b"0003"
+_INTEGERS = {4: "I", 8: "Q"}
+
+
+class RoundRobinArchive(NamedTuple):
+    """A row for every ``steps`` of the database, oldest first, and a column for each source."""
+
+    function: str
+    steps: int
+    values: Floats
+
+
+class Database(NamedTuple):
+    """An RRD. ``step`` is in seconds, and ``last_update`` in UTC seconds since 1970."""
+
+    step: int
+    last_update: int
+    sources: list[str]
+    archives: list[RoundRobinArchive]
+
+
+class _Machine(NamedTuple):
+    """A byte order, the alignment of a double, and the bytes of a long and of a time_t."""
+
+    order: str
+    alignment: int
+    long: int
+    time: int
+
+    def aligned(self, offset: int) -> int:
+        return offset + -offset % self.alignment
+
+    def longs(self, content: bytes, offset: int, count: int) -> tuple[int, ...]:
+        return struct.unpack_from(f"{self.order}{count}{_INTEGERS[self.long]}", content, offset)
+
+
+# 64-bit Unix; 32-bit ARM, MIPS and PowerPC, or Windows; 32-bit x86. A time_t may have either size.
+_SIZES = ((8, 8, 8), (8, 4, 4), (8, 4, 8), (4, 4, 4), (4, 4, 8))
+_MACHINES = [_Machine(order, *sizes) for order, sizes in product("<>", _SIZES)]
+
+
+def parse_rrd(content: bytes) -> Database:
+    """Read the file in the one layout under which its header gives its exact size."""
+    for machine in _MACHINES:
+        cookie = struct.pack(f"{machine.order}d", _FLOAT_COOKIE)
+        if content.startswith(cookie, machine.aligned(_COOKIE_BYTES)):
+            try:
+                return _parse(content, machine)
+            except (struct.error, ValueError):
+                continue
+    raise TomophyloError(
+        "the RRD is cut off or damaged. Copy it again, or run rrdtool dump where it was written"
+    )
+
+
+def _parse(content: bytes, machine: _Machine) -> Database:
+    place = machine.aligned(_COOKIE_BYTES) + 8
+    columns, count, step = machine.longs(content, place, 3)
+    sources_at = machine.aligned(place + 3 * machine.long) + _PARAMETER_BYTES
+    archives_at = sources_at + columns * _SOURCE_BYTES
+    counts_at = _NAME_BYTES + -_NAME_BYTES % machine.long
+    archive_bytes = machine.aligned(counts_at + 2 * machine.long) + _PARAMETER_BYTES
+    update_at = archives_at + count * archive_bytes
+    pointers_at = update_at + machine.time
+    if content[_VERSION] >= _FIRST_WITH_MICROSECONDS:
+        pointers_at += machine.long + -machine.long % min(machine.time, machine.alignment)
+    pointers_at += columns * (machine.aligned(_READING_BYTES) + (1 + count) * _PARAMETER_BYTES)
+    place = pointers_at + count * machine.long
+    if not (columns and count and step) or place > len(content):
+        raise ValueError
+    starts = range(archives_at, update_at, archive_bytes)
+    shapes = [machine.longs(content, start + counts_at, 2) for start in starts]
+    if place + 8 * columns * sum(rows for rows, _ in shapes) != len(content):
+        raise ValueError
+    archives = []
+    newest_rows = machine.longs(content, pointers_at, count)
+    for start, (rows, steps), newest in zip(starts, shapes, newest_rows, strict=True):
+        if newest >= rows or not steps:
+            raise ValueError
+        values = np.frombuffer(content, f"{machine.order}f8", rows * columns, place)
+        place += values.nbytes
+        in_order = np.roll(values.reshape(rows, columns), -1 - newest, axis=0)
+        archives.append(RoundRobinArchive(_name(content, start), steps, in_order))
+    (last_update,) = struct.unpack_from(machine.order + _INTEGERS[machine.time], content, update_at)
+    sources = [_name(content, start) for start in range(sources_at, archives_at, _SOURCE_BYTES)]
+    return Database(step, last_update, sources, archives)
+
+
+def _name(content: bytes, start: int) -> str:
+    return content[start : start + _NAME_BYTES].partition(b"\0")[0].decode("ascii")

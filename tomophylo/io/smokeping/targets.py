@@ -1,0 +1,81 @@
+"""What SmokePing keeps of one target: its losses and medians, at several resolutions."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tomophylo.alignment.checks import Checks
+from tomophylo.io.smokeping.rrd import Database
+from tomophylo.model.base import Floats
+from tomophylo.model.errors import TomophyloError, listing
+from tomophylo.model.moments import is_utc
+
+_DECIMALS = 2  # of a count of packets: averaging leaves errors in the last digits
+
+
+class Averages(NamedTuple):
+    """An AVERAGE archive. Each row is ``step`` seconds long, and the last ends at ``end``."""
+
+    step: int
+    end: int
+    losses: NDArray[np.float32]
+    medians: NDArray[np.float32]
+
+    @property
+    def reach(self) -> int:
+        """The seconds that the archive holds when it is full."""
+        return self.step * len(self.losses)
+
+    def ends(self) -> Floats:
+        """Return when each row ends, which is the time that RRDtool gives it."""
+        return self.end - self.step * np.arange(len(self.losses), dtype=np.float64)[::-1]
+
+    def filled(self) -> Floats:
+        """Return when each row that holds a check ends."""
+        return self.ends()[~np.isnan(self.losses)]
+
+
+class Target(NamedTuple):
+    """A host that gets ``pings`` every ``step`` seconds. Its archives are finest first."""
+
+    step: int
+    pings: int
+    last_update: int
+    archives: list[Averages]
+
+    def checks(self, archive: Averages, since: float) -> Checks:
+        """Return a check for each filled row since that time, with all its pings."""
+        ends, rounds = archive.ends(), archive.step // self.step
+        kept = (ends >= since) & ~np.isnan(archive.losses)
+        # RRDtool spreads a round of pings over the step before it. So the mean time of the pings
+        # in a row of one step is that row's end, and in a longer row half a step past its middle.
+        times = ends[kept] - (archive.step - self.step) / 2
+        lost = np.round(archive.losses[kept].astype(np.float64) * rounds, _DECIMALS)
+        sent = np.full(len(times), float(self.pings * rounds))
+        return Checks(times, sent, lost, archive.medians[kept].astype(np.float64))
+
+
+def as_target(database: Database) -> Target:
+    """Keep what is needed of a database, or refuse one that is not SmokePing's."""
+    sources, last = database.sources, database.last_update
+    pings = sum(re.fullmatch(r"ping\d+", name) is not None for name in sources)
+    if not (pings and {"loss", "median"} <= set(sources)):
+        raise TomophyloError(
+            f"this is an RRD, but not SmokePing's: it holds {listing(sources)}, "
+            "and not loss, median and ping1"
+        )
+    if not is_utc(last):
+        raise TomophyloError("the time of the RRD's last update is damaged, or its clock was unset")
+    archives = []
+    for function, steps, values in database.archives:
+        if function == "AVERAGE":
+            step = steps * database.step
+            losses, medians = values.T[[sources.index("loss"), sources.index("median")]]
+            archives.append(
+                Averages(step, last - last % step, losses.astype("f4"), medians.astype("f4"))
+            )
+    if not archives:
+        raise TomophyloError("the RRD has no AVERAGE archive, so its losses cannot be counted")
+    return Target(database.step, pings, last, sorted(archives, key=lambda one: one.step))
