@@ -1,5 +1,7 @@
 """Every file is taken for what it is, or left out aloud."""
 
+import gzip
+
 import pytest
 
 import tomophylo as tp
@@ -155,3 +157,29 @@ def test_listings_with_a_number_on_each_line_are_no_logs(file):
     for junk in (path.parent, inventory):
         with pytest.raises(tp.TomophyloError):
             tp.read(junk)
+
+
+def ping_log(start):
+    line = "[{}.000000] 64 bytes from 192.0.2.1: icmp_seq={} ttl=64 time=1.0 ms\n"
+    return "".join(line.format(1_700_000_000 + k, k + 1) for k in range(start, start + 20))
+
+
+ROTATIONS = ("log-20231114", "log.2.gz", "log.1")
+
+
+def write_rotated(file, stem, text_from):
+    for number, end in enumerate(ROTATIONS):
+        content = text_from(20 * number).encode()
+        file(gzip.compress(content) if end.endswith("gz") else content, f"logs/{stem}.{end}")
+    return file("", f"logs/{stem}.log").parent
+
+
+def test_rotated_ping_logs_are_one_history_for_each_host(file):
+    for host in (1, 2):
+        folder = write_rotated(
+            file, f"h{host}", lambda k, n=host: ping_log(k).replace(".2.1", f".2.{n}")
+        )
+    probes = tp.read(folder)
+    assert probes.received.shape == (60, 2)
+    assert probes.received.all()
+    assert len(probes.read[0].files) == 6

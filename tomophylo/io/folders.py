@@ -22,6 +22,7 @@ from tomophylo.io.selection import (
     is_per_host,
     kind_of,
     main_kind,
+    name_rotated_logs,
     select_files,
 )
 from tomophylo.io.source import PathLike, Source
@@ -73,10 +74,12 @@ def together(files: Iterable[File]) -> list[File]:
     """Settle what only all the inputs together can show: that they are logs, or sites."""
     files = as_logs_if_alike(list(files))
     own = [file.source for file in files if is_per_host(file.format) and file.source.site is None]
-    folders = [PurePath(source.name).parent.name for source in own]
-    if len({source.stem for source in own}) == 1 < len(set(folders)) == len(own) and all(folders):
-        for source, folder in zip(own, folders, strict=True):
-            source.site = folder
+    if len({source.stem for source in own}) == 1:
+        folders = [PurePath(source.name).parent.name for source in own]
+        if 1 < len(set(folders)) == len(own) and all(folders):
+            for source, folder in zip(own, folders, strict=True):
+                source.site = folder
+    name_rotated_logs(files)
     return files
 
 
@@ -157,30 +160,32 @@ def _are_nested(files: Sequence[File]) -> bool:
 
 def _entries(folder: _Folder, options: Options) -> tuple[list[File], list[_Folder], list[Skipped]]:
     try:
-        paths = sorted(folder.path.iterdir())
+        with os.scandir(folder.path) as listed:
+            entries = sorted(listed, key=lambda entry: entry.name)
     except OSError as error:
         raise TomophyloError(f"{folder.name}: {error.strerror}") from None
-    check_size(len(paths) - _SPARE_ENTRIES)
+    check_size(len(entries) - _SPARE_ENTRIES)
     files, inner, skipped = [], [], []
     if folder.owner and folder.path == folder.owner.path:
         why = "a link or a device in an archive"
         skipped += [Skipped(f"{folder.name}/{name}", why) for name in folder.owner.omitted]
-    for path in paths:
-        name = str(PurePath(folder.name, path.name))
-        if path.is_dir() and path.name.startswith(_NOT_SITES):
-            skipped.append(Skipped(name, "hidden", is_notable=False))
-        elif path.is_symlink() and path.is_dir() and _holds(path, folder.path):
-            skipped.append(Skipped(name, "a link to a folder that holds it", is_notable=False))
-        elif path.is_dir():
-            inner.append(_Folder(path, name, folder.owner))
-        elif not path.is_file():
-            skipped.append(Skipped(name, "not a plain file, or a link to nothing"))
-        else:
-            source = Source(path, options.encoding, name=name, owner=folder.owner)
+    prefix = str(PurePath(folder.name, "_"))[:-1]
+    for entry in entries:
+        name = prefix + entry.name
+        if os.path.isfile(entry):  # noqa: PTH113 (making a Path for each file is slow)
+            source = Source(entry.path, options.encoding, name=name, owner=folder.owner)
             try:
                 files.append(File(*recognized(source, options)))
             except TomophyloError as error:
                 skipped.append(_unreadable(name, error))
+        elif not (path := Path(entry)).is_dir():
+            skipped.append(Skipped(name, "not a plain file, or a link to nothing"))
+        elif entry.name.startswith(_NOT_SITES):
+            skipped.append(Skipped(name, "hidden", is_notable=False))
+        elif entry.is_symlink() and _holds(path, folder.path):
+            skipped.append(Skipped(name, "a link to a folder that holds it", is_notable=False))
+        else:
+            inner.append(_Folder(path, name, folder.owner))
     return files, inner, skipped
 
 

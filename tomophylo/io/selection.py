@@ -1,9 +1,9 @@
 """Picks the files of a folder that belong together, and says why each other one does not."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import PurePath
 from typing import NamedTuple
 
 from tomophylo.io.formats import (
@@ -22,7 +22,7 @@ from tomophylo.io.formats import (
 )
 from tomophylo.io.options import Options
 from tomophylo.io.sniffer import Sniffer
-from tomophylo.io.source import Source, suffix_of
+from tomophylo.io.source import Source
 from tomophylo.io.text.dialect import is_value
 from tomophylo.model.errors import TomophyloError, counted
 
@@ -31,6 +31,8 @@ _BACKUP = re.compile(
     r"|( - copy| copy| ?\(copy\))( \(?\d+\)?)?(?=\.|$)"
     r"| \(\d+\)(?=\.|$)|[._-](bak|backup|orig|old)(?=\.)"
 )
+# The ends of x.log.1 and x.log-20260101. Without the extension, 192.0.2.1 would look rotated.
+_ROTATED = re.compile(r"(?i)\.(log|txt|out|dat|csv|tsv|jsonl?)[._-]\d[\d_-]*$")
 _ABOUT = re.compile(r"(?i)^(readme|licen[cs]e|copying)(\.\w+)?$|^~\$")
 _NOT_DATA = (
     ".md",
@@ -61,7 +63,7 @@ class File(NamedTuple):
     @property
     def name(self) -> str:
         """The file's own name, without its folder."""
-        return PurePath(self.source.name).name
+        return os.path.basename(self.source.name)  # noqa: PTH119 (a Path is ten times slower)
 
 
 class _Kin(NamedTuple):
@@ -85,6 +87,20 @@ def is_nested(format: Format) -> bool:
     return format is BY_NAME["smokeping"]
 
 
+def name_rotated_logs(files: Sequence[File]) -> None:
+    """Give each rotated part of a history the stem of the current log, which may name its host."""
+    for file in filter(_is_history_log, files):
+        file.source.stem = _log_stem(file)
+
+
+def _is_history_log(file: File) -> bool:
+    return file.format is BY_NAME["pings"] or file.format is BY_NAME["checks"]
+
+
+def _log_stem(file: File) -> str:
+    return _ROTATED.sub("", file.source.stem)
+
+
 def as_logs_if_alike(files: Sequence[File]) -> list[File]:
     """Take several numbered tables for receivers' logs, which one alone cannot show."""
     unsure = [
@@ -105,11 +121,15 @@ def select_files(files: Sequence[File]) -> list[File]:
     """Mark the files that are not of the folder's main kind."""
     names = {file.name for file in files}
     apart = {file: marked for file in files if (marked := _set_apart(file, names))}
+    histories = set(map(_log_stem, filter(_is_history_log, files)))
+    for file in files:
+        if file.format is EMPTY and _log_stem(file) in histories:
+            apart[file] = File(file.source, EMPTY, "an empty part of a rotated log", False)
     rest = as_logs_if_alike([file for file in files if file not in apart])
     main = main_kind([file.format for file in rest])
     own = [file for file in rest if kind_of(file.format) == main]
     kin = (
-        _Kin(own[0].format, len(own), {suffix_of(f.name) for f in own}, set(map(_pattern, own)))
+        _Kin(own[0].format, len(own), {f.source.suffix for f in own}, set(map(_pattern, own)))
         if own
         else None
     )
