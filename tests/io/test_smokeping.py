@@ -94,9 +94,18 @@ def test_every_layout_gives_the_counts_and_medians(file, content):
 
 def test_the_description_names_the_archives(folder):
     assert tp.read(folder).read[0].description == (
-        "2 SmokePing files, averages over 1 h; those over 12 h reach back to 2023-11-11 "
-        "(--from 2023-11-11); those over 5 min cover the last 2 h (--from=-2h)"
+        "2 SmokePing files, averages over 1 h; those over 12 h reach further back "
+        "(--from 2023-11-11T00:00:00Z); those over 5 min cover the last 2 h (--from=-2h)"
     )
+
+
+def test_the_advice_leads_from_each_archive_to_the_next(folder):
+    start, steps = "-1h", []
+    for _ in range(3):
+        (probes,) = read_each_kind(folder, Options(start=start))
+        steps.append(probes.clock()[1])
+        start = probes.read[0].description.partition("(--from ")[2].partition(")")[0]
+    assert steps == [300, 3600, DAY / 2]
 
 
 @pytest.mark.parametrize(

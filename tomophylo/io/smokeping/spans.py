@@ -49,8 +49,8 @@ def describe(used: Collection[tuple[Target, Averages]], now: int) -> str:
     starts = _starts(alike, now)
     for other in sorted(starts):
         if other > step and starts[other] + other < starts[step]:
-            day = iso(starts[other] + other, 0)[: len("2026-01-31")]
-            text += f"; those over {_length(other)} reach back to {day} (--from {day})"
+            since = iso(starts[other] + other, 0)
+            text += f"; those over {_length(other)} reach further back (--from {since})"
             break
     if finer := [archive for archive in alike[0].archives if archive.step < step]:
         reach = _length(finer[-1].reach)
