@@ -52,6 +52,12 @@ def test_only_probing_opens_a_socket():
     assert [layer for layer in LAYERS if "socket" in imported(PACKAGE / layer)] == ["probing"]
 
 
+def test_only_the_prometheus_client_speaks_http():
+    folders = [marker.parent for marker in PACKAGE.glob("*/**/__init__.py")]
+    users = {folder.name for folder in folders if imported(folder) & {"httpx", "urllib.request"}}
+    assert users == {"io", "prometheus"}
+
+
 def test_no_folder_is_a_heap():
     for marker in PACKAGE.rglob("__init__.py"):
         assert len(list(marker.parent.glob("[!_]*.py"))) <= 15, marker.parent
@@ -68,7 +74,7 @@ def test_every_public_name_loads_and_is_in_the_manual():
     ("arguments", "unused"),
     [
         (["--help"], {"numpy", "rich"}),
-        (["infer", str(SAMPLE / "captures")], {"Bio", "ete3", "matplotlib", "scipy"}),
+        (["infer", str(SAMPLE / "captures")], {"Bio", "ete3", "httpx", "matplotlib", "scipy"}),
     ],
 )
 def test_heavy_libraries_load_only_when_used(arguments, unused):

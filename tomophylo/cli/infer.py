@@ -5,6 +5,7 @@ The tree goes to standard output as Newick, and a summary to standard error.
 examples:
   tomophylo infer captures/ --report report.html
   tomophylo infer captures/ --from 14:05:00 --until 14:10:00 --incidents incidents.csv
+  tomophylo infer http://127.0.0.1:9090 --from=-30d --timeline timeline.png
   tomophylo infer probes.csv --bootstrap 200 --links links.csv --plot tree.png
   tomophylo infer probes.csv traceroutes/ --metric loss,hops
   tomophylo infer matrix.phy --source s --method rnj --delta 0.01
@@ -17,6 +18,7 @@ from typing import TYPE_CHECKING
 from tomophylo.cli.inputs import add_input_arguments, load
 from tomophylo.cli.outputs import add_underscore_argument, check_outputs, check_plot
 from tomophylo.cli.running import add_worker_arguments, progress_bar, workers
+from tomophylo.io.prometheus.address import without_secrets
 from tomophylo.model.errors import TomophyloError
 from tomophylo.model.vocabulary import METHODS
 
@@ -187,8 +189,8 @@ def _write(tree: "RoutingTree", probes: "Probes | None", options: Namespace) -> 
         figures.save(tp.plot_timeline(probes, tree, axes).figure, options.timeline)
     if options.report:
         settings = {
-            "Inputs": ", ".join(options.inputs),
-            "Command": shlex.join(["tomophylo", *options.arguments]),
+            "Inputs": ", ".join(map(without_secrets, options.inputs)),
+            "Command": shlex.join(["tomophylo", *map(without_secrets, options.arguments)]),
         }
         tp.write_report(tree, options.report, settings=settings, probes=probes)
     if options.links:

@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
 from tomophylo.cli.running import progress_bar
+from tomophylo.io.prometheus.address import is_url
 from tomophylo.model.errors import TomophyloError, check_choice
 from tomophylo.model.vocabulary import (
     DIRECTIONS,
@@ -20,7 +21,14 @@ if TYPE_CHECKING:
     from tomophylo.model.distances import Data
 
 _MOST_INPUTS = 3  # to repeat in a hint
-_READING_FLAGS = ("source", "format", "matrix", "probing", "direction", "stream", "encoding")
+_READING_FLAGS = (
+    *("source", "format", "matrix", "probing", "direction", "stream", "encoding"),
+    *("start", "stop", "query", "label"),
+)
+_ABOUT_PROMETHEUS = """\
+A server is asked for the last seven days, unless --from says otherwise.
+Its login and CA come from the environment: TOMOPHYLO_PROMETHEUS_TOKEN,
+_USER, _PASSWORD, _TOKEN_FILE, _PASSWORD_FILE and _CA."""
 
 
 def add_reading_arguments(parser: ArgumentParser) -> None:
@@ -29,7 +37,8 @@ def add_reading_arguments(parser: ArgumentParser) -> None:
         "inputs",
         nargs="+",
         metavar="INPUT",
-        help="captures, probe tables, traceroutes or a matrix: files, folders, archives or -",
+        help="captures, probe tables, a monitor's records, traceroutes or a matrix: files, "
+        "folders, archives, - or a Prometheus server's URL",
     )
     add = parser.add_argument_group("reading (all detected unless given)").add_argument
     add(
@@ -46,20 +55,27 @@ def add_reading_arguments(parser: ArgumentParser) -> None:
     add("--direction", choices=DIRECTIONS, help="reverse is many senders and one sink")
     add("--stream", metavar="S", help="which captured stream: its number, address, port or SSRC")
     add("--encoding", metavar="E", help="the code page of text that is not Unicode")
+    add(
+        "--from",
+        dest="start",
+        metavar="WHEN",
+        help="use the probes from here on: a time (12:00:05 UTC, 2026-01-31T12:00:05Z), an offset "
+        "(90s, 5m; --from=-2d counts back from the end) or a probe's number",
+    )
+    add("--until", dest="stop", metavar="WHEN", help="use the probes before this")
+    add = parser.add_argument_group("Prometheus", _ABOUT_PROMETHEUS).add_argument
+    add(
+        "--query",
+        metavar="PROMQL",
+        help="the series to read, or an expression that is 1 for up (default: a known exporter's)",
+    )
+    add("--label", metavar="NAME", help="the label that names the hosts")
 
 
 def add_input_arguments(parser: ArgumentParser) -> None:
     """Add the inputs, and the flags that say how to read and to measure them."""
     add_reading_arguments(parser)
     add = parser.add_argument_group("measuring").add_argument
-    add(
-        "--from",
-        dest="start",
-        metavar="WHEN",
-        help="use the probes from here on: a time (12:00:05 UTC, 2026-01-31T12:00:05Z), an offset "
-        "(90s, 5m) or a probe's number",
-    )
-    add("--until", dest="stop", metavar="WHEN", help="use the probes before this")
     add(
         "--metric",
         metavar="M",
@@ -82,7 +98,6 @@ def reading_options(options: Namespace, metrics: list[MetricChoice]) -> "Options
     from tomophylo.io.options import Options
 
     flags = {name: getattr(options, name) for name in _READING_FLAGS}
-    flags |= {name: getattr(options, name, None) for name in ("start", "stop")}
     delays = bool({"delay", "utilization", "auto"} & set(metrics)) or None
     return Options(**flags, delays=delays, states="logdet" in metrics)
 
@@ -92,7 +107,6 @@ def load(options: Namespace) -> "tuple[Data, MetricChoice | None]":
     from tomophylo.io.read import read_each_kind
     from tomophylo.metrics.estimate import estimate_distances
     from tomophylo.metrics.fusion import fuse
-    from tomophylo.model.probes import Probes
 
     names = [name.strip() for flag in options.metric or () for name in flag.split(",")]
     metrics = [check_choice("metric", name, METRIC_CHOICES) for name in names]
@@ -102,18 +116,14 @@ def load(options: Namespace) -> "tuple[Data, MetricChoice | None]":
         with progress_bar("reading") as progress:
             found = read_each_kind(options.inputs, reading_options(options, metrics), progress)
     except TomophyloError as error:
-        command = shlex.join(["tomophylo", "inspect", *options.inputs[:_MOST_INPUTS]])
-        more = " ..." * (len(options.inputs) > _MOST_INPUTS)
+        if not (files := [path for path in options.inputs if not is_url(path)]):
+            raise
+        command = shlex.join(["tomophylo", "inspect", *files[:_MOST_INPUTS]])
+        more = " ..." * (len(files) > _MOST_INPUTS)
         joint = "\n" if "\n" in str(error) else ". "
         raise TomophyloError(
             f"{error}{joint}To see what each file is taken for: {command}{more}"
         ) from None
-    if options.start is not None or options.stop is not None:
-        if not any(isinstance(data, Probes) for data in found):
-            raise TomophyloError("--from and --until pick probes, and this input holds none")
-        found = [
-            d.window(options.start, options.stop) if isinstance(d, Probes) else d for d in found
-        ]
     parts = _paired(found, metrics)
     if len(parts) == 1 and options.weights:
         raise TomophyloError("--weights needs several metrics, as in --metric loss,delay")

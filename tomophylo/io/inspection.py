@@ -1,14 +1,15 @@
 """Says what each input is and holds, whether or not the inputs can be read together."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from tomophylo.io.captures.describing import capture_facts
 from tomophylo.io.folders import survey, together
 from tomophylo.io.formats import CAPTURES, EMPTY, Readable
 from tomophylo.io.options import Options
-from tomophylo.io.read import read_family
-from tomophylo.io.selection import File
+from tomophylo.io.prometheus.address import is_url, without_secrets
+from tomophylo.io.read import fetch, read_family
 from tomophylo.io.source import PathLike
 from tomophylo.model import bits
 from tomophylo.model.distances import Data
@@ -29,6 +30,10 @@ def inspect(paths: Iterable[PathLike], options: Options) -> Iterator[Finding]:
     """Yield a finding for each file that would be read, and then for all that is left out."""
     files, left_out = [], []
     for path in paths:
+        if is_url(path):
+            facts = _facts(partial(fetch, path, options))
+            yield Finding(without_secrets(path), "Prometheus server", facts)
+            continue
         try:
             found = survey(path, options)
         except TomophyloError as error:
@@ -48,15 +53,16 @@ def inspect(paths: Iterable[PathLike], options: Options) -> Iterator[Finding]:
         elif not isinstance(format, Readable):
             yield Finding(name, f"cannot be read: this is {format.noun}", [])
         else:
-            facts = of_captures[file.source] if format is CAPTURES else _facts(file, options)
+            read = partial(read_family, [file], options)
+            facts = of_captures[file.source] if format is CAPTURES else _facts(read)
             yield Finding(name, f"{format.noun} (--format {format.name})", facts)
     yield from left_out
 
 
-def _facts(file: File, options: Options) -> list[tuple[str, str]]:
+def _facts(read: Callable[[], Data]) -> list[tuple[str, str]]:
     with capture_warnings() as collected:  # they are shown with their file
         try:
-            facts = _held(read_family([file], options))
+            facts = _held(read())
         except TomophyloError as error:
             facts = [("error", str(error))]
     return facts + [("warning", text) for text in collected]
@@ -65,6 +71,7 @@ def _facts(file: File, options: Options) -> list[tuple[str, str]]:
 def _held(data: Data) -> list[tuple[str, str]]:
     names = listing(data.receivers)
     facts = [("receiver" if len(data.receivers) == 1 else "receivers", names)]
+    facts += [("series", reading.description) for reading in data.read if reading.series]
     if isinstance(data, Probes):
         packets = counted(int(bits.ones(data.received_bits).sum()), "packet")
         facts.append(("span", f"{data.moment(0)} to {data.moment(len(data) - 1)}"))

@@ -18,6 +18,8 @@ class Options(Setup):
     encoding: str | None = None
     start: When | None = None  # the span that is wanted, for a reader that has a choice of spans
     stop: When | None = None
+    query: str | None = None
+    label: str | None = None
     states: bool = False  # whether a wide table that is not all 0 and 1 holds states
 
     def __post_init__(self) -> None:

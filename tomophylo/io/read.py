@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import accumulate
 
@@ -16,6 +17,7 @@ from tomophylo.io.formats import (
     Unusable,
 )
 from tomophylo.io.options import Options
+from tomophylo.io.prometheus.address import is_url
 from tomophylo.io.selection import File
 from tomophylo.io.source import PathLike
 from tomophylo.io.traceroutes.routes import to_paths
@@ -23,7 +25,9 @@ from tomophylo.io.traceroutes.traces import Trace
 from tomophylo.model.base import revised
 from tomophylo.model.distances import Data, Distances
 from tomophylo.model.errors import TomophyloError, collect_warnings, counted, listing, warn
+from tomophylo.model.moments import When
 from tomophylo.model.paths import Paths
+from tomophylo.model.probes import Probes
 from tomophylo.model.records import Reading
 from tomophylo.model.vocabulary import Direction, FormatName, MatrixKind, Probing, Progress
 
@@ -42,27 +46,41 @@ def read(
     encoding: str | None = None,
     delays: bool = True,
     progress: Progress | None = None,
+    query: str | None = None,
+    label: str | None = None,
+    start: When | None = None,
+    stop: When | None = None,
 ) -> Data:
-    """Read probe tables, captures, traceroutes or a matrix. The format is detected.
+    """Read probes, a monitor's history, traceroutes or a matrix. The format is detected.
 
     Args:
         paths: A file, a folder, or a list of them; ``-`` is standard input. Files may be packed
-            or in an archive.
+            or in an archive. A URL names a Prometheus server. Its login and CA come from the
+            variables ``TOMOPHYLO_PROMETHEUS_TOKEN``, ``_USER``, ``_PASSWORD``, ``_TOKEN_FILE``,
+            ``_PASSWORD_FILE`` and ``_CA``.
         source: The root's name. In a matrix it picks a row; among captures, the sender's own;
             among traceroutes with many sources and targets, the tree to build.
         format: Overrides detection: ``wide``, ``delays`` or ``states`` (wide tables), ``long``,
-            ``logs``, ``pcap``, ``wireshark``, ``mgen``, ``ping``, ``pings``,
+            ``logs``, ``pcap``, ``wireshark``, ``mgen``, ``ping``, ``pings``; ``checks``,
+            ``prometheus``, ``smokeping``, ``telegraf``, ``kuma`` or ``atlas-pings`` (histories);
             ``traceroute``, ``tracepath``, ``pathping``, ``mtr``, ``winmtr``, ``atlas``,
-            ``scamper``, or ``csv``,
-            ``phylip``, ``nexus``, ``mega``, ``pairs`` or ``headerless`` (matrices).
+            ``scamper``; or ``csv``, ``phylip``, ``nexus``, ``mega``, ``pairs`` or
+            ``headerless`` (matrices).
         matrix: What a matrix holds: ``distances``, ``shared`` path lengths, or ``similarities``.
         probing: As for ``Probes``, to override detection.
         direction: ``forward`` or ``reverse``, to override detection.
         stream: Which of several captured streams: its number in the list that the error gives,
             or its address, port or SSRC.
         encoding: The code page of text that is not Unicode.
-        delays: False drops the delays of long tables and captures, to save memory.
-        progress: Called with the bytes read and their total.
+        delays: False drops the delays of long tables and captures, and the round trips of
+            histories, to save memory.
+        progress: Called with the bytes read, or a server's seconds fetched, and their total.
+        query: For Prometheus, a selector or, at a server, any PromQL that is 1 for up and 0 for
+            down. By default a known exporter's series are read.
+        label: The Prometheus label that names the hosts.
+        start: Keep the probes from here on, as ``Probes.window`` does. At a server ``-2d`` counts
+            back from now, and the default is seven days before ``stop``.
+        stop: Keep the probes before this.
 
     Returns:
         ``Probes``, ``Paths`` or ``Distances``, with any doubts about the input in ``warnings``.
@@ -80,6 +98,10 @@ def read(
         stream=None if stream is None else str(stream),
         encoding=encoding,
         delays=delays,
+        query=query,
+        label=label,
+        start=start,
+        stop=stop,
     )
     found = read_each_kind(paths, options, progress)
     if len(found) > 1:
@@ -94,11 +116,17 @@ def read_each_kind(
     progress: Progress | None = None,
 ) -> list[Data]:
     """Read the inputs as one set of probes, one of paths, and each matrix on its own."""
+    listed = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    urls = [path for path in listed if is_url(path)]
     with collect_warnings() as skipped:
-        listed = [paths] if isinstance(paths, str | os.PathLike) else paths
-        files = together(file for path in listed for file in _files_at(path, options))
-    if not files:
+        for_files = (
+            replace(options, format=None) if urls and options.format == "prometheus" else options
+        )
+        local = (path for path in listed if not is_url(path))
+        files = together(file for path in local for file in _files_at(path, for_files))
+    if not (files or urls):
         raise TomophyloError("there is nothing to read")
+    _check_prometheus(urls, files, options)
     for file in files:
         if isinstance(file.format, Unusable) and file.format is not EMPTY:
             raise file.source.error(f"this is {file.format.noun}")
@@ -106,17 +134,42 @@ def read_each_kind(
         *starts, total = accumulate((source.size for source, *_ in files), initial=0)
         for (source, *_), start in zip(files, starts, strict=True):
             source.on_bytes = partial(_report, progress, start, total)
-    found = []
+    found: list[Data] = [fetch(url, options, progress) for url in urls]
     for family in _families(files):
         with collect_warnings() as collected:
             data = read_family(family, options)
         warnings = tuple(dict.fromkeys([*skipped, *collected]))
         found.append(revised(data, warnings=warnings))
+    if options.start is not None or options.stop is not None:
+        if not any(isinstance(data, Probes) for data in found):
+            raise TomophyloError("--from and --until pick probes, and this input holds none")
+        if not urls:  # a server was asked only for that span
+            window = options.start, options.stop
+            found = [data.window(*window) if isinstance(data, Probes) else data for data in found]
     if options.matrix != "distances" and not any(isinstance(data, Distances) for data in found):
         raise TomophyloError(
             f"--matrix {options.matrix} needs a matrix with the same labels on rows and columns"
         )
     return found
+
+
+def fetch(url: str, options: Options, progress: Progress | None = None) -> Probes:
+    """Read a history from a Prometheus server."""
+    from tomophylo.io.prometheus.live import read_server  # it loads the HTTP client
+
+    with collect_warnings() as collected:
+        probes = read_server(url, options, progress)
+    return revised(probes, warnings=tuple(collected))
+
+
+def _check_prometheus(urls: Sequence[str], files: Sequence[File], options: Options) -> None:
+    """Refuse inputs that cannot go with a server, and options that need one."""
+    formats = [file.format for file in files if isinstance(file.format, ProbeFormat)]
+    if urls and len(urls) + len(formats) > 1:
+        raise TomophyloError("a server's checks cannot be read with other probes: give one of them")
+    is_prometheus = urls or any(format.name == "prometheus" for format in formats)
+    if (options.query or options.label) and not is_prometheus:
+        raise TomophyloError("--query and --label apply only to Prometheus and its saved answers")
 
 
 def _report(progress: Progress, start: int, total: int, done: int) -> None:

@@ -82,11 +82,31 @@ class Incident:
 
 
 @dataclass(frozen=True)
+class SeriesQuery:
+    """The Prometheus series that a history was read from.
+
+    Attributes:
+        metric: The metric or expression that says whether a host answered. It is empty for the
+            saved answer of an expression, which does not say what was asked.
+        exporter: ``blackbox_exporter``, ``smokeping_prober``, ``ping_exporter``, ``uptime_kuma``,
+            ``other`` for any other metric, or ``expression``.
+        label: The label whose values are the hosts' names.
+        matchers: A label, an operator and a value for each further matcher that all series fit.
+    """
+
+    metric: str
+    exporter: str
+    label: str
+    matchers: tuple[tuple[str, str, str], ...] = ()
+
+
+@dataclass(frozen=True)
 class Reading:
     """What some input files were taken for, as a ``--format`` and in words.
 
     ``dropped`` has each receiver whose capture says that it dropped packets itself, and how many.
     ``unread_lines`` counts the lines that may have held a result, but had to be left out.
+    ``series`` says what was read from Prometheus.
     """
 
     files: tuple[str, ...] = field(repr=False)
@@ -94,6 +114,7 @@ class Reading:
     description: str
     dropped: tuple[tuple[str, int], ...] = ()
     unread_lines: int = 0
+    series: SeriesQuery | None = None
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,51 @@
 """Saved answers of Prometheus."""
 
+import re
 from collections.abc import Sequence
 
 from tomophylo.io.options import Options
+from tomophylo.io.prometheus.answers import parse_answers
+from tomophylo.io.prometheus.history import history_of
+from tomophylo.io.prometheus.promql import parse_selector
+from tomophylo.io.prometheus.store import Store
 from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
-from tomophylo.model.errors import TomophyloError
+from tomophylo.io.text import decoding
+from tomophylo.model.errors import TomophyloError, counted, listing, warn
 from tomophylo.model.probes import Probes
+
+_SIGN = re.compile(
+    r'"resultType"\s*:\s*"|"errorType"\s*:\s*"'
+    r'|"metric"\s*:\s*\{[^{}]*\}\s*,\s*"values?"\s*:\s*\[|"values"\s*:\s*\[\s*\[\s*[\d.]+\s*,\s*"'
+)
+_MOST_BYTES = 2**34  # of one file, unpacked: some 700 million samples
 
 
 def is_prometheus_answer(sniffer: Sniffer) -> bool:
-    """Recognize nothing, until there is a reader."""
-    return False
+    """Say whether this is the JSON of a query's answer, or the list of series out of one."""
+    return sniffer.text.startswith(("{", "[")) and _SIGN.search(sniffer.text) is not None
 
 
 def read_prometheus_answers(sources: Sequence[Source], options: Options) -> Probes:
-    """Refuse the files, until there is a reader."""
-    raise TomophyloError("this format cannot be read yet")
+    """Read answers that may each hold some of the time, the hosts or the metrics."""
+    if options.query and parse_selector(options.query) is None:
+        raise TomophyloError(
+            "only a server can evaluate an expression. For saved answers, give --query a selector "
+            "such as 'probe_success{job=\"icmp\"}'"
+        )
+    store, empty = Store(), []
+    for source in sources:
+        with source.blamed():
+            answer = parse_answers(map(str.encode, decoding.text_pieces(source, _MOST_BYTES)))
+            for error in answer.errors:
+                raise TomophyloError(f"the query failed, so run it again: {error}")
+            for text in answer.warnings:
+                warn(f"{source.name}: the server warned: {text}")
+            empty += [source.name] * (not answer.series)
+            store.add(answer.series)
+    if not store.names():
+        raise TomophyloError(f"{listing(empty)}: the answer has no series. Check the query's span")
+    if empty:
+        warn(f"{listing(empty)}: the answer has no series")
+    names = [source.name for source in sources]
+    return history_of(store, options, names, counted(len(names), "Prometheus answer"), is_raw=False)

@@ -1,0 +1,122 @@
+"""Parses the JSON of Prometheus's API. Samples become arrays without becoming Python objects."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tomophylo.model.base import Floats
+from tomophylo.model.errors import TomophyloError
+from tomophylo.model.vocabulary import MAX_DOCUMENT_BYTES
+
+_VALUES = re.compile(rb'"values"\s*:\s*(?=\[\s*\[)')
+_LONGEST_KEY = 256  # bytes of that pattern, with indentation
+_BLANKS = re.compile(r"[\s\ufeff]*")
+_PLACE = "\0samples"  # the key that stands for a list of samples once it has been cut out
+_PARTIAL = "the answer is partial, so checks may be missing"
+
+
+class Series(NamedTuple):
+    """The labels of a time series, with ``__name__`` if it has one, and some of its samples."""
+
+    labels: dict[str, str]
+    times: Floats
+    values: Floats
+
+
+@dataclass
+class Answer:
+    """What one or more answers hold. ``items`` is the data of an endpoint that returns a list."""
+
+    series: list[Series] = field(default_factory=list)
+    items: list[Any] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+
+
+def parse_answers(chunks: Iterable[bytes]) -> Answer:
+    """Parse answers that follow one another. The ``data`` or ``result`` of one will also do."""
+    text, samples = _without_samples(chunks)
+    answer = Answer()
+    try:
+        for document in _documents(text):
+            _add(answer, document, samples)
+    except json.JSONDecodeError as error:
+        raise TomophyloError(f"the JSON is cut off or damaged: {error.msg}") from None
+    except (AttributeError, LookupError, RecursionError, TypeError, ValueError):
+        raise TomophyloError("this is not a Prometheus answer that holds series") from None
+    return answer
+
+
+def _documents(text: str) -> Iterator[Any]:
+    decode, place = json.JSONDecoder().raw_decode, 0
+    while (blanks := _BLANKS.match(text, place)) and (blanks.end() < len(text) or not place):
+        document, place = decode(text, blanks.end())
+        yield document
+
+
+def _add(answer: Answer, document: Any, samples: list[Floats]) -> None:
+    if isinstance(document, dict) and "status" in document:
+        answer.warnings += map(str, document.get("warnings") or ())
+        answer.warnings += [_PARTIAL] * bool(document.get("isPartial"))
+        if document["status"] != "success":
+            answer.errors.append(str(document.get("error", document["status"])))
+            return
+        if isinstance(document.get("data") or [], list):
+            answer.items += document.get("data") or []
+            return
+    if isinstance(document, dict):
+        document = document.get("data", document)
+        document = [document] if "metric" in document else document["result"] or []
+    for item in document:
+        if _PLACE in item:
+            pairs = samples[item[_PLACE]]
+        else:
+            listed = [item["value"]] if "value" in item else item["values"]
+            pairs = np.array([(float(time), float(value)) for time, value in listed])
+        if len(pairs):
+            labels = {name: str(value) for name, value in item["metric"].items() if value != ""}
+            answer.series.append(Series(labels, pairs[:, 0], pairs[:, 1]))
+
+
+def _without_samples(chunks: Iterable[bytes]) -> tuple[str, list[Floats]]:
+    """Return the JSON with a number in place of each list of samples, and those lists."""
+    rest, pending = bytearray(), bytearray()
+    samples: list[Floats] = []
+    for chunk in chunks:
+        pending += chunk
+        done = 0
+        while found := _VALUES.search(pending, done):
+            # The samples end before the end of their object, and before any other key in it.
+            if (brace := pending.find(b"}", found.end())) < 0:
+                break
+            colon = pending.find(b":", found.end(), brace)
+            end = max(pending.rfind(b"]", found.end(), brace if colon < 0 else colon), found.end())
+            rest += pending[done : found.start()]
+            rest += f"{json.dumps(_PLACE)}:{len(samples)}".encode()
+            samples.append(_pairs(bytes(memoryview(pending)[found.end() : end + 1])))
+            done = end + 1
+        kept = found.start() if found else max(done, len(pending) - _LONGEST_KEY)
+        rest += pending[done:kept]
+        del pending[:kept]
+        if len(rest) + len(pending) > MAX_DOCUMENT_BYTES:
+            raise TomophyloError(f"a series is past the limit of {MAX_DOCUMENT_BYTES >> 20} MiB")
+    return (rest + pending).decode(errors="replace"), samples
+
+
+def _pairs(text: bytes) -> Floats:
+    """Turn ``[[1.5,"1"],[2.5,"0"]]`` into an array with a row for each sample."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    words = pc.split_pattern(pa.array([text.translate(None, b'[]"+ \t\r\n')]), ",").flatten()
+    try:
+        numbers = words.cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        numbers = np.empty(0)
+    if not 0 < len(numbers) == 2 * (text.count(b"[") - 1):
+        raise TomophyloError("a sample is not a time and a number")
+    return numbers.reshape(-1, 2)

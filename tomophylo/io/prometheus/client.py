@@ -1,0 +1,191 @@
+"""Asks one Prometheus server, only to read, and keeps its secrets out of every message."""
+
+import os
+import re
+import ssl
+import time
+from base64 import b64encode
+from pathlib import Path
+from typing import Self
+from urllib.parse import unquote
+
+import httpx
+
+from tomophylo.io.prometheus.address import without_secrets
+from tomophylo.io.prometheus.answers import Answer, parse_answers
+from tomophylo.model.errors import TomophyloError, warn
+
+_ENVIRONMENT = "TOMOPHYLO_PROMETHEUS_"
+_TIMEOUT = httpx.Timeout(130, connect=10)  # Prometheus itself gives up on a query after 120 s
+_RETRY_WAITS = (0.2, 1.0, 3.0)  # seconds
+_LONGEST_WAIT = 30  # seconds, whatever Retry-After asks for
+_TEMPORARY = (429, 500, 502, 503, 504)
+_TOO_LARGE = re.compile(
+    r"(?i)too (many (samples|points|chunks)|large|long)|exceed|timed out|cannot select more"
+)
+_PAGE = re.compile(r"(/(api/v1(/\w+)?|graph|query|targets|alerts|vmui))?/*$")
+_LOOPBACK = re.compile(r"localhost|127(\.\d+){3}|::1")
+_MOST_QUOTED = 300  # characters of a server's message
+
+
+class TooLarge(TomophyloError):
+    """The server refused a query for its size, or took too long over it."""
+
+
+class _Temporary(TomophyloError):
+    """A failure that may pass, and the seconds that the server asked us to wait."""
+
+    wait = 0.0
+
+
+class Server:
+    """A connection to the HTTP API. ``name`` is the URL without its secrets."""
+
+    def __init__(self, url: str) -> None:
+        self.name = without_secrets(url)
+        user, password, address = self._parts(url)
+        authorization, self._secrets = _authorization(user, password)
+        headers = {"Authorization": authorization} if authorization else {}
+        is_local = _LOOPBACK.fullmatch(address.host) is not None
+        if is_local:  # compression would only cost time
+            headers["Accept-Encoding"] = "identity"
+        self._client = httpx.Client(
+            base_url=address.copy_with(path=_PAGE.sub("", address.path) + "/api/v1/"),
+            headers=headers,
+            timeout=_TIMEOUT,
+            verify=_trusted() if address.scheme == "https" else True,
+            trust_env=not is_local,
+            follow_redirects=False,
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._client.close()
+
+    def ask(self, endpoint: str, parameters: dict[str, str | int]) -> Answer:
+        """Return the answer, after a few tries if need be, and pass on its warnings."""
+        for wait in _RETRY_WAITS:
+            try:
+                return self._ask_once(endpoint, parameters)
+            except _Temporary as failure:
+                time.sleep(min(max(wait, failure.wait), _LONGEST_WAIT))
+        return self._ask_once(endpoint, parameters)
+
+    def _parts(self, url: str) -> tuple[str, str, httpx.URL]:
+        """Return the user, the password, and the URL without them."""
+        scheme, _, rest = url.partition("://")
+        login, _, place = rest.rpartition("@")
+        if scheme.lower() not in ("http", "https"):
+            raise TomophyloError(f"{self.name}: a server's URL begins with http:// or https://")
+        if re.search("[?#]", rest) or "/" in login:
+            raise TomophyloError(
+                "give the server's URL without ? or #, and a query with --query. In a password, "
+                "write / ? # as %2F %3F %23"
+            )
+        try:
+            address = httpx.URL(f"{scheme}://{place}")
+        except (httpx.InvalidURL, UnicodeError):
+            address = httpx.URL()
+        if not address.host or not 0 <= (address.port or 0) < 2**16:
+            raise TomophyloError("the URL has no valid host and port: write http://HOST:9090")
+        user, _, password = login.partition(":")
+        return unquote(user), unquote(password), address
+
+    def _ask_once(self, endpoint: str, parameters: dict[str, str | int]) -> Answer:
+        failure: TomophyloError
+        try:
+            response = self._client.get(endpoint, params=parameters)
+        except httpx.ReadTimeout:
+            failure = TooLarge(f"{self.name} did not answer in time")
+        except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
+            cause = f"cannot read {self.name}: {self._quoted(str(error) or type(error).__name__)}"
+            failure = _Temporary(cause)
+            if "CERTIFICATE_VERIFY_FAILED" in cause:
+                failure = TomophyloError(f"{cause}. Name a private CA's file in {_ENVIRONMENT}CA")
+        else:
+            return self._answer(response)
+        raise failure  # outside the handlers, so that it has no link to the request's headers
+
+    def _answer(self, response: httpx.Response) -> Answer:
+        try:
+            answer = parse_answers([response.content])
+        except TomophyloError:
+            answer = None
+        if not response.is_success or answer is None or answer.errors:
+            raise self._refusal(response, answer)
+        for text in answer.warnings:
+            warn(f"{self.name} warns: {self._quoted(text)}")
+        return answer
+
+    def _refusal(self, response: httpx.Response, answer: Answer | None) -> TomophyloError:
+        status = response.status_code
+        said = f"{self.name} answered {status} {httpx.codes.get_reason_phrase(status)}"
+        if response.is_redirect:
+            place = response.headers.get("location", "").partition("?")[0]
+            return TomophyloError(
+                f"{said}, a redirect to {self._quoted(without_secrets(place))}, which is not "
+                "followed. Give that server's URL if you trust it"
+            )
+        if status in (401, 403):
+            return TomophyloError(
+                f"{said}. Set {_ENVIRONMENT}TOKEN, or {_ENVIRONMENT}USER and "
+                f"{_ENVIRONMENT}PASSWORD, to a login that it accepts"
+            )
+        if status == 404 or (response.is_success and answer is None):
+            return TomophyloError(
+                f"{said}, and not as Prometheus's API does. Check the URL's port and path prefix"
+            )
+        text = "; ".join(answer.errors) if answer else response.text
+        if text.strip() and not text.lstrip().startswith("<"):
+            said += f": {self._quoted(text)}"
+        if status == 413 or (status != 429 and _TOO_LARGE.search(text)):
+            return TooLarge(said)
+        if status not in _TEMPORARY:
+            return TomophyloError(said)
+        failure = _Temporary(said)
+        if (wait := response.headers.get("retry-after", "")).isdecimal():
+            failure.wait = float(wait)
+        return failure
+
+    def _quoted(self, text: str) -> str:
+        """Shorten text from outside, and remove any secret that it repeats."""
+        for secret in self._secrets:
+            text = text.replace(secret, "***")
+        return " ".join(text.split())[:_MOST_QUOTED]
+
+
+def _authorization(user: str, password: str) -> tuple[str, list[str]]:
+    """Return the header's value and the secrets in it. A login in the URL comes first."""
+    if not (user or password) and (token := _secret("TOKEN")):
+        if not re.fullmatch("[!-~]+", token):
+            raise TomophyloError("the token has a space or a character that HTTP does not allow")
+        return f"Bearer {token}", [token]
+    user = user or os.environ.get(f"{_ENVIRONMENT}USER", "")
+    password = password or _secret("PASSWORD")
+    if not (user or password):
+        return "", []
+    encoded = b64encode(f"{user}:{password}".encode(errors="surrogateescape")).decode()
+    return f"Basic {encoded}", [encoded, password or user]
+
+
+def _secret(name: str) -> str:
+    """Return a variable's value, or the text of the file that its ``_FILE`` variable names."""
+    variable = f"{_ENVIRONMENT}{name}"
+    if not (path := os.environ.get(f"{variable}_FILE")):
+        return os.environ.get(variable, "").strip("\r\n")
+    try:
+        return Path(path).read_text("utf-8-sig", "surrogateescape").strip("\r\n")
+    except OSError as error:
+        cause = error.strerror
+    raise TomophyloError(f"cannot read the file that {variable}_FILE names: {cause}")
+
+
+def _trusted() -> ssl.SSLContext:
+    """Trust the private CA if one is named, and else the system's."""
+    path = os.environ.get(f"{_ENVIRONMENT}CA") or None
+    try:
+        return ssl.create_default_context(cafile=path)
+    except OSError as error:
+        raise TomophyloError(f"{path} is no CA certificate in PEM: {error.strerror}") from None

@@ -1,0 +1,112 @@
+"""The exporters whose metrics are known, and how their series become checks."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from tomophylo.alignment.checks import Checks
+from tomophylo.io.prometheus.counters import checks_from_counters
+from tomophylo.io.prometheus.store import Labels, Store
+from tomophylo.model.base import Floats
+from tomophylo.model.errors import TomophyloError
+
+RESPONSES = "smokeping_response_duration_seconds_count"
+_SEND_ERRORS = "smokeping_send_errors_total"  # these pings are not counted as requests
+_KUMA_LOST = {0: 1.0, 1: 0.0, 2: 1.0, 3: np.nan}  # down, up, pending (a retry), maintenance
+_MEANS_LOST = re.compile(r"(?i)(^|[_:])(loss|lost|down|fail(ed|ure)?|unreachable)($|[_:])")
+_HOST_LABELS = ("instance", "target", "host", "hostname", "url", "name", "address", "ip")
+
+
+@dataclass(frozen=True)
+class Exporter:
+    """The metrics of one exporter.
+
+    Attributes:
+        metric: The one that says whether a host answered; empty for an expression.
+        labels: Those that may name the host, the usual one first.
+        round_trips: Metrics with their units in seconds. A host uses the first that it has.
+        counters: Further metrics that say whether a host answered.
+    """
+
+    name: str
+    metric: str
+    labels: tuple[str, ...] = _HOST_LABELS
+    round_trips: tuple[tuple[str, float], ...] = ()
+    counters: tuple[str, ...] = ()
+
+    @property
+    def metrics(self) -> list[str]:
+        """All that are read."""
+        return [self.metric, *self.counters, *dict(self.round_trips)]
+
+
+_PING_TRIPS = (("ping_rtt_mean_seconds", 1.0), ("ping_rtt_mean_ms", 1e-3))
+KUMA = Exporter(
+    "uptime_kuma", "monitor_status", ("monitor_name",), (("monitor_response_time", 1e-3),)
+)
+EXPORTERS = (
+    Exporter(
+        "blackbox_exporter",
+        "probe_success",
+        round_trips=(("probe_icmp_duration_seconds", 1.0), ("probe_duration_seconds", 1.0)),
+    ),
+    Exporter(
+        "smokeping_prober",
+        "smokeping_requests_total",
+        ("host",),
+        (("smokeping_response_duration_seconds_sum", 1.0),),
+        (RESPONSES, _SEND_ERRORS),
+    ),
+    Exporter("ping_exporter", "ping_loss_ratio", ("target",), _PING_TRIPS),
+    Exporter("ping_exporter", "ping_loss_percent", ("target",), _PING_TRIPS),  # also from 0 to 1
+    KUMA,
+)
+
+
+def exporter_of(metric: str) -> Exporter:
+    """Return the exporter that has this metric among its own, or else one for it alone."""
+    known = [one for one in EXPORTERS if one.metric == metric]
+    known += [one for one in EXPORTERS if metric in one.metrics]
+    return known[0] if known else Exporter("other" if metric else "expression", metric)
+
+
+def checks_of(exporter: Exporter, store: Store, labels: Labels) -> Checks:
+    """Return the checks of one series, with the round trips that have the same labels."""
+    samples = store.get(exporter.metric, labels)
+    assert samples is not None
+    times, values = samples.times, samples.values.astype(np.float64)
+    trips = np.full(len(times), np.nan)
+    for name, unit in exporter.round_trips:
+        if found := store.get(name, labels):
+            trips = found.at(times) * unit
+            break
+    if exporter.counters:
+        if not (responses := store.get(RESPONSES, labels)):
+            raise TomophyloError(f"{exporter.metric} shows loss only with {RESPONSES}: add that")
+        if errors := store.get(_SEND_ERRORS, labels):
+            values += np.nan_to_num(errors.at(times))
+        return checks_from_counters(times, values, responses.at(times), trips)
+    lost = _kuma_lost(values) if exporter is KUMA else _share_lost(exporter.metric, values)
+    # A failed probe reports 0, -1 or its timeout as its round trip.
+    trips[~((lost < 1) & (trips > 0) & np.isfinite(trips))] = np.nan
+    return Checks(times, np.ones(len(times)), lost, trips)
+
+
+def _kuma_lost(states: Floats) -> Floats:
+    for state in states[~np.isin(states, list(_KUMA_LOST)) & ~np.isnan(states)][:1]:
+        raise TomophyloError(f"{state:g} is no state of Uptime Kuma's {KUMA.metric}")
+    return np.select([states == state for state in _KUMA_LOST], list(_KUMA_LOST.values()), np.nan)
+
+
+def _share_lost(metric: str, values: Floats) -> Floats:
+    """Take 1 for up, unless the metric's name says that it is loss."""
+    is_percentage = "percent" in metric and exporter_of(metric).name == "other"
+    shares = values / 100 if is_percentage else values
+    for value in values[(shares < 0) | (shares > 1)][:1]:
+        raise TomophyloError(
+            f"{metric or 'the query'} has the value {value:g}, but a check is 1 for up, 0 for "
+            "down, or a share in between. Query a metric such as probe_success, or a comparison "
+            "such as 'METRIC > bool 0'"
+        )
+    return shares if _MEANS_LOST.search(metric) else 1 - shares

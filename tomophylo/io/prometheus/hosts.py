@@ -1,0 +1,105 @@
+"""Decides which series belong to which host, and lists the choices where that is unclear."""
+
+import shlex
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from tomophylo.io.prometheus.exporters import KUMA, Exporter
+from tomophylo.io.prometheus.promql import NAME, Matcher, selector
+from tomophylo.io.prometheus.store import Labels, Store
+from tomophylo.model.base import Floats
+from tomophylo.model.errors import TomophyloError, listing, warn
+
+_MOST_OVERLAP = 0.1  # the share of a series' samples that may coincide with its successor's
+_ORIGINS = ("job", "module", "instance", "source")  # labels that say who checked, and how
+
+
+def host_label(exporter: Exporter, series: Sequence[Labels], given: str | None) -> str:
+    """Return the label that names the hosts: as given, or the usual one that tells most apart."""
+    values = _values(series)
+    complete = [label for label in values if "" not in values[label]]
+    usual = [label for label in exporter.labels if label in complete]
+    if given is None and (usual or len(complete) == 1):
+        return max(usual or complete, key=lambda label: len(values[label]))
+    if given in complete:
+        return str(given)
+    cause = f"not every series has the label {given}" if given else "no label names the hosts"
+    choices = listing(f"{label} (such as {values[label][0]})" for label in complete)
+    remedy = f"give --label one of {choices}" if complete else "keep one in the query"
+    raise TomophyloError(f"{cause}: {remedy}")
+
+
+def series_by_host(
+    exporter: Exporter, store: Store, series: Sequence[Labels], label: str
+) -> dict[str, list[Labels]]:
+    """Return each host's series. It may have several only if they follow one another."""
+    hosts = defaultdict(list)
+    for labels in series:
+        hosts[dict(labels)[label]].append(labels)
+    several = {host: own for host, own in hosts.items() if len(own) > 1}
+    for host, own in several.items():
+        times = [found.times for one in own if (found := store.get(exporter.metric, one))]
+        if any(_overlap(*pair) for pair in combinations(times, 2)):
+            raise TomophyloError(
+                f"{host} has {len(own)} series at once, which are not merged. Choose with "
+                f"{_choices(exporter, own)}, or name the hosts by another label with --label"
+            )
+    if several:
+        changed = sorted({name for own in several.values() for name in _differing(own)})
+        warn(
+            f"the series of {listing(several)} were joined over a change of the label "
+            f"{listing(changed)}"
+        )
+    values = _values([own[-1] for own in hosts.values()])
+    for origin in _ORIGINS:
+        if 1 < len(values.get(origin, ())) < len(hosts) and origin != label:
+            warn(
+                f"hosts with different values of {origin} are read together: "
+                f"{listing(values[origin])}. If they are checked from different places, "
+                "choose one with --query"
+            )
+    return dict(sorted(hosts.items()))
+
+
+def is_host(exporter: Exporter, labels: Labels) -> bool:
+    """Say whether a series is of a host. Uptime Kuma's groups only sum up their members."""
+    return not (exporter is KUMA and ("monitor_type", "group") in labels)
+
+
+def common_matchers(series: Sequence[Labels], label: str) -> list[Matcher]:
+    """Return a matcher for each other label that has one value in all the series."""
+    values = _values(series)
+    return [(name, "=", own[0]) for name, own in values.items() if len(own) == 1 and name != label]
+
+
+def _values(series: Sequence[Labels]) -> dict[str, list[str]]:
+    """Return each label's values. A series that lacks a label has an empty value."""
+    each = list(map(dict, series))
+    names = sorted({name for labels in each for name in labels})
+    return {name: sorted({labels.get(name, "") for labels in each}) for name in names}
+
+
+def _differing(series: Sequence[Labels]) -> list[str]:
+    return [name for name, values in _values(series).items() if len(values) > 1]
+
+
+def _choices(exporter: Exporter, series: Sequence[Labels]) -> str:
+    differing, choices = _differing(series), []
+    for labels in map(dict, series):
+        matchers = [(NAME, "=", exporter.metric)] * bool(exporter.metric)
+        matchers += [(name, "=", labels.get(name, "")) for name in differing]
+        choices.append(f"--query {shlex.quote(selector(matchers))}")
+    return listing(choices)
+
+
+def _overlap(one: Floats, other: Floats) -> bool:
+    """Say whether two series were sampled side by side."""
+    if len(steps := np.concatenate([np.diff(one), np.diff(other)])) == 0:
+        return bool(one[0] == other[0])
+    step = max(float(np.median(np.diff(times))) for times in (one, other) if len(times) > 1)
+    slots = [np.unique(times // step) for times in (one, other)]
+    shared = len(np.intersect1d(slots[0], slots[1]))
+    return shared > max(_MOST_OVERLAP * min(map(len, slots)), len(steps) > 2)
