@@ -16,6 +16,7 @@ from tests.io import (
     test_trace_tools,
     test_traceroutes,
 )
+from tests.io.monitors import test_check_tables, test_monitor_records
 from tests.packets import capture, frame, iperf, rtp
 
 ROUNDS = int(os.environ.get("TOMOPHYLO_DAMAGE_ROUNDS", "40"))
@@ -74,6 +75,8 @@ SAMPLES = {
     "c/a.pcapng": capture([(k, frame(iperf(k), version=6)) for k in range(25)], container="pcapng"),
     **test_tool_logs.SAMPLES,
     **test_ping_logs.SAMPLES,
+    **test_check_tables.SAMPLES,
+    **test_monitor_records.SAMPLES,
     "tracert": test_traceroutes.TRACERT.format("Tracing route to"),
     "mtr": test_traceroutes.MTR,
     **test_traceroutes.FORMS,

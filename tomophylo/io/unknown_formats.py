@@ -41,6 +41,7 @@ _LINES, _LINE_LENGTH = 40, 300
 _PROSE_WORDS = 5  # a line, on average
 _NEEDS = (
     "A probe table needs the columns seq and receiver, or a column of 1 and 0 for each receiver. "
+    "A table of checks needs a time, a host and a result called up, status, loss or rtt_ms. "
     "If it is one of another kind, name that with --format"
 )
 

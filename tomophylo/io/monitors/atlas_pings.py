@@ -1,19 +1,84 @@
-"""RIPE Atlas pings."""
+"""RIPE Atlas pings, as an array or a result on each line."""
 
+import re
 from collections.abc import Sequence
+from math import nan
+from statistics import median
+from typing import Any
 
+from tomophylo.io.monitors.records import Check, Records
+from tomophylo.io.monitors.series import Gathered, Series, gathering, reading, report_unread
 from tomophylo.io.options import Options
 from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
-from tomophylo.model.errors import TomophyloError
+from tomophylo.io.text import json_stream
+from tomophylo.model.errors import counted, warn
 from tomophylo.model.probes import Probes
 
 
 def is_atlas_pings(sniffer: Sniffer) -> bool:
-    """Recognize nothing, until there is a reader."""
-    return False
+    """Say whether this is JSON with the keys of a ping result, and with no traceroute."""
+    text = sniffer.text
+    return (
+        text.startswith(("{", "["))
+        and '"prb_id"' in text
+        and re.search(r'"type"\s*:\s*"ping"|"rcvd"\s*:', text) is not None
+        and re.search(r'"hop"\s*:', text) is None
+    )
 
 
 def read_atlas_pings(sources: Sequence[Source], options: Options) -> Probes:
-    """Refuse the files, until there is a reader."""
-    raise TomophyloError("this format cannot be read yet")
+    """Read many probes' pings of one target, or one probe's pings of many."""
+    with gathering() as gathered:
+        for source in sources:
+            with reading(source, gathered):
+                _read(source, gathered)
+        description = counted(len(sources), "RIPE Atlas ping file")
+        return gathered.history(sources, options, "atlas-pings", description)
+
+
+def _is_ping(record: Any) -> bool:
+    return (
+        isinstance(record, dict)
+        and "prb_id" in record
+        and record.get("type", "ping" if "rcvd" in record else None) == "ping"
+    )
+
+
+def _read(source: Source, gathered: Gathered) -> None:
+    records = Records(gathered)
+    unread, example, unsent = 0, "", 0
+    for line, record in json_stream.records(source, _is_ping):
+        try:
+            if not _is_ping(record):
+                raise ValueError(record)
+            if (check := _check(record)).sent:
+                records.add(_series(record), check)
+            unsent += not check.sent
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+            unread, example = unread + 1, example or f"a record on line {line} that is no ping"
+    records.flush()
+    report_unread(source, gathered, unread, example)
+    if unsent:
+        gathered.unread.lines += unsent
+        warn(
+            f"{source.name}: left out {counted(unsent, 'result')} in which the probe sent "
+            "nothing, as when a name cannot be resolved"
+        )
+
+
+def _series(record: Any) -> Series:
+    # Probes may resolve one name to different addresses.
+    target = record.get("dst_name") or record.get("name") or record.get("dst_addr")
+    family = f"IPv{int(record['af'])}" if "af" in record else ""
+    return Series((target or record["addr"]).strip(), f"probe-{int(record['prb_id'])}", family)
+
+
+def _check(record: Any) -> Check:
+    packets = [packet for packet in record.get("result") or () if "dup" not in packet]
+    trips = [float(packet["rtt"]) for packet in packets if "rtt" in packet]
+    sent = float(record.get("sent", len(trips) + sum("x" in packet for packet in packets)))
+    back = float(record.get("rcvd", len(trips)))
+    usual = median(trips) if trips else float(record.get("avg", -1))  # -1 stands for no answer
+    trip = usual / 1000 if usual >= 0 else nan
+    return Check(float(record["timestamp"]), sent, max(sent - back, 0), trip)

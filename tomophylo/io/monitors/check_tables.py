@@ -1,19 +1,213 @@
-"""Tables of checks."""
+"""Tables of checks: a time, a host and a result, long or wide, in one file or several."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 
+import numpy as np
+
+from tomophylo.alignment.checks import Checks
+from tomophylo.io.monitors.check_recognition import is_check_table
+from tomophylo.io.monitors.layouts import Layout, find_layout
+from tomophylo.io.monitors.sampled_apart import EMPTY_CELL
+from tomophylo.io.monitors.series import (
+    Gathered,
+    Series,
+    gathering,
+    reading,
+    report_unread,
+)
+from tomophylo.io.monitors.series_names import SeriesName, metric_name
+from tomophylo.io.monitors.whole_columns import settle_counts, settle_dates
 from tomophylo.io.options import Options
-from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
-from tomophylo.model.errors import TomophyloError
+from tomophylo.io.tables.columns import may_hold_result
+from tomophylo.io.tables.result_columns import ResultColumns, Results, result_columns
+from tomophylo.io.text import cells, decoding
+from tomophylo.io.text.dialect import SPACE, look_alike_key
+from tomophylo.io.text.table import Batch, Table, unguard
+from tomophylo.model.base import Bools, Ints
+from tomophylo.model.errors import counted, listing, quoted, warn
 from tomophylo.model.probes import Probes
 
+__all__ = ["is_check_table", "read_check_tables"]
 
-def is_check_table(sniffer: Sniffer) -> bool:
-    """Recognize nothing, until there is a reader."""
-    return False
+_MOST_UNREADABLE, _FEW_ROWS = 0.1, 3  # past both, the columns have been misunderstood
+_SAMPLE = 200  # values of a metric that show its unit
+
+
+@dataclass
+class _Parsed:
+    """The checks of one batch, and what could not be read."""
+
+    rows: int
+    unreadable: int = 0
+    example: str = ""
+    parts: list[tuple[list[Series], Ints, Checks]] = field(default_factory=list)
 
 
 def read_check_tables(sources: Sequence[Source], options: Options) -> Probes:
-    """Refuse the files, until there is a reader."""
-    raise TomophyloError("this format cannot be read yet")
+    """Read the tables as one history."""
+    filled = [source for source in sources if decoding.opening(source).strip()] or sources
+    if empty := [source.name for source in sources if source not in filled]:
+        warn(f"skipped empty files: {listing(empty)}")
+    layouts = [_layout(source) for source in filled]
+    settle_dates(layouts)
+    settle_counts(layouts)
+    with gathering() as gathered:
+        for layout in layouts:
+            with reading(layout.table.source, gathered):
+                _TableReader(layout).read_into(gathered)
+        noun = "table of checks" if len(sources) == 1 else "tables of checks"
+        return gathered.history(sources, options, "checks", f"{len(sources)} {noun}")
+
+
+def _layout(source: Source) -> Layout:
+    table = Table(source)
+    if (layout := find_layout(table)) is None:
+        raise source.error(
+            "a table of checks needs a time and a result (such as up, status, loss or rtt_ms), "
+            f"but the columns are {listing(map(quoted, table.header))}",
+            table.header_line,
+        )
+    return layout
+
+
+class _TableReader:
+    """Reads one table's batches as checks."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._table = layout, layout.table
+        self._metrics: dict[str, ResultColumns | None] = {}
+        self._has_empty_cells = False
+
+    def read_into(self, gathered: Gathered) -> None:
+        """Store every check, and warn of what was assumed or left out."""
+        layout, source = self._layout, self._table.source
+        # A script may end a row at "down". A missing round trip alone may be a torn line.
+        pad = self._table.delimiter == SPACE or all(
+            "state" in own.columns for _, own in layout.results
+        )
+        rows, unreadable, example = 0, 0, ""
+        for parsed in self._table.map(self._parse, pad=pad, skip_torn=True):
+            rows, unreadable = rows + parsed.rows, unreadable + parsed.unreadable
+            example = example or parsed.example
+            for part in parsed.parts:
+                gathered.add(*part)
+        if unreadable > max(_FEW_ROWS, _MOST_UNREADABLE * rows):
+            raise source.error(
+                f"{unreadable:,} of {counted(rows, 'row')} cannot be read as checks, such as "
+                f"{example}. Give each a time, a host, and up, down or a number"
+            )
+        report_unread(source, gathered, unreadable, example)
+        for doubt in self._doubts():
+            warn(doubt)
+
+    def _doubts(self) -> Iterator[str]:
+        layout, table = self._layout, self._table
+        used = [own for _, own in layout.results] + [*filter(None, self._metrics.values())]
+        yield from dict.fromkeys(text for own in used for text in own.assumed)
+        roles = {role for own in used for role in own.columns}
+        if layout.is_guess:
+            yield "the numbers have no name, and were taken for round trips"
+        if self._has_empty_cells and roles == {"trip"}:
+            yield (
+                "an empty cell after a host's first answer was taken for a lost check. In a "
+                "dashboard's export it may only mean no sample: export up or down as well"
+            )
+        ignored = [
+            table.header[k]
+            for k in layout.unused()
+            if table.has_header and table.header[k]
+            if layout.is_wide or (may_hold_result(table, k) and not _is_extreme(table.header[k]))
+        ]
+        if ignored := ignored + [name for name, own in self._metrics.items() if own is None]:
+            yield (
+                f"ignored {listing(map(quoted, ignored))}. If one of these is the result, call it "
+                "up, loss or rtt_ms, and remove the column that was read in its place"
+            )
+
+    def _parse(self, batch: Batch) -> _Parsed:
+        layout = self._layout
+        times = layout.times.read(batch.columns)
+        bad = np.isnan(times)
+        parsed = _Parsed(len(batch) + len(batch.torn))
+        for series, which, results in (self._wide if layout.is_wide else self._long)(batch):
+            bad |= results.unreadable
+            parsed.parts.append((series, which, Checks(times, *results[:3])))
+        texts = (
+            [column[row].as_py().strip() for column in batch.columns] for row in np.flatnonzero(bad)
+        )
+        # Joined files repeat their header, and spreadsheets add empty rows.
+        damaged = [row for row in texts if any(row) and row != self._table.header]
+        parsed.unreadable = len(damaged) + len(batch.torn)
+        if parsed.unreadable:
+            parsed.example = quoted(",".join(damaged[0])) if damaged else f"line {batch.torn[0]}"
+        return parsed
+
+    def _series(self, name: SeriesName, results: ResultColumns | None) -> Series:
+        roles = results.columns.keys() if results and name.metric else ()
+        measure = next((role for role in ("state", "trip") if role in roles), "loss" * bool(roles))
+        file, is_local = self._table.source.name, self._layout.times.is_local
+        return Series(look_alike_key(name.target), name.vantage, name.kind, measure, file, is_local)
+
+    def _wide(self, batch: Batch) -> Iterator[tuple[list[Series], Ints, Results]]:
+        empty = [
+            cells.sizes(batch.columns[min(own.columns.values())]) == 0
+            for _, own in self._layout.results
+        ]
+        # Grafana, which calls its first column Time, leaves a row empty where it has no data.
+        is_gap = np.logical_and.reduce(empty) & (self._table.header[0] == "Time")
+        for (name, own), is_empty in zip(self._layout.results, empty, strict=True):
+            results = own.read(batch.columns)
+            is_trip = "trip" in own.columns
+            self._has_empty_cells |= bool(is_trip and is_empty.any())
+            results.sent[is_empty] = np.where(is_gap[is_empty] | (not is_trip), 0, EMPTY_CELL)
+            yield [self._series(name, own)], np.zeros(len(batch), np.int64), results
+
+    def _long(self, batch: Batch) -> Iterator[tuple[list[Series], Ints, Results]]:
+        names, which = self._row_names(batch)
+        is_named = np.array([bool(name.target) for name in names], dtype=bool)[which]
+        for rows, own in self._result_columns(batch, names, which):
+            results = own.read(batch.columns)
+            results.sent[~(rows & is_named)] = 0
+            results = results._replace(unreadable=rows & (results.unreadable | ~is_named))
+            yield list(map(partial(self._series, results=own), names)), which, results
+
+    def _result_columns(
+        self, batch: Batch, names: list[SeriesName], which: Ints
+    ) -> Iterator[tuple[Bools, ResultColumns]]:
+        """Yield the rows of each metric and how to read them."""
+        if (value := self._layout.value) is None:
+            yield np.ones(len(batch), dtype=bool), self._layout.results[0][1]
+            return
+        for metric in dict.fromkeys(name.metric for name in names):
+            rows = np.array([name.metric == metric for name in names])[which]
+            if metric not in self._metrics:
+                sample = batch.columns[value].filter(cells.mask(rows))[:_SAMPLE].to_pylist()
+                found = result_columns({value: metric}, {value: [c.strip() for c in sample]})
+                if found and found.uncounted() == "loss":
+                    found.loss_unit = 0.01
+                    found.assumed.append(f"{quoted(metric)} was taken for a percentage")
+                self._metrics[metric] = found if found and not found.uncounted() else None
+            if own := self._metrics[metric]:
+                yield rows, own
+
+    def _row_names(self, batch: Batch) -> tuple[list[SeriesName], Ints]:
+        """Return the different series of a batch, and that of each row."""
+        labels: list[dict[str, str]] = [{"target": self._table.source.receiver}]
+        which = np.zeros(len(batch), np.int64)
+        for role, column in self._layout.labels.items():
+            texts, codes = cells.distinct(batch.columns[column])
+            texts = list(map(metric_name if role == "metric" else unguard, texts))
+            if len(labels) == 1:
+                labels, which = [labels[0] | {role: text} for text in texts], codes.astype(np.int64)
+                continue
+            pairs, which = np.unique(which * len(texts) + codes, return_inverse=True)
+            labels = [labels[k // len(texts)] | {role: texts[k % len(texts)]} for k in pairs]
+        return [SeriesName(**own) for own in labels], which
+
+
+def _is_extreme(name: str) -> bool:
+    """Say whether a column is a least or greatest round trip, which the mean makes needless."""
+    return any(word in name.lower() for word in ("min", "max"))

@@ -1,19 +1,121 @@
-"""Telegraf's line protocol."""
+"""Telegraf's ping, net_response and http_response inputs, in InfluxDB's line protocol."""
 
+import re
 from collections.abc import Sequence
+from functools import lru_cache
+from math import nan
 
+from tomophylo.io.monitors.records import Check, Records
+from tomophylo.io.monitors.series import Gathered, Series, gathering, reading, report_unread
 from tomophylo.io.options import Options
 from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
-from tomophylo.model.errors import TomophyloError
+from tomophylo.io.text import decoding
+from tomophylo.io.text.stamps import epoch_power
+from tomophylo.model.errors import counted, quoted, warn
 from tomophylo.model.probes import Probes
+
+# "telegraf --test" puts "> " before each line.
+_INPUT = re.compile(r"(?:> )?(?:\w*ping\w*|net_response|http_response),")
+_LINE = re.compile(r"(?:> )?((?:[^\\ ]++|\\.)++) +(\S.*?)(?: +(\S+))?")
+_TAG = re.compile(r",((?:[^\\,=]|\\.)+)=((?:[^\\,]|\\.)*)")
+_FIELD = re.compile(r'([^,=]+)=("(?:[^"\\]|\\.)*"|[^,]*),?')
+_SIGN = re.compile(
+    rf"(?m)^{_INPUT.pattern}.*\b(url|server)=.* \S*\b"
+    r"(result_code|result_type|packets_transmitted|percent_packet_loss|response_time)="
+)
+_FIRST_HTTP_ERROR = 400
 
 
 def is_telegraf(sniffer: Sniffer) -> bool:
-    """Recognize nothing, until there is a reader."""
-    return False
+    """Say whether a line near the start is one of the inputs that check a host."""
+    text = sniffer.text
+    if not re.match(r"(#.*\n|CREATE .*\n|\s)*(> )?[\w.-]+[, ]\S*[= ]", text):
+        return False
+    if _SIGN.search(text):
+        return True
+    if not re.search(r"(?m)^\w+,\S*host=\S+ \w+=\S+ \d{10,19}$", text):
+        return False
+    # A machine's own metrics may fill the start of the file.
+    _, block = next(decoding.blocks(sniffer.source), (0, b""))
+    return _SIGN.search(block.decode()) is not None
 
 
 def read_telegraf(sources: Sequence[Source], options: Options) -> Probes:
-    """Refuse the files, until there is a reader."""
-    raise TomophyloError("this format cannot be read yet")
+    """Read the checks, and pass over Telegraf's other measurements."""
+    with gathering() as gathered:
+        for source in sources:
+            with reading(source, gathered):
+                _read(source, gathered)
+        return gathered.history(sources, options, "telegraf", counted(len(sources), "Telegraf log"))
+
+
+def _read(source: Source, gathered: Gathered) -> None:
+    records = Records(gathered)
+    unread, example, unsent, read = 0, "", 0, 0
+    for first, block in decoding.blocks(source):
+        for number, line in enumerate(block.decode().split("\n"), first):
+            if not _INPUT.match(line := line.strip()):
+                continue
+            try:
+                series, check = _parsed(line, source.name)
+                if check is not None:
+                    records.add(series, check)
+                    read += 1
+                unsent += check is None
+            except (KeyError, ValueError):
+                unread, example = unread + 1, example or f"line {number}, {quoted(line)}"
+    records.flush()
+    if unread and not read:
+        raise source.error(f"no line has a target, a result and a timestamp: see {example}")
+    report_unread(source, gathered, unread, example)
+    if unsent:
+        gathered.unread.lines += unsent
+        warn(
+            f"{source.name}: left out {counted(unsent, 'line')} on which ping sent nothing, "
+            "as when a name cannot be resolved"
+        )
+
+
+def _parsed(line: str, file: str) -> tuple[Series, Check | None]:
+    if not (parts := _LINE.fullmatch(line)) or (power := epoch_power(parts[3] or "")) is None:
+        raise ValueError(line)
+    series, time = _series(parts[1], file), float(parts[3]) / 10 ** (9 - power)
+    fields = dict(_FIELD.findall(parts[2]))
+
+    def number(key: str) -> float:
+        return float(fields[key].rstrip("iu")) if key in fields else nan
+
+    if series.kind.startswith(("net_response", "http_response")):
+        if "result_code" in fields:
+            failed = number("result_code") != 0
+        else:
+            failed = fields["result_type"] != '"success"'
+        # Telegraf calls any HTTP answer a success, unless it was told which status to expect.
+        is_expected = number("response_status_code_match") == 1
+        failed |= number("http_response_code") >= _FIRST_HTTP_ERROR and not is_expected
+        return series, Check(time, 1, failed, nan if failed else number("response_time"))
+    trip = number("average_response_ms") / 1000
+    # On Windows, packets_received counts "destination unreachable" too.
+    back = next((key for key in ("reply_received", "packets_received") if key in fields), None)
+    if back and (sent := number("packets_transmitted")) > 0:
+        return series, Check(time, sent, max(sent - number(back), 0), trip)
+    if "percent_packet_loss" in fields and number("packets_transmitted") != 0:
+        return series, Check(time, 1, number("percent_packet_loss") / 100, trip)
+    if number("result_code") > 0 or number("packets_transmitted") == 0:
+        return series, None
+    # An export has a line for each field, of which the percentage alone tells the result.
+    if len(fields) == 1:
+        return series, Check(time, 0, 0)
+    raise ValueError(line)
+
+
+@lru_cache(maxsize=2**14)
+def _series(key: str, file: str) -> Series:
+    tags = {name: re.sub(r"\\([ ,=])", r"\1", value) for name, value in _TAG.findall(key)}
+    measurement = key.partition(",")[0]
+    target = tags["url"] if "url" in tags else tags["server"]
+    if "port" in tags:
+        target += f":{tags['port']}"
+    kind = " ".join([measurement, *(tags[k] for k in ("protocol", "interface") if k in tags)])
+    return Series(target, tags.get("host", ""), kind, file=file)

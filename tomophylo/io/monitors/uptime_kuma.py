@@ -1,19 +1,167 @@
-"""Uptime Kuma's database."""
+"""Uptime Kuma's SQLite database. A copy is read, so nothing beside the original can change."""
 
-from collections.abc import Sequence
+import sqlite3
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from tomophylo.alignment.checks import Checks, joined, single_packets
+from tomophylo.io.monitors.series import Gathered, Series, gathering, report_unread
 from tomophylo.io.options import Options
+from tomophylo.io.packing.scratch import Scratch
 from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
-from tomophylo.model.errors import TomophyloError
+from tomophylo.model.base import Bools, Floats
+from tomophylo.model.errors import counted, listing, warn
+from tomophylo.model.moments import DAY, iso
 from tomophylo.model.probes import Probes
+
+_DOWN, _UP, _PENDING, _MAINTENANCE = range(4)  # a pending check has failed, and will be retried
+_HOUR, _DEFAULT_INTERVAL = 3600, 60
+_NOT_CHECKS = ("group", "manual")  # monitors whose state comes from other monitors or from a person
+_MOST_FILLED = 600_000  # checks filled in for one monitor: over a year, a minute apart
+_HEARTBEATS = """
+    SELECT round((julianday(time) - 2440587.5) * 86400, 3), status + 0, important + 0, ping + 0
+    FROM heartbeat WHERE monitor_id = ? ORDER BY time
+"""
+
+
+class _Monitor(NamedTuple):
+    number: int
+    name: str
+    interval: float
+    is_upside_down: bool  # Kuma then stores "up" when the host does not answer
 
 
 def is_uptime_kuma(sniffer: Sniffer) -> bool:
-    """Recognize nothing, until there is a reader."""
-    return False
+    """Say whether this is an SQLite file whose schema has a column of Uptime Kuma's."""
+    if not sniffer.start.startswith(b"SQLite format 3\0"):
+        return False
+    log = _log_of(sniffer.source)
+    files = [sniffer.source, *([Source(log)] if log.is_file() else [])]
+    return any(b"monitor_id" in chunk for file in files for chunk in file.chunks())
 
 
 def read_uptime_kuma(sources: Sequence[Source], options: Options) -> Probes:
-    """Refuse the files, until there is a reader."""
-    raise TomophyloError("this format cannot be read yet")
+    """Read each monitor's heartbeats."""
+    with gathering() as gathered:
+        filled = sum(_read(source, gathered) for source in sources)
+        description = counted(len(sources), "Uptime Kuma database")
+        if filled:
+            description += f", with {counted(filled, 'check')} filled in from changes of state"
+        return gathered.history(sources, options, "kuma", description)
+
+
+def _log_of(source: Source) -> Path:
+    """Return the path of the write-ahead log, which holds the latest heartbeats."""
+    return Path(f"{source.path.resolve()}-wal")
+
+
+@contextmanager
+def _opened(source: Source) -> Iterator[sqlite3.Connection]:
+    # Even a read-only connection makes a -shm file beside a database that has a log.
+    folder = Scratch(source)
+    try:
+        copy = folder.write(source.chunks(), folder.path / "kuma.db")
+        if _log_of(source).is_file():
+            Path(f"{copy}-wal").write_bytes(_log_of(source).read_bytes())
+        with closing(sqlite3.connect(copy)) as database:
+            database.execute("PRAGMA query_only = ON")
+            yield database
+    except OSError as error:
+        raise source.error(f"cannot copy the database to read it: {error.strerror}") from None
+    except (sqlite3.Error, TypeError, ValueError) as error:
+        raise source.error(
+            f"this is not Uptime Kuma's database, or it is damaged ({error})"
+        ) from None
+
+
+def _read(source: Source, gathered: Gathered) -> int:
+    """Store the checks, and return how many of them were filled in."""
+    filled, latest, unread, paused = 0, 0.0, 0, 0
+    with _opened(source) as database:
+        for monitor in _monitors(database):
+            rows = database.execute(_HEARTBEATS, [monitor.number]).fetchall()
+            beats = np.array(rows, dtype=np.float64).reshape(-1, 4)
+            is_valid = np.isfinite(beats[:, 0]) & np.isin(beats[:, 1], range(4))
+            unread += int((~is_valid).sum())
+            times, status, important, trips = beats[is_valid].T
+            paused += int((status == _MAINTENANCE).sum())
+            moments = _deleted_times(database, monitor, times, important > 0)
+            before = status[np.searchsorted(times, moments) - 1]
+            earlier = _checks(monitor, moments, before, np.full(len(moments), np.nan))
+            filled += int(earlier.sent.sum())
+            latest = max(latest, moments.max(initial=0))
+            checks = joined([earlier, _checks(monitor, times, status, trips / 1000)])
+            series = Series(monitor.name, file=source.name)
+            gathered.add([series], np.zeros(len(checks.times), np.int64), checks)
+    report_unread(source, gathered, unread, "a heartbeat with no time or status")
+    if paused:
+        warn(f"{source.name}: times of maintenance count as not checked")
+    if filled:
+        warn(
+            f"{source.name}: until {iso(latest, 0)} Uptime Kuma has kept only changes of state. "
+            f"The {filled:,} checks between them were filled in, not measured: they show outages, "
+            "but no round trips and no loss that was too brief to change the state"
+        )
+    return filled
+
+
+def _monitors(database: sqlite3.Connection) -> list[_Monitor]:
+    # The table holds passwords too, so only these columns are read.
+    present = {row[1] for row in database.execute("PRAGMA table_info(monitor)")}
+    extra = [name if name in present else "NULL" for name in ("type", "interval", "upside_down")]
+    rows: list[Any] = database.execute(
+        f"SELECT id, name, {', '.join(extra)} FROM monitor"
+    ).fetchall()
+    if others := [str(row[1]) for row in rows if row[2] in _NOT_CHECKS]:
+        warn(f"left out groups and manual monitors, which check no host: {listing(others)}")
+    rows = [row for row in rows if row[2] not in _NOT_CHECKS]
+    counts = Counter(str(row[1] or "").strip() for row in rows)
+    monitors = []
+    for number, written, _, interval, flipped in rows:
+        name = str(written or "").strip()
+        name = name if name and counts[name] == 1 else f"{name} #{number}".strip()
+        seconds = max(float(interval or _DEFAULT_INTERVAL), 1)
+        monitors.append(_Monitor(number, name, seconds, bool(flipped)))
+    return monitors
+
+
+def _checks(monitor: _Monitor, times: Floats, status: Floats, trips: Floats) -> Checks:
+    answered = (status == _UP) != monitor.is_upside_down
+    checks = single_packets(times, answered, np.where(answered, trips, np.nan))
+    return checks._replace(sent=1.0 * (status != _MAINTENANCE))
+
+
+def _deleted_times(
+    database: sqlite3.Connection, monitor: _Monitor, times: Floats, important: Bools
+) -> Floats:
+    """Return when checks were due between the changes of state that outlive other heartbeats."""
+    changes = len(times) - 1 if important.all() else int(important.argmin())
+    if changes < 1:
+        return np.empty(0)
+    step = max(monitor.interval, (times[changes] - times[0]) / _MOST_FILLED)
+    moments = np.concatenate(
+        [np.arange(times[k] + step, times[k + 1] - step / 2, step) for k in range(changes)]
+    )
+    if len(moments) < 2:
+        return np.empty(0)
+    # Version 2 counts the checks of each hour for a month, and of each day for a year. Where it
+    # counted none, the monitor was paused.
+    was_running = np.ones(len(moments), dtype=bool)
+    for table, period in (("stat_daily", DAY), ("stat_hourly", _HOUR)):
+        if len(starts := _counted_periods(database, table, monitor)):
+            is_covered = moments >= starts.min()
+            was_running[is_covered] = np.isin(moments[is_covered] // period * period, starts)
+    return moments[was_running]
+
+
+def _counted_periods(database: sqlite3.Connection, table: str, monitor: _Monitor) -> Floats:
+    if not database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [table]).fetchone():
+        return np.empty(0)
+    query = f"SELECT timestamp FROM {table} WHERE monitor_id = ? AND up + down > 0"
+    return np.array(database.execute(query, [monitor.number]).fetchall(), dtype=np.float64).ravel()

@@ -10,8 +10,10 @@ from tomophylo.io.packing.rows import padded_csv
 from tomophylo.io.packing.scratch import unpacking
 from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
+from tomophylo.io.tables.result_columns import role_in
 from tomophylo.io.text import decoding
 from tomophylo.io.text.headers import role_of
+from tomophylo.io.text.stamps import epoch_power, has_clock
 from tomophylo.model.vocabulary import MAX_DOCUMENT_BYTES, MAX_ROW_BYTES, check_size
 
 # Numbers stay as they are written: a float would drop the nanoseconds of a time.
@@ -20,13 +22,15 @@ _BETWEEN_ROWS = re.compile(r"[\s,\[\]]*")
 
 
 def is_json_rows(sniffer: Sniffer) -> bool:
-    """Say whether the first object has a ``seq``, a numbered receiver, or only outcomes."""
+    """Say whether the first object has a ``seq``, a numbered receiver, outcomes or a check."""
     if not (opening := re.match(r"\[?\s*(?=\{)", sniffer.text)):
         return False
     try:
         row, end = _decode(sniffer.text, opening.end())
     except (ValueError, RecursionError):
         return False
+    if _is_check(row):
+        return True
     roles = set(map(role_of, row))
     if any(isinstance(value, list | dict) for value in row.values()):
         return "seq" in roles and not {"result", "hops"} & set(row)
@@ -34,6 +38,19 @@ def is_json_rows(sniffer: Sniffer) -> bool:
     is_row = "counter" in roles and len(roles - {None}) > 1 and "type" not in row
     outcomes = len(row) > 1 and set(row.values()) <= {"0", "1", True, False, None}
     return "seq" in roles or ((is_row or outcomes) and "{" in sniffer.text[end:])
+
+
+def _is_check(row: dict[str, Any]) -> bool:
+    """Say whether an object has a time, and a result or a monitor's value."""
+    if row.keys() & {"prb_id", "hops", "probe_ttl", "level"}:
+        return False
+    texts = {key: _text(value) for key, value in row.items() if not isinstance(value, list | dict)}
+    timed = [key for key, text in texts.items() if has_clock(text) or epoch_power(text) is not None]
+    return bool(timed) and (
+        {"itemid", "value"} <= texts.keys()
+        or sum(text.lower() in ("0", "1", "true", "false") for text in texts.values()) > 1
+        or any(role_in(key, [text]) for key, text in texts.items() if key not in timed)
+    )
 
 
 def json_rows_as_csv(source: Source) -> Source:
@@ -46,6 +63,8 @@ def json_rows_as_csv(source: Source) -> Source:
                 columns.update(dict.fromkeys(record))
                 with source.blamed():
                     check_size(len(columns) - 2)
+            if isinstance(host := record.get("host"), dict) and "host" in host:  # as in Zabbix
+                record["host"] = host["host"]
             yield [_text(record.get(name)) for name in columns]
 
     with unpacking(source, "JSON") as folder:

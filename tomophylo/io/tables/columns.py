@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from tomophylo.alignment.times import NO_TIME
 from tomophylo.io.tables import declared
+from tomophylo.io.tables.result_columns import ResultColumns, meaning_of, result_columns, role_in
 from tomophylo.io.text import cells
 from tomophylo.io.text.headers import role_of, unit_of
 from tomophylo.io.text.table import Batch, Table
@@ -65,6 +66,14 @@ def find_roles(table: Table) -> dict[str, int]:
 def holds_flags(sample: list[str]) -> bool:
     """Say whether the cells are all yes, no or blank."""
     return bool(sample) and all(cells.flag_word(cell) in cells.FLAG_WORDS for cell in sample)
+
+
+def may_hold_result(table: Table, column: int) -> bool:
+    """Say whether a column's name or its cells are those of a result."""
+    name, sample = table.header[column], table.sampled(column)
+    if len(set(sample)) > 1 and holds_flags(sample):
+        return True
+    return meaning_of(name) not in (None, "sent", "vague") or role_in(name, sample) == "status"
 
 
 @contextmanager
@@ -128,14 +137,31 @@ class LogColumns:
         unused = [
             k for k in range(len(table.header)) if k not in roles.values() and table.has_header
         ]
-        flags = [
-            k for k in unused if holds_flags(table.sampled(k)) and len(set(table.sampled(k))) > 1
-        ]
+        self._results = self._other_results(unused)
+        used = self._results.columns.values() if self._results else ()
+        flags = [k for k in unused if k not in used and may_hold_result(table, k)]
         if flags and not {"ok", "lost"} & roles.keys():
             warn(
                 f"{table.source.name}: ignored {listing(quoted(table.header[k]) for k in flags)}. "
                 "If such a column says whether the probe arrived, call it ok"
             )
+
+    def _other_results(self, unused: list[int]) -> ResultColumns | None:
+        """Find a result under another name, or in other words, than ``ok`` and ``lost`` have."""
+        table, roles = self._table, self._roles
+        if "probing" in roles or "lost" in roles:
+            return None
+        if "ok" in roles:
+            sample = table.sampled(roles["ok"])
+            unused = [] if not sample or holds_flags(sample[:1]) else [roles["ok"]]
+        names = {k: table.header[k] for k in unused if meaning_of(table.header[k])}
+        found = result_columns(names, {k: table.sampled(k) for k in names})
+        if found is None or found.uncounted():
+            return None
+        if "state" not in found.columns and self.outcome_roles & {"delay"}:
+            return None
+        self.outcome_roles |= {"ok" if "state" in found.columns else "delay"}
+        return found
 
     def fields(self, batch: Batch) -> dict[str, Any]:
         """Return ``seq`` and whichever of the other fields the table has."""
@@ -148,12 +174,19 @@ class LogColumns:
                 self._refuse_sentinels(batch, role, times)
                 fields["ok"] = fields.get("ok", False) | (times != NO_TIME)
         for role, yes in (("lost", 0), ("ok", 1)):
-            if role in self._roles:
+            if role in self._roles and self._results is None:
                 flags = self._read(batch, role, cells.flags)
                 blank = fields.get("ok", not yes)
                 fields["ok"] = np.where(flags < 0, blank, flags == yes)
                 if "probing" in self._roles and role == "ok":
                     fields["probed"] = (flags >= 0) | blank
+        if self._results is not None:
+            results = self._results.read(batch.columns)
+            for row in np.flatnonzero(results.unreadable)[:1]:
+                columns = [batch.columns[k] for k in self._results.columns.values()]
+                found = listing(quoted(column[row].as_py()) for column in columns)
+                raise self.source.error(f"{found} is no result of a probe", batch.line_of(int(row)))
+            fields["ok"] = results.lost < results.sent
         for role, reader in declared.READERS.items():
             if role in self._roles:
                 fields[role] = self._read(batch, role, reader)

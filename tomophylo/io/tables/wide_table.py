@@ -8,6 +8,7 @@ import numpy as np
 
 from tomophylo.alignment.assemble import with_probing
 from tomophylo.alignment.sequence import Log
+from tomophylo.io.monitors.check_tables import read_check_tables
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
 from tomophylo.io.tables.columns import holds_flags
@@ -18,6 +19,7 @@ from tomophylo.io.tables.unread import counting_unread
 from tomophylo.io.tables.wide_layout import WideLayout
 from tomophylo.io.text import cells
 from tomophylo.io.text.dialect import is_value
+from tomophylo.io.text.headers import role_of
 from tomophylo.io.text.table import Table
 from tomophylo.model import bits
 from tomophylo.model.base import Bools, Floats, Ints, revised
@@ -32,6 +34,8 @@ _LONGEST_DELAY = 9e9  # the seconds that 64 bits of nanoseconds hold
 def read_wide(sources: Sequence[Source], options: Options) -> Probes:
     """Read outcomes, delays or states, as the cells show or ``options.format`` says."""
     if len(sources) > 1:
+        if options.probing in (None, "pings") and all(map(_has_only_times, sources)):
+            return read_check_tables(sources, options)
         raise TomophyloError(
             f"wide tables cannot be read together: {listing(s.name for s in sources)}"
         )
@@ -60,6 +64,12 @@ def read_wide(sources: Sequence[Source], options: Options) -> Probes:
         return probes
     reading = Reading((table.source.name,), format, f"1 {noun}{assumed}", (), unread.lines)
     return revised(probes, read=(reading,))
+
+
+def _has_only_times(source: Source) -> bool:
+    """Say whether the rows have times and no numbers, as the pieces of a history do."""
+    roles = set(map(role_of, Table(source).header))
+    return "time" in roles and not roles & {"seq", "counter"}
 
 
 def read_states(sources: Sequence[Source], options: Options) -> Probes:

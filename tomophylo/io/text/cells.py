@@ -78,9 +78,9 @@ def integers(cells: Any) -> Ints:
         numbers = to_numpy(cells.cast(pa.int64()), np.int64)
     except pa.ArrowInvalid:
         clean = _replace(pc.utf8_trim_whitespace(cells), r"^\+", "")
-        if _matches(clean, _EXPONENT).any():
+        if matches(clean, _EXPONENT).any():
             clean = pa.array([_without_exponent(cell) for cell in clean.to_pylist()])
-        if not _matches(clean, r"^\d+[.,]0*$").all():  # else 1.000 is 1, like all its neighbours
+        if not matches(clean, r"^\d+[.,]0*$").all():  # else 1.000 is 1, like all its neighbours
             grouped = pc.match_substring_regex(clean, rf"^\d{{1,3}}(([.,]|{_GROUPING})\d{{3}})+$")
             clean = pc.if_else(grouped, _replace(clean, r"\D", ""), clean)
         # A number too large to hold is a stray, which later steps set aside.
@@ -133,7 +133,7 @@ def nanoseconds(cells: Any, power: int | None, delimiter: str) -> Ints:
     for index in np.flatnonzero(known & ~(np.abs(rough) < _LARGEST_TIME / 10**power))[:1]:
         raise BadCell(cells, index, "is out of range for a time")
     # Digits past a nanosecond are cut; a time with an exponent has lost them already.
-    decimal = _matches(clean, r"^-?\d+\.?\d*$")
+    decimal = matches(clean, r"^-?\d+\.?\d*$")
     trimmed = _replace(_kept(clean, decimal), rf"(\.\d{{{power}}})\d+$", r"\1")
     exact = _spread(_plain_times(_replace(trimmed, r"\.$", ""), power), decimal, NO_TIME)
     rounded = np.rint(np.where(known, rough, 0) * 10**power).astype(np.int64)
@@ -167,18 +167,18 @@ def _plain_numbers(cells: Any, delimiter: str) -> Any:
     clean = _replace(_replace(_blanks_to_null(cells), "\u2212", "-"), r"^\+", "")
     for _ in range(2):  # neighbouring matches share a digit, so one pass finds every other one
         clean = _replace(clean, rf"(\d){_GROUPING}(\d{{3}})", r"\1\2")
-    commas = _matches(clean, ",")
+    commas = matches(clean, ",")
     if not commas.any():
         return clean
-    groups_of_three = _matches(clean, r"^-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$")
-    if (groups_of_three == commas).all() and _matches(clean, r"\.|,.*,").any():
+    groups_of_three = matches(clean, r"^-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$")
+    if (groups_of_three == commas).all() and matches(clean, r"\.|,.*,").any():
         return _replace(clean, ",", "")
     if (groups_of_three == commas).all() and delimiter != ";":
         cause = (
             "is ambiguous: the comma may mark decimals or thousands. Save it with a decimal point"
         )
         raise BadCell(cells, int(commas.argmax()), cause)
-    stray_points = _matches(clean, r"\.") & ~_matches(clean, r"^-?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$")
+    stray_points = matches(clean, r"\.") & ~matches(clean, r"^-?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$")
     if stray_points.any():
         rarer = stray_points if stray_points.sum() < commas.sum() else commas
         raise BadCell(cells, int(rarer.argmax()), "has another decimal mark than the rest")
@@ -227,7 +227,8 @@ def _replace(cells: Any, pattern: str, replacement: str) -> Any:
     return pc.replace_substring_regex(cells, pattern, replacement)
 
 
-def _matches(cells: Any, pattern: str) -> Bools:
+def matches(cells: Any, pattern: str) -> Bools:
+    """Say which cells match a regular expression."""
     return _is_true(pc.match_substring_regex(cells, pattern))
 
 

@@ -13,6 +13,7 @@ SPACE = " "
 _DELIMITERS = "\t;|,"
 _QUOTED = re.compile(r'"[^"]*"')
 _VALUE = re.compile(r"(?i)[-+−]?[.,]?\d[-+\d.,:e/tz ]*|true|false|yes|no|nan?|n/a|null|-|inf")
+_STAMP = re.compile(r"^(\w{3},? )?(\w{3} +)?\d.{0,12}\d:\d\d:\d\d|^1\d{9}(\d{3}|\.\d+)?$")
 _TITLE_LINES = 30  # room for an instrument's preamble above the header
 
 
@@ -52,6 +53,8 @@ def header_index(rows: Sequence[list[str]]) -> int:
     widths = Counter(map(len, rows)).most_common(1)[0][0]
     fits = [len(cells) >= max(min(width, widths) - 1, min(width, 2)) for cells in filled]
     is_data = [2 * sum(map(is_value, cells)) >= len(cells) for cells in filled[:_TITLE_LINES]]
+    for index, cells in enumerate(filled[:_TITLE_LINES]):  # a log's rows may be mostly words
+        is_data[index] |= len(rows[index]) == widths and any(map(_STAMP.search, cells[:2]))
     for index, (row, below) in enumerate(pairwise(rows[:_TITLE_LINES])):
         if fits[index] and not row[0] and below[0] and below[0] in row:  # a matrix's corner
             return index

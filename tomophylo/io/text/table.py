@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeVar
@@ -22,6 +23,9 @@ _Result = TypeVar("_Result")
 # The sample shows a table's shape at little cost. However long its lines, it has a few rows.
 _SAMPLE_LINES, _SAMPLE_BYTES, _FEWEST_LINES = 200, 2**18, 4
 _COMMENT = re.compile(r"#(?:\s|#|$)|//\s")
+_DELIMITER_HINT = re.compile(r'"?sep=."?\s*$')  # for Excel, as Grafana writes it
+_ONLY_FIRST_CELL = re.compile(r'[^,;\t]+([,;\t]("")?){2,}$')
+_MOST_EMPTY_BLOCKS = 64
 _GUARDED = re.compile(r"'+[-=+@]")
 _NEEDS_GUARD = re.compile(r"'*[-=+@]")
 
@@ -42,6 +46,7 @@ class Batch:
 
     columns: list[Any]
     line_of: Callable[[int], int]
+    torn: tuple[int, ...] = ()  # the lines that were skipped for their number of cells
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -85,6 +90,10 @@ class Table:
         self.has_header = False
         self.sample = [self.header, *self.sample]
 
+    def copy(self) -> "Table":
+        """Return a table that may take its header for data without changing this one."""
+        return copy(self)
+
     def sampled(self, column: int) -> list[str]:
         """Return the sample's non-empty cells of one column."""
         return [row[column] for row in self.sample if column < len(row) and row[column]]
@@ -94,17 +103,20 @@ class Table:
         for first, block in self._blocks():
             yield from (row for row in self._records(first, block) if any(row[1]))
 
-    def map(self, work: Callable[[Batch], _Result], *, pad: bool = False) -> Iterator[_Result]:
+    def map(
+        self, work: Callable[[Batch], _Result], *, pad: bool = False, skip_torn: bool = False
+    ) -> Iterator[_Result]:
         """Apply ``work`` to each batch, in order, reading only a little ahead.
 
-        With ``pad``, rows may leave out their last cells.
+        With ``pad``, rows may leave out their last cells. With ``skip_torn``, a row with the wrong
+        number of cells is noted in its batch, and is no error.
         """
 
         def parse(first: int, block: bytes) -> _Result:
             if (batch := self._quick_batch(first, block)) is not None:
                 with suppress(TomophyloError):  # it may only be a repeated header
                     return work(batch)
-            return work(self._careful_batch(first, block, pad))
+            return work(self._careful_batch(first, block, pad, skip_torn))
 
         return prefetch(lambda numbered: parse(*numbered), self._blocks())
 
@@ -116,6 +128,10 @@ class Table:
             found += islice(filled, _SAMPLE_LINES)
             if len(found) >= _FEWEST_LINES:
                 break
+        found = [row for row in found if not _DELIMITER_HINT.match(row[1])]
+        tail = found[_FEWEST_LINES:]
+        if len(found) >= _SAMPLE_LINES - 1 and all(_ONLY_FIRST_CELL.match(t) for _, t in tail):
+            found += self._later_lines(found[-1][0])
         # A header may be written as a comment; other comments are no part of the table.
         kept = []
         for number, line in found:
@@ -125,6 +141,16 @@ class Table:
             elif len(words) > 1 and all(map(role_of, words[:2])) and not kept:
                 kept.append((number, line.lstrip("# ")))
         return kept
+
+    def _later_lines(self, after: int) -> list[tuple[int, str]]:
+        """Return the first rows with values, for a table that starts with nothing but times."""
+        blocks = islice(decoding.blocks(self.source, size=_SAMPLE_BYTES), _MOST_EMPTY_BLOCKS)
+        for first, block in blocks:
+            lines = enumerate(block.decode().split("\n"), first)
+            later = (row for row in lines if row[0] > after and row[1].strip())
+            if filled := [row for row in later if not _ONLY_FIRST_CELL.match(row[1])]:
+                return filled[:_SAMPLE_LINES]
+        return []
 
     def _blocks(self) -> Iterator[tuple[int, bytes]]:
         for first, block in decoding.blocks(self.source):
@@ -144,7 +170,8 @@ class Table:
                     yield one + "\n"
 
         # Joined files repeat their header. One that looks like data is left for data.
-        repeat = self._header_row if any(map(role_of, self._header_row)) else None
+        is_named = self.has_header and any(map(role_of, self._header_row))
+        repeat = self._header_row if is_named else None
         try:
             yield from (
                 (line, row) for row in dialect.split(content(), self.delimiter) if row != repeat
@@ -187,16 +214,19 @@ class Table:
         columns = [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in parsed.columns]
         return Batch(columns, lambda row: first + row)  # an error is placed by the careful parser
 
-    def _careful_batch(self, first: int, block: bytes, pad: bool) -> Batch:
+    def _careful_batch(self, first: int, block: bytes, pad: bool, skip_torn: bool) -> Batch:
         width = len(self.header)
         named = max((column + 1 for column, name in enumerate(self.header) if name), default=0)
-        numbers, rows = [], []
+        numbers, rows, torn = [], [], []
         for line, cells in self._records(first, block):
             if not any(cells):
                 continue
             # Without its line end, a short last row may have been cut off.
             cut_off = line == first + block.count(b"\n") if len(cells) < named else False
             if any(cells[width:]) or (len(cells) < named and (cut_off or not pad)):
+                if skip_torn:
+                    torn.append(line)
+                    continue
                 raise self.source.error(
                     f"the row has {counted(len(cells), 'cell')}, "
                     f"but line {self.header_line} has {named}",
@@ -205,4 +235,4 @@ class Table:
             numbers.append(line)
             rows.append(cells[:width] + [""] * (width - len(cells)))
         columns = [pa.array([row[column] for row in rows], pa.string()) for column in range(width)]
-        return Batch(columns, numbers.__getitem__)
+        return Batch(columns, numbers.__getitem__, tuple(torn))

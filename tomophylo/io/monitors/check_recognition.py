@@ -1,0 +1,134 @@
+"""Tells a table of checks from other tables with times, and from tables of shared probes."""
+
+import re
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+
+from tomophylo.io.monitors.layouts import Layout, find_layout
+from tomophylo.io.monitors.series_names import is_address
+from tomophylo.io.sniffer import Sniffer
+from tomophylo.io.tables import recognition
+from tomophylo.io.tables.columns import holds_flags
+from tomophylo.io.tables.declared import is_declared
+from tomophylo.io.tables.result_columns import words_of
+from tomophylo.io.text import decoding
+from tomophylo.io.text.dialect import SPACE
+from tomophylo.io.text.headers import role_of
+from tomophylo.model.base import Floats
+
+_ACCESS_LOG = {"path", "uri", "referer", "referrer", "useragent", "request", "user", "username"}
+_ONE_ROUND = 3600  # seconds within which a monitor gets round to every host
+_SLOW_STREAM = 5  # seconds between rows, from which delays are a monitor's round trips
+_EMPTY_CELL = re.compile(rb"(?im)[,;\t](nan|null|n/?a|timeout|)([,;\t]|$)")
+
+
+def is_check_table(sniffer: Sniffer) -> bool:
+    """Say whether the table has times, hosts and results, and no other reader suits it better."""
+    table, options = sniffer.table, sniffer.options
+    if table is None or is_declared(table) or options.probing not in (None, "pings"):
+        return False
+    # The sniffer's table is shared, and a layout may take its header for data.
+    if options.states or (layout := find_layout(table.copy())) is None:
+        return False
+    table = layout.table
+    if table.has_header and _ACCESS_LOG & {"".join(words_of(name)) for name in table.header}:
+        return False
+    if _is_numbered(sniffer, layout):
+        return False
+    if layout.is_wide:
+        return _is_wide_history(sniffer, layout)
+    if layout.is_guess:
+        hosts = table.sampled(layout.labels["target"]) if layout.labels else [table.source.stem]
+        return all(map(is_address, hosts)) and _has_empty_cells(layout)
+    times = _sampled_times(layout)
+    if "target" not in layout.labels:
+        is_log = not table.has_header and recognition.is_receiver_log(sniffer)
+        return len(times) > 0 and layout.times.is_dated and not (is_log and _are_plain(layout))
+    hosts = table.sampled(layout.labels["target"])
+    is_inventory = len(set(hosts)) == len(hosts) and len(times) and np.ptp(times) > _ONE_ROUND
+    return not is_inventory
+
+
+def _is_numbered(sniffer: Sniffer, layout: Layout) -> bool:
+    """Say whether the rows are numbered packets. A numbered count of packets is still a check."""
+    table = layout.table
+    if not table.has_header:
+        return False
+    roles = {role_of(name): k for k, name in enumerate(table.header)}
+    if "seq" in roles and not (
+        roles["seq"] in layout.labels.values() and _are_names(layout, roles["seq"])
+    ):
+        return layout.is_wide or not any(
+            _has_counts(layout, own.columns) for _, own in layout.results
+        )
+    if "counter" not in roles:
+        return False
+    numbers = table.sampled(roles["counter"])
+    if "target" in layout.labels:
+        return 2 * len(set(numbers)) <= len(numbers) and recognition.is_long_table(sniffer)
+    return layout.is_wide or recognition.is_receiver_log(sniffer)
+
+
+def _are_names(layout: Layout, column: int) -> bool:
+    """Say whether a column called "probe" names the prober, and does not number packets."""
+    return not all(map(str.isdigit, layout.table.sampled(column)))
+
+
+def _has_counts(layout: Layout, columns: dict[str, int]) -> bool:
+    if "loss" not in columns or "target" not in layout.labels:
+        return False
+    name, sample = layout.table.header[columns["loss"]], layout.table.sampled(columns["loss"])
+    return role_of(name) != "lost" or "%" in name or not holds_flags(sample)
+
+
+def _is_wide_history(sniffer: Sniffer, layout: Layout) -> bool:
+    table = layout.table
+    if not layout.times.is_dated:
+        return False
+    named = [name.metric or name.target not in table.header for name, _ in layout.results]
+    if not layout.is_guess and all(named):
+        return True
+    steps = np.abs(np.diff(_sampled_times(layout)))
+    is_slow = len(steps) > 0 and np.median(steps) >= _SLOW_STREAM
+    if recognition.is_wide_table(sniffer):  # its reader judges whether it is multicast
+        first = table.sampled(layout.times.columns[0])[0]
+        is_iso = layout.times.power is not None or re.match(r"\d{4}[-/]\d\d[-/]\d\d", first)
+        is_named = role_of(table.header[layout.times.columns[0]]) in ("time", "sent")
+        is_loss = any("loss" in own.columns for _, own in layout.results)
+        cells = (table.sampled(k) for _, own in layout.results for k in own.columns.values())
+        are_flags = all(holds_flags(sample) for sample in cells if sample)
+        return is_loss or not (is_iso and is_named and are_flags and len(layout.times.columns) == 1)
+    if recognition.is_delay_table(sniffer):
+        return is_slow or any(
+            own.trip_unit != 1 for _, own in layout.results if not _is_quick(steps)
+        )
+    if not layout.is_guess:
+        return True
+    return all(is_address(name.target) for name, _ in layout.results) and _has_empty_cells(layout)
+
+
+def _is_quick(steps: Floats) -> bool:
+    return not len(steps) or bool(np.median(steps) < 1 / 2)
+
+
+def _are_plain(layout: Layout) -> bool:
+    columns = [k for _, own in layout.results for k in own.columns.values()]
+    return all(len(set(sample := layout.table.sampled(k))) == 1 and sample != [] for k in columns)
+
+
+def _has_empty_cells(layout: Layout) -> bool:
+    """Say whether any number is missing near the start, as lost pings leave them."""
+    if layout.table.delimiter == SPACE:
+        return len(set(map(len, layout.table.sample))) > 1
+    blocks = islice(decoding.blocks(layout.table.source), 1)
+    return any(_EMPTY_CELL.search(block) for _, block in blocks)
+
+
+def _sampled_times(layout: Layout) -> Floats:
+    width = len(layout.table.header)
+    rows = [row for row in layout.table.sample if len(row) >= width] or [[""] * width]
+    columns = {k: pa.array([row[k] for row in rows], pa.string()) for k in layout.times.columns}
+    times = layout.times.read([columns.get(k) for k in range(width)])
+    return times[np.isfinite(times)]

@@ -1,0 +1,213 @@
+"""Gathers a monitor's checks by series, picks one vantage point and lines up its hosts."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import PurePath
+from typing import NamedTuple
+
+import numpy as np
+
+from tomophylo.alignment.checks import Checks, joined
+from tomophylo.alignment.slots import line_up
+from tomophylo.io.monitors.local_time import ClockChanges
+from tomophylo.io.monitors.sampled_apart import with_empty_cells_settled, with_round_trips
+from tomophylo.io.options import Options
+from tomophylo.io.source import Source
+from tomophylo.io.tables.spool import Grouped, RowSpool, spilling
+from tomophylo.io.tables.unread import Unread, counting_unread
+from tomophylo.model.base import Ints, revised
+from tomophylo.model.errors import TomophyloError, counted, listing, warn
+from tomophylo.model.moments import is_utc
+from tomophylo.model.probes import Probes
+from tomophylo.model.records import Reading
+from tomophylo.model.vocabulary import check_size
+
+_MEASURES = ("", "loss", "state", "trip")  # the most telling first
+_LATEST = 9e9  # the seconds that 64 bits of nanoseconds hold
+
+
+class Series(NamedTuple):
+    """What tells one run of checks from another.
+
+    Attributes:
+        kind: Such as the module or the port, where a target is checked in several ways.
+        measure: ``loss``, ``state`` or ``trip``, where a monitor keeps each apart.
+        is_local: Whether the times have no zone, so that the clock may go back.
+    """
+
+    target: str
+    vantage: str = ""
+    kind: str = ""
+    measure: str = ""
+    file: str = ""
+    is_local: bool = False
+
+
+class Gathered:
+    """Checks, kept in a temporary file once they are many."""
+
+    def __init__(self, spool: RowSpool, unread: Unread) -> None:
+        self._spool, self.unread = spool, unread
+        self._keys: dict[Series, str] = {}
+        self._clock = ClockChanges()
+
+    def add(self, series: Sequence[Series], which: Ints, checks: Checks) -> None:
+        """Store rows in file order. ``which`` is the place in ``series`` of each."""
+        made = (checks.sent != 0) & (np.abs(checks.times) < _LATEST)
+        used = np.flatnonzero(np.bincount(which[made], minlength=len(series)))
+        keys = [self._keys.setdefault(series[k], str(len(self._keys))) for k in used.tolist()]
+        names = ("packets_sent", "packets_lost", "delay")
+        with np.errstate(over="ignore"):
+            columns = [column[made].astype(np.float32) for column in checks[1:]]
+        fields = dict(zip(names, columns, strict=True))
+        micros = np.rint(checks.times[made] * 1e6).astype(np.int64)
+        places = np.zeros(len(series), np.int64)
+        places[used] = np.arange(len(used))
+        self._spool.add(Grouped(keys, places[which[made]], {"seq": micros, **fields}))
+
+    def history(
+        self, sources: Sequence[Source], options: Options, format: str, description: str
+    ) -> Probes:
+        """Return the checks from one vantage point, or of one target from many."""
+        files = tuple(source.name for source in sources)
+        if not self._keys:
+            raise TomophyloError(f"{listing(files)}: there is no check")
+        spans = {}
+        for series in self._keys:
+            times = self._stored(series).times
+            spans[series] = (times.min(), times.max())
+            if series.is_local:
+                self._clock.learn(self._stored(series))
+        dated = {is_utc(last) for _, last in spans.values()}
+        if len(dated) > 1:
+            raise TomophyloError(f"{listing(files)}: only some of the times have a date")
+        hosts, options = _chosen(self._vantages(spans), options)
+        check_size(len(hosts))
+        probes = line_up(_Hosts(self, hosts), options, dated=dated.pop())
+        if any(series.is_local for series in self._keys):
+            description += ", whose times have no zone and were taken for UTC"
+        return revised(probes, read=(Reading(files, format, description, (), self.unread.lines),))
+
+    def checks(self, series: Series) -> Checks:
+        """Return one series, on a clock that does not go back."""
+        checks = self._stored(series)
+        if series.is_local:
+            checks = checks._replace(times=self._clock.undone(checks.times))
+        return with_empty_cells_settled(checks)
+
+    def _stored(self, series: Series) -> Checks:
+        log = self._spool.log(self._keys[series])
+        columns = (log.packets_sent, log.packets_lost, log.delay)
+        return Checks(log.seq / 1e6, *(np.asarray(column, np.float64) for column in columns))
+
+    def _vantages(self, spans: Mapping[Series, tuple[float, float]]) -> dict[Series, str]:
+        """Return each series' vantage point: its file, if files cover one host at one time."""
+        files = defaultdict(list)
+        for series in sorted(spans, key=spans.__getitem__):
+            files[series._replace(file="")].append(series)
+        pairs = (pair for own in files.values() for pair in pairwise(own))
+        if not any(self._are_rivals(*pair, spans) for pair in pairs):
+            return {series: series.vantage for series in spans}
+        paths = {series.file for series in spans}
+        stems = {path: PurePath(path).name.partition(".")[0] for path in paths}
+        if len(set(stems.values())) < len(stems):
+            stems = {path: path for path in paths}
+        return {series: f"{series.vantage} {stems[series.file]}".strip() for series in spans}
+
+    def _are_rivals(
+        self, early: Series, late: Series, spans: Mapping[Series, tuple[float, float]]
+    ) -> bool:
+        """Say whether two files have different checks of one host for mostly the same time."""
+        start, stop = spans[late][0], min(spans[early][1], spans[late][1])
+        if 2 * (stop - start) <= min(spans[one][1] - spans[one][0] for one in (early, late)):
+            return False
+        rows = (np.nan_to_num(np.array(self._stored(one))) for one in (early, late))
+        one, other = (np.unique(r[:, (r[0] > start) & (r[0] < stop)], axis=1) for r in rows)
+        return not np.array_equal(one, other)
+
+
+@contextmanager
+def gathering() -> Iterator[Gathered]:
+    """Give an empty store of checks, whose temporary file goes at the end."""
+    with spilling() as spool:
+        yield Gathered(spool, Unread())
+
+
+@contextmanager
+def reading(source: Source, gathered: Gathered) -> Iterator[None]:
+    """Name the file in errors, and count a cut-off end as an unread line."""
+    with source.blamed(), counting_unread() as cut_off:
+        yield
+    gathered.unread.lines += cut_off.lines
+
+
+def report_unread(source: Source, gathered: Gathered, count: int, example: str) -> None:
+    """Warn of lines that were left out."""
+    if count:
+        gathered.unread.lines += count
+        warn(f"{source.name}: left out {counted(count, 'unreadable line')}, such as {example}")
+
+
+def _chosen(
+    vantages: Mapping[Series, str], options: Options
+) -> tuple[dict[str, list[Series]], Options]:
+    """Return the series of each leaf, and the options with the root and the direction."""
+    points, targets = sorted(set(vantages.values())), sorted({one.target for one in vantages})
+    root, is_reverse = options.source, False
+    if len(points) == 1:
+        kept = list(vantages)
+        root = root or (points[0] if points[0] not in ("", *targets) else None)
+    elif root in points and not (root in targets and options.direction == "reverse"):
+        kept = [one for one in vantages if vantages[one] == root and one.target != root]
+    elif root in targets or len(targets) == 1:
+        target, is_reverse = root if root in targets else targets[0], True
+        kept = [one for one in vantages if one.target == target != vantages[one]]
+        root = root or target
+    elif len({(one.target, point) for one, point in vantages.items()}) == len(targets):
+        kept = list(vantages)  # a label such as "location" may describe the target
+        warn(
+            f"each host has its own source or location ({listing(points)}), and all were read as "
+            "one tree. If those are vantage points, pick one with --source"
+        )
+    else:
+        raise TomophyloError(
+            f"the checks were made from {len(points)} vantage points, "
+            f"{listing(point or '(unnamed)' for point in points)}, and a tree has one root: pick "
+            f"one with --source, or one of the targets ({listing(targets)}) for the paths to it"
+        )
+    leaves: dict[str, dict[str, list[Series]]] = defaultdict(lambda: defaultdict(list))
+    for one in kept:
+        leaves[(vantages[one] or "unnamed") if is_reverse else one.target][one.kind].append(one)
+    hosts = {
+        f"{leaf} ({kind})" if kind and len(kinds) > 1 else leaf: own
+        for leaf, kinds in sorted(leaves.items())
+        for kind, own in sorted(kinds.items())
+    }
+    if split := [name for name in hosts if name not in leaves]:
+        warn(f"a host that is checked in several ways is a receiver for each: {listing(split)}")
+    direction = options.direction or ("reverse" if is_reverse else None)
+    return hosts, replace(options, source=root, direction=direction)
+
+
+@dataclass
+class _Hosts(Mapping[str, Checks]):
+    """Each host's checks, loaded when they are asked for."""
+
+    gathered: Gathered
+    series: Mapping[str, list[Series]]
+
+    def __getitem__(self, name: str) -> Checks:
+        own = self.series[name]
+        best = min((one.measure for one in own), key=_MEASURES.index)
+        checks = joined(self.gathered.checks(one) for one in own if one.measure == best)
+        timed = [one for one in own if one.measure == "trip" != best]
+        return with_round_trips(checks, joined(map(self.gathered.checks, timed)))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.series)
+
+    def __len__(self) -> int:
+        return len(self.series)

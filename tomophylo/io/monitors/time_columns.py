@@ -1,0 +1,87 @@
+"""Finds the column with the time of each check, or the two with its date and its time of day."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from tomophylo.alignment.times import NO_TIME
+from tomophylo.io.tables.result_columns import mostly, words_of
+from tomophylo.io.text import stamps
+from tomophylo.io.text.headers import role_of, unit_of
+from tomophylo.io.text.table import Table
+from tomophylo.model.base import Floats
+from tomophylo.model.moments import is_utc
+
+_SAMPLE = 20  # cells that show what a column holds
+_TIME_WORDS = {"time", "timestamp", "ts", "t", "date", "datetime", "clock", "epoch", "unix", "at"}
+_TIME_WORDS |= {"unixtime", "utc", "when", "checked", "stamp", "zeit", "zeitstempel"}
+# The dates of an inventory or of a list of outages, which are not when a check was made.
+_OTHER_WORDS = {"last", "since", "updated", "modified", "expires", "expiry", "installed", "end"}
+_OTHER_WORDS |= {"purchase", "purchased", "ended", "until", "resolved", "recovery"}
+
+
+@dataclass
+class TimeColumns:
+    """Where the times are. ``power`` is the power of ten to nanoseconds, or None for text."""
+
+    columns: tuple[int, ...]
+    power: int | None
+    is_dated: bool = True
+    is_local: bool = False
+    day_first: bool = False
+
+    def read(self, columns: Sequence[Any]) -> Floats:
+        """Return a batch's times in seconds, with NaN where there is none."""
+        parts = [columns[k] for k in self.columns]
+        if len(parts) > 1:  # a workbook gives a date as its midnight
+            days = pc.replace_substring(parts[0], "T00:00:00", "")
+            parts = [pc.binary_join_element_wise(days, *parts[1:], " ")]
+        times = stamps.nanoseconds(parts[0], self.power, day_first=self.day_first)
+        seconds = times // 1000 / 1e6
+        known = times != NO_TIME
+        ends = (seconds[known].min(), seconds[known].max()) if known.any() else ()
+        if self.is_dated and not all(map(is_utc, ends)):
+            known &= np.array([is_utc(one) for one in seconds])
+        return np.where(known, seconds, np.nan)
+
+
+def is_time(cell: str) -> bool:
+    """Say whether a cell is a date, a time of day or a count since 1970."""
+    return stamps.epoch_power(cell) is not None or stamps.has_clock(cell) or stamps.has_date(cell)
+
+
+def find_times(table: Table) -> TimeColumns | None:
+    """Return the first column with a date and a time, or a pair, or else one with less."""
+    found: dict[str, list[int]] = {"both": [], "date": [], "clock": [], "number": []}
+    for column, name in enumerate(table.header):
+        words = set(words_of(name)) if table.has_header else set()
+        is_named = bool(words & _TIME_WORDS) or role_of(name) == "time"
+        if not (is_named or column < 3) or words & _OTHER_WORDS:
+            continue
+        if not (sample := table.sampled(column)[:_SAMPLE]):
+            continue
+        clocks = mostly(map(stamps.has_clock, sample))
+        if mostly(stamps.epoch_power(cell) is not None for cell in sample):
+            found["both"] += [column] * (is_named or not words)
+        elif mostly(map(stamps.has_date, sample)):
+            is_midnight = all(cell.endswith("T00:00:00") for cell in sample)
+            found["both" if clocks and not is_midnight else "date"].append(column)
+        elif clocks:
+            found["clock"].append(column)
+        elif not column and is_named and all(cell.replace(".", "", 1).isdigit() for cell in sample):
+            found["number"].append(column)
+    columns = found["both"][:1] or found["date"][:1] + found["clock"][:1]
+    if not columns:
+        unit = unit_of(table.header[0])
+        return TimeColumns((0,), 9 if unit is None else unit, False) if found["number"] else None
+    sample = table.sampled(columns[-1])[:_SAMPLE]
+    powers = [power for cell in sample if (power := stamps.epoch_power(cell)) is not None]
+    return TimeColumns(
+        tuple(columns),
+        powers[0] if powers else None,
+        is_dated=bool(found["both"] or found["date"]),
+        is_local=not (powers or any(map(stamps.has_zone, sample))),
+    )

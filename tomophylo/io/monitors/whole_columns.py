@@ -1,0 +1,94 @@
+"""Settles what only whole columns show: the order of day and month, and the packets of a check."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tomophylo.io.monitors.layouts import Layout
+from tomophylo.io.tables.result_cells import quantities
+from tomophylo.io.tables.result_columns import words_of
+from tomophylo.io.text import stamps
+from tomophylo.io.text.table import Batch
+from tomophylo.model.errors import quoted, warn
+
+_ALL_PERCENT = 100
+_MOST_PACKETS = 20  # in a check, as in SmokePing: a greater "loss" is a percentage
+
+
+def settle_dates(layouts: Sequence[Layout]) -> None:
+    """Decide whether the day or the month comes first, alike for all tables."""
+    dates: set[str] = set()
+    for layout in layouts:
+        table, column = layout.table, layout.times.columns[0]
+
+        def written(batch: Batch, column: int = column) -> set[str]:
+            return stamps.written_dates(batch.columns[column])
+
+        if stamps.needs_order(table.sampled(column)[0]):
+            dates.update(*table.map(written, pad=True, skip_torn=True))
+    day_first, is_sure = stamps.day_order(dates)
+    if dates and not is_sure:
+        warn(
+            f"dates such as {quoted(min(dates))} are ambiguous, and the "
+            f"{'day' if day_first else 'month'} was taken to come first. "
+            "Write them as 2026-01-31 to be sure"
+        )
+    for layout in layouts:
+        layout.times.day_first = day_first
+
+
+def settle_counts(layouts: Sequence[Layout]) -> None:
+    """Decide what a bare loss is: a share, a percentage, or a count of how many packets."""
+    for role in ("loss", "received"):
+        unsure = [
+            (layout, own)
+            for layout in layouts
+            for _, own in layout.results
+            if own.uncounted() == role or (role == "loss" in own.columns and not own.loss_unit)
+        ]
+        if not unsure:
+            continue
+        peak, has_fractions, exceeds = 0.0, False, False
+        for layout in {id(layout): layout for layout, _ in unsure}.values():
+            columns = [own.columns for other, own in unsure if other is layout]
+
+            def survey(
+                batch: Batch, columns: list[dict[str, int]] = columns, role: str = role
+            ) -> np.ndarray:
+                found = [_survey(batch, own[role], own.get("sent")) for own in columns]
+                return np.max(found, axis=0)
+
+            for most, fractions, over in layout.table.map(survey, pad=True, skip_torn=True):
+                peak = max(peak, most)
+                has_fractions, exceeds = has_fractions or fractions, exceeds or over
+        layout, first = unsure[0]
+        name = layout.table.header[first.columns[role]]
+        is_rate = layout.is_wide or bool({"loss", "packetloss", "rate"} & set(words_of(name)))
+        is_percent = (
+            role == "loss"
+            and 1 < peak <= _ALL_PERCENT
+            and (
+                has_fractions
+                or exceeds
+                or (is_rate and peak > _MOST_PACKETS and "sent" not in first.columns)
+            )
+        )
+        is_share = role == "loss" and peak <= 1 and has_fractions
+        for _, own in unsure:
+            own.loss_unit = 0.01 if is_percent else 1 if is_share else own.loss_unit
+            own.packets = 1 if own.loss_unit else max(peak, 1)
+        if is_percent or is_share:
+            warn(f"the loss was taken for a {'percentage' if is_percent else 'share of 1'}")
+        elif peak > 1 and first.uncounted():
+            warn(
+                f"no column says how many packets a check sent, so the most in {quoted(name)}, "
+                f"{peak:g}, was taken for all. Add a column sent, or call a percentage loss_pct"
+            )
+
+
+def _survey(batch: Batch, column: int, sent: int | None) -> tuple[float, bool, bool]:
+    """Return the greatest value, whether any is a fraction, and whether any is above those sent."""
+    values = quantities(batch.columns[column])
+    values = np.where(np.isfinite(values), values, 0)
+    exceeds = sent is not None and (values > np.abs(quantities(batch.columns[sent]))).any()
+    return values.max(initial=0), bool((values % 1).any()), bool(exceeds)

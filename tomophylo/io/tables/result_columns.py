@@ -1,0 +1,234 @@
+"""Finds the columns that hold the result of a check, and reads them as packets sent and lost."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from statistics import median
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tomophylo.io.tables import result_cells as read
+from tomophylo.io.tables.result_cells import NO_ANSWER, SECONDS, UNREADABLE
+from tomophylo.model.base import Bools, Floats
+from tomophylo.model.errors import quoted
+
+# A name has the first meaning of which it has a word, if its other words are all known too.
+_WORDS = {
+    "exit": "exit exitcode rc returncode retcode return errno",
+    "loss": "loss lost dropped drops missed packetloss pktloss icmppingloss pl timeouts failures",
+    "sent": "sent transmitted xmt tx attempts",
+    "received": "received recv rcvd rcv rx replies",
+    "trip": "rtt rta latency delay trip roundtrip duration elapsed icmppingsec responsetime lag",
+    "error": "error err exception",
+    "down": "down failed fail failure offline unreachable timeout dead outage timedout",
+    "up": "up ok success successful succeeded reachable reachability alive online available "
+    "availability responded responding answered replied healthy connected passed icmpping isup",
+    "http": "http code statuscode httpcode",
+    "status": "status state result outcome health",
+    "vague": "ping response reply resp time avg average mean median",
+}
+_MEANINGS = {meaning: set(words.split()) for meaning, words in _WORDS.items()}
+_PERCENT, _FRACTION = {"%", "percent", "pct", "perc", "percentage"}, {"ratio", "fraction", "frac"}
+_EXTREMES = {"min", "max", "minimum", "maximum", "best", "worst"}
+_FILLERS = (
+    "is was has in of n num number count total packet packets pkt pkts pings icmp tcp probe probes "
+    "check host round rate value net network link connection monitor last message msg timed out"
+)
+_KNOWN = {*_FILLERS.split(), *SECONDS, *_PERCENT, *_FRACTION, *_EXTREMES}.union(*_MEANINGS.values())
+_STATES = ("up", "down", "exit", "status", "http", "error")  # the most telling first
+_MOSTLY = 0.8  # leaves room for a few damaged cells
+_NO_ANSWER_MARKS = (9999, 99999, 999999)
+_SURELY_SECONDS, _SURELY_MILLISECONDS = 0.1, 5  # medians of round trips that have no unit
+
+
+class Results(NamedTuple):
+    """Arrays with an element for each row. ``sent`` is 0 where there was no check."""
+
+    sent: Floats
+    lost: Floats
+    round_trips: Floats
+    unreadable: Bools
+
+
+def words_of(name: str) -> list[str]:
+    """Split a column's name into words in lower case."""
+    return re.findall(r"[^\W_]+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def meaning_of(name: str) -> str | None:
+    """Return what a name alone says that its column holds."""
+    words = set(words_of(name))
+    if not words <= _KNOWN:
+        return None
+    meaning = next((key for key, own in _MEANINGS.items() if words & own), None)
+    is_timed = "time" in words or (words - _EXTREMES) & SECONDS.keys()
+    if is_timed and meaning in ("vague", "http", None):
+        return "trip"
+    return "exit" if {"result", "code"} <= words else meaning
+
+
+def mostly(flags: Iterable[object]) -> bool:
+    """Say whether nearly all are true, or there are none."""
+    listed = list(map(bool, flags))
+    return sum(listed) >= _MOSTLY * len(listed)
+
+
+def role_in(name: str, sample: Sequence[str]) -> str | None:
+    """Return what a column holds, by its name where the cells agree, or else by its cells."""
+    meaning = meaning_of(name)
+    filled = [cell for cell in sample if not read.is_blank(cell)]
+    are_numbers = mostly(read.quantity(cell) != UNREADABLE for cell in filled)
+    are_states = mostly(read.state(cell, meaning or "up") != UNREADABLE for cell in filled)
+    are_words = bool(filled) and mostly(read.word_state(cell) is not None for cell in filled)
+    if meaning in ("loss", "received") and are_states and filled and not _have_digits(filled):
+        return "down" if meaning == "loss" else "up"
+    if meaning in ("up", "down") and are_numbers and _PERCENT & set(words_of(name)):
+        return None
+    if meaning in ("loss", "sent", "received", "trip"):
+        return meaning if are_numbers else "status" if are_words else None
+    are_codes = bool(filled) and mostly(map(read.is_http_code, filled))
+    if are_codes and (meaning == "status" or (meaning == "vague" and "200" in filled[:3])):
+        return "http"
+    if meaning in _STATES and are_states:
+        return meaning
+    if meaning == "vague" and are_states and not are_codes and filled:
+        return "status"
+    is_ping = meaning == "vague" and {"ping", "response", "reply"} & set(words_of(name))
+    if (is_ping or meaning == "status") and are_numbers and filled:
+        return "trip" if is_ping or any(map(read.unit_in, filled)) else None
+    return "status" if are_words and meaning is None and not _is_other_thing(name) else None
+
+
+def _have_digits(sample: Sequence[str]) -> bool:
+    return any(map(str.isdigit, "".join(sample)))
+
+
+def _is_other_thing(name: str) -> bool:
+    """Say whether words such as "error" or "up" under this name are no result of a check."""
+    return bool({"level", "severity", "direction", "trend", "loglevel"} & set(words_of(name)))
+
+
+@dataclass
+class ResultColumns:
+    """The columns that together give each row's result.
+
+    Attributes:
+        columns: The column of each role: ``state``, ``loss``, ``sent``, ``received``, ``trip``.
+        loss_unit: The share of the packets that 1 in the loss column stands for, if it is known.
+        packets: The packets of each check, where no column has them.
+        assumed: What had to be assumed, in words.
+    """
+
+    columns: dict[str, int] = field(default_factory=dict)
+    meaning: str = "up"
+    trip_unit: float = 1
+    zero_is_lost: bool = False
+    loss_unit: float | None = None
+    packets: float = 1
+    assumed: list[str] = field(default_factory=list)
+
+    def uncounted(self) -> str | None:
+        """Return the role of a column of counts that does not say of how many packets."""
+        roles = self.columns.keys()
+        if "sent" in roles or self.loss_unit or roles >= {"loss", "received"}:
+            return None
+        return next((role for role in ("loss", "received") if role in roles), None)
+
+    def read(self, columns: Sequence[Any]) -> Results:
+        """Return the results of a batch. A blank round trip is a loss if no other column tells."""
+        count = len(columns[0])
+        values = {
+            role: read.states(columns[k], self.meaning)
+            if role == "state"
+            else read.quantities(columns[k], self._unit(role))
+            for role, k in self.columns.items()
+        }
+        trips = values.get("trip", np.full(count, np.nan))
+        is_marked = np.isin(np.rint(trips / self.trip_unit), _NO_ANSWER_MARKS)
+        is_answer = np.isfinite(trips) & ~is_marked
+        is_answer &= trips > 0 if self.zero_is_lost else trips >= 0
+        sent, lost = self._counts(values, count)
+        bad = (lost < 0) | (lost > sent)
+        if "state" in values:
+            state = values["state"]
+            lost = np.where(np.isnan(lost) & (state >= 0), sent * (1 - state.clip(0)), lost)
+            # Down with some packets back is partial loss. Down with no loss failed another way.
+            lost = np.where((state == 0) & (lost == 0), sent, lost)
+            bad |= (state == UNREADABLE) & np.isnan(lost)
+        elif "trip" in values:
+            bad |= (trips == UNREADABLE) & np.isnan(lost)
+            lost = np.where(np.isnan(lost), sent * ~is_answer, lost)
+        sent = np.where(bad | np.isnan(lost), 0, sent)
+        return Results(sent, lost, np.where(is_answer & (lost < sent), trips, np.nan), bad)
+
+    def _unit(self, role: str) -> float:
+        return {"trip": self.trip_unit, "loss": self.loss_unit or 1}.get(role, 1)
+
+    def _counts(self, values: Mapping[str, Floats], count: int) -> tuple[Floats, Floats]:
+        unknown = np.full(count, np.nan)
+        sent, loss, back = (
+            np.where((column := values.get(role, unknown)) == NO_ANSWER, np.nan, column)
+            for role in ("sent", "loss", "received")
+        )
+        if "sent" not in values and not self.loss_unit:
+            sent = loss + back
+        sent = np.where(np.isfinite(sent), sent, self.packets)
+        lost = np.round(loss * sent, 6) if self.loss_unit else loss
+        return sent, np.where(np.isnan(back), lost, (sent - back).clip(0))
+
+
+def result_columns(
+    names: Mapping[int, str], samples: Mapping[int, Sequence[str]]
+) -> ResultColumns | None:
+    """Pick the best column for each role, or return None if none holds a result."""
+    roles = {k: role_in(name, samples[k]) for k, name in names.items()}
+    found = ResultColumns()
+    for meaning in _STATES:
+        own = [k for k in roles if roles[k] == meaning]
+        # A blank error or code says little where a round trip or a count tells the result.
+        is_weak = meaning == "error" and {"trip", "loss", "received"} & set(roles.values())
+        if own and not is_weak and not (meaning == "error" and not samples[own[0]]):
+            column = min(own, key=lambda k: meaning_of(names[k]) is None)
+            found.columns["state"] = column
+            found.meaning = "up" if meaning == "status" else meaning
+            if meaning == "status" and {"0", "1"} & set(samples[column]):
+                found.assumed.append(f"1 in {quoted(names[column])} was taken for up, 0 for down")
+            break
+    for role in ("loss", "sent", "received", "trip"):
+        if own := [k for k in roles if roles[k] == role]:
+            found.columns[role] = min(own, key=lambda k: bool(_EXTREMES & {*words_of(names[k])}))
+    if (k := found.columns.get("loss")) is not None:
+        found.loss_unit = _loss_unit(names[k], samples[k], counted="received" in found.columns)
+    if (k := found.columns.get("trip")) is not None:
+        _set_trip_unit(found, names[k], samples[k])
+    return found if found.columns.keys() - {"sent"} else None
+
+
+def _loss_unit(name: str, sample: Sequence[str], *, counted: bool) -> float | None:
+    words = set(words_of(name))
+    if words & {*_PERCENT, "icmppingloss", "pl"} or any("%" in cell for cell in sample):
+        return 0.01
+    return 1 if words & _FRACTION else 0.01 if counted and "loss" in words else None
+
+
+def _set_trip_unit(found: ResultColumns, name: str, sample: Sequence[str]) -> None:
+    words = [word for word in words_of(name) if word not in _EXTREMES]
+    named = [SECONDS[word] for word in words if word in SECONDS] + [1.0] * ("icmppingsec" in words)
+    values = [value for cell in sample if 0 < (value := read.quantity(cell)) < NO_ANSWER]
+    usual = median(values) if values else _SURELY_MILLISECONDS
+    # Only a clock that counts whole milliseconds gives 0 for a quick answer.
+    found.zero_is_lost = usual >= _SURELY_MILLISECONDS or any(value % 1 for value in values)
+    if any(map(read.unit_in, sample)):
+        found.trip_unit = named[0] if named else 1e-3
+        found.zero_is_lost = any(re.search(r"\d[.,]\d", cell) for cell in sample)
+    elif named:
+        found.trip_unit = named[0]
+    else:
+        is_fine = usual < 1 and any(re.search(r"[.,]\d{4}", cell) for cell in sample)
+        in_seconds = usual < _SURELY_SECONDS or is_fine
+        found.trip_unit = 1 if in_seconds else 1e-3
+        found.assumed.append(
+            f"round trips with no unit were taken for {'' if in_seconds else 'milli'}seconds "
+            "(a name such as rtt_ms or rtt_s says which)"
+        )

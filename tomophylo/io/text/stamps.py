@@ -1,0 +1,142 @@
+"""Reads dates and times as scripts, spreadsheets and dashboards print them."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from tomophylo.alignment.times import NO_TIME
+from tomophylo.io.text import cells
+from tomophylo.model.base import Ints
+from tomophylo.model.moments import DAY, is_utc
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = re.compile(rf"(?i)({'|'.join(_MONTHS)})[a-z]*")
+_CLOCK = re.compile(
+    r"(?i)(?:(?<![\d+])|(?<=\d{4}:))(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b\.?)?"
+    r"\s*(z\b|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?(?!\d))?"
+)
+_YEAR_LAST = re.compile(r"(?<!\d)(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?!\d)")
+_YEAR_FIRST = re.compile(r"(?<!\d)(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?!\d)")
+_COMPACT = re.compile(r"(20\d\d)([01]\d)([0-3]\d)[-_T ]?([0-2]\d)([0-5]\d)([0-5]\d)(Z?)")
+_NUMBER = re.compile(r"\d+([.,]\d*)?([eE]\+?\d+)?")
+_LONGEST = 60  # characters
+_FIRST_DAY = date(1970, 1, 1).toordinal()
+_LATEST = 9e9  # the seconds that 64 bits of nanoseconds hold
+
+
+def epoch_power(cell: str) -> int | None:
+    """Return the power of ten to nanoseconds, if the cell is a count since 1970."""
+    if not _NUMBER.fullmatch(cell) or _COMPACT.fullmatch(cell):
+        return None
+    value = float(cell.replace(",", "."))
+    return next((9 - 3 * k for k in range(4) if is_utc(value / 1000**k)), None)
+
+
+def has_date(cell: str) -> bool:
+    """Say whether the cell names a day."""
+    return len(cell) < _LONGEST and any(
+        _day(_CLOCK.sub(" ", _spelt_out(cell), count=1), day_first=order) is not None
+        for order in (True, False)
+    )
+
+
+def has_clock(cell: str) -> bool:
+    """Say whether the cell names a time of day, and is not an address with colons."""
+    if len(cell) >= _LONGEST or not (clock := _CLOCK.search(cell := _spelt_out(cell))):
+        return False
+    return clock[0] == cell or has_date(cell)
+
+
+def has_zone(cell: str) -> bool:
+    """Say whether a time says how it relates to UTC."""
+    clock = _CLOCK.search(_spelt_out(cell))
+    return bool(clock and (clock[5] or clock[6]))
+
+
+def needs_order(cell: str) -> bool:
+    """Say whether a date has its year last, so that its day may come first or second."""
+    return bool(_YEAR_LAST.search(cell)) and not _YEAR_FIRST.search(cell)
+
+
+def written_dates(column: Any) -> set[str]:
+    """Return the different dates with their year last."""
+    return {found[0] for text in cells.distinct(column)[0] if (found := _YEAR_LAST.search(text))}
+
+
+def day_order(dates: Iterable[str]) -> tuple[bool, bool]:
+    """Say whether the day comes first, and whether that is sure.
+
+    If both orders give valid dates, the one that puts them closer together is taken.
+    """
+    dates = list(dates)
+    dotted = any("." in text for text in dates)
+    scores = {}
+    for first in (True, False):
+        days = [day for text in dates if (day := _day(text, day_first=first)) is not None]
+        scores[first] = (-len(days), max(days, default=0) - min(days, default=0), first != dotted)
+    is_sure = dotted or scores[True][0] != scores[False][0]
+    return min(scores, key=scores.__getitem__), is_sure
+
+
+def nanoseconds(column: Any, power: int | None, *, day_first: bool) -> Ints:
+    """Return the times, with NO_TIME for a cell that is none. ``power`` is None for dates."""
+    encoded = column.dictionary_encode()
+    try:
+        times = cells.nanoseconds(encoded.dictionary, power, ";")
+    except (cells.BadCell, pa.ArrowInvalid):
+        texts = encoded.dictionary.to_pylist()
+        times = np.array([_parsed(text.strip(), power, day_first) for text in texts], np.int64)
+    return times[cells.to_numpy(encoded.indices, np.int32)]
+
+
+def _spelt_out(cell: str) -> str:
+    found = _COMPACT.fullmatch(cell)
+    return found.expand(r"\1-\2-\3 \4:\5:\6\7") if found else cell
+
+
+def _parsed(text: str, power: int | None, day_first: bool) -> int:
+    if power is None:
+        seconds = _seconds(_spelt_out(text), day_first)
+    else:
+        is_number = _NUMBER.fullmatch(text)
+        seconds = float(text.replace(",", ".")) / 10 ** (9 - power) if is_number else None
+    return NO_TIME if seconds is None or abs(seconds) > _LATEST else round(seconds * 1e6) * 1000
+
+
+def _seconds(text: str, day_first: bool) -> float | None:
+    if not (clock := _CLOCK.search(text)):  # a spreadsheet leaves out the time at midnight
+        day = _day(text, day_first=day_first)
+        return None if day is None else day * DAY
+    rest = f"{text[: clock.start()]} {text[clock.end() :]}"
+    day = _day(rest, day_first=day_first) if rest.strip() else 0
+    hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
+    if day is None or hour > 24 or minute >= 60 or second > 60:
+        return None
+    if clock[4]:
+        hour = hour % 12 + 12 * (clock[4].lower() == "p")
+    offset = 3600 * int(clock[7] or 0) + 60 * int(clock[8] or 0)
+    return day * DAY + 3600 * hour + 60 * minute + second + (offset if clock[6] == "-" else -offset)
+
+
+def _day(text: str, *, day_first: bool) -> int | None:
+    """Return the days since 1970."""
+    if re.search(r"\d+\.\d+\.\d+\.\d", text):  # an address
+        return None
+    if found := _YEAR_FIRST.search(text):
+        year, month, day = map(int, found.groups())
+    elif found := _YEAR_LAST.search(text):
+        day, month = (int(found[k]) for k in ((1, 3) if day_first else (3, 1)))
+        year = int(found[4])
+    elif (found := _MONTH.search(text)) and len(numbers := re.findall(r"\d+", text)) == 2:
+        month = _MONTHS.index(found[1].lower()) + 1
+        day, year = map(int, sorted(numbers, key=len))
+    else:
+        return None
+    with suppress(ValueError, OverflowError):
+        return date(year + 2000 * (year < 100), month, day).toordinal() - _FIRST_DAY
+    return None
