@@ -94,7 +94,7 @@ def test_every_sample_is_fetched_once_whatever_the_pieces(url):
 @pytest.mark.parametrize(
     ("query", "has_round_trips"),
     [
-        ('probe_success{job=~"icmp|other"}', True),
+        ('probe_success{job=~"[[:lower:]]{4}"}', True),
         ("smokeping_requests_total", True),
         ("ping_loss_ratio", True),
         ("monitor_status", True),

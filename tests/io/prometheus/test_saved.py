@@ -101,6 +101,12 @@ def test_query_and_label_need_prometheus(file):
         tp.read(file("a,b\n1,0\n1,1\n"), query="up")
 
 
+def test_series_that_are_not_read_are_named(read):
+    series = [*PAIR, one("site_up", [1] * 8, instance="c")]
+    assert "not the series of site_up" in read(series).warnings[0]
+    assert read(series, query="site_up").receivers == ("c",)
+
+
 def test_a_missing_sample_is_no_failure(read):
     probes = read([PAIR[0], one("probe_success", [1, "NaN", 1], TIMES[[0, 1, 7]], instance="b")])
     assert probes.probed[:, 1].sum() == probes.received[:, 1].sum() == 2

@@ -78,7 +78,11 @@ def _add(answer: Answer, document: Any, samples: list[Floats]) -> None:
             listed = [item["value"]] if "value" in item else item["values"]
             pairs = np.array([(float(time), float(value)) for time, value in listed])
         if len(pairs):
-            labels = {name: str(value) for name, value in item["metric"].items() if value != ""}
+            labels = {
+                name: str(value)
+                for name, value in item["metric"].items()
+                if value not in ("", None)
+            }
             answer.series.append(Series(labels, pairs[:, 0], pairs[:, 1]))
 
 

@@ -48,14 +48,15 @@ def history_of(
 
     Args:
         origin: Where the series came from, in words.
-        is_raw: Whether the samples are known to be those that were scraped.
+        is_raw: Whether a server selected these samples, and gave them as they were scraped.
     """
     matchers = parse_selector(options.query or "")
     further = [matcher for matcher in matchers or () if matcher[0] != NAME]
     exporter = _exporter([n for n in store.names() if _is_asked_for(n, options.query)], store)
     everything = [one for one in store.labels(exporter.metric) if is_host(exporter, one)]
     known = [matcher for matcher in further if matcher[0] != "phase"]
-    if not (series := [one for one in everything if matches(dict(one), known)]):
+    # A server has applied the matchers itself, and its regular expressions differ from Python's.
+    if not (series := [one for one in everything if is_raw or matches(dict(one), known)]):
         labels = listing(sorted({f"{name}={value}" for one in everything for name, value in one}))
         raise TomophyloError(f"no series fits the query. Their labels are {labels}")
     label = host_label(exporter, series, options.label)
@@ -96,6 +97,9 @@ def _is_asked_for(name: str, query: str | None) -> bool:
 def _exporter(names: Sequence[str], store: Store) -> Exporter:
     if known := [one for one in EXPORTERS if one.metric in names]:
         warn_of_others(known[0], names)
+        if unused := [name for name in names if exporter_of(name) not in EXPORTERS]:
+            shown = listing(name or "no name" for name in unused)
+            warn(f"only {known[0].metric} was read, and not the series of {shown}: see --query")
         return known[0]
     if len(names) != 1:
         found = listing(name or "an expression" for name in store.names())
