@@ -241,3 +241,9 @@ def test_a_rise_in_round_trip_that_lasts_for_most_of_the_history():
 def test_an_outage_of_all_who_are_up_is_on_the_first_link():
     tree = tp.infer(history(("g", 100, 900), ("h", 200, 1000), ("abcdef", 500, 520)))
     assert (tree.incidents[-1].parent, len(tree.links())) == ("source", 9)
+
+
+def test_in_a_short_busy_history_the_same_pair_twice_is_no_coincidence():
+    lone = [(host, 5 + 11 * k, 9 + 11 * k) for k, host in enumerate("cdefgh")]
+    found = told(history(*lone, ("ab", 74, 78), ("ab", 88, 92), count=100))
+    assert [one[1] for one in found] == [*"cdefgh", "ab", "ab"]

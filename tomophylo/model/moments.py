@@ -38,7 +38,7 @@ def first_row(when: When, seq: Ints, clock: Floats | None, start_time: float | N
         text = when.strip()
         if text.isdecimal() and (seq.min() <= int(text) <= seq.max() + 1 or not is_utc(int(text))):
             return _numbered(int(text), seq)
-        point = _parsed(text)
+        point = parsed_moment(text)
     elif isinstance(when, datetime | timedelta):
         point = when
     elif isinstance(when, Real) and np.isfinite(float(when)):
@@ -64,7 +64,8 @@ def _from_seconds(seconds: float) -> datetime | timedelta:
     return datetime.fromtimestamp(seconds, UTC) if is_utc(seconds) else timedelta(seconds=seconds)
 
 
-def _parsed(text: str) -> datetime | timedelta | time:
+def parsed_moment(text: str) -> datetime | timedelta | time:
+    """Return what the text of ``--from`` or ``--until`` says, but for a probe's number."""
     try:
         if re.fullmatch(rf"[-+]?({_PART.pattern})+", text):
             seconds = sum(float(size) * _UNITS[unit] for size, unit in _PART.findall(text))

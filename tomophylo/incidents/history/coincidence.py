@@ -4,6 +4,7 @@ The null model is that each host fails on its own, as often as it does elsewhere
 about as long, and at the same times of day.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from math import lgamma
 
@@ -70,11 +71,27 @@ class NullModel:
         order = np.argsort(self._intervals.last[members], kind="stable")
         return int(members[order[(len(members) - 1) // 2]])
 
-    def log_expected(self, members: Ints) -> float:
+    def are_beyond_chance(self, groups: Sequence[Ints]) -> Bools:
+        """Choose by Benjamini and Hochberg's rule: the more are real, the less proof it takes."""
+        expected = np.array([self._log_expected(members) for members in groups])
+        same_hosts = defaultdict(list)
+        for group in np.argsort(expected, kind="stable").tolist():
+            same_hosts[frozenset(self._intervals.host[groups[group]].tolist())].append(group)
+        # Chance may bring some hosts together, but hardly the same ones again.
+        for hosts, (best, *again) in same_hosts.items():
+            if again:
+                sets = _log_choose(self._hosts, len(hosts))
+                twice = sets + 2 * (expected[again[0]] - sets) - np.log(2)
+                expected[[best, again[0]]] = np.minimum(expected[[best, again[0]]], twice)
+        ordered = np.sort(expected)
+        passes = ordered <= np.log(_FALSE_DISCOVERIES * np.arange(1, len(ordered) + 1))
+        return expected <= ordered[passes].max(initial=-np.inf)
+
+    def _log_expected(self, members: Ints) -> float:
         """Return the log of the number of groups as good as this that chance alone would give."""
         size, hosts, middle = len(members), self._hosts, self.middle(members)
         starts = (hosts * self._counts[self._intervals.host[middle]] + self._shorter[-1]) / 2
-        ways = lgamma(hosts) - lgamma(size) - lgamma(hosts - size + 1)
+        ways = _log_choose(hosts - 1, size - 1)
         chances = self.joiners(members)[members != middle] / hosts
         return float(np.log(max(starts / size, 1)) + ways + np.log(chances).sum())
 
@@ -156,8 +173,5 @@ class NullModel:
         return share if days > 1 and share > _DAILY_SHARE else 0
 
 
-def beyond_chance(log_expected: Floats) -> Bools:
-    """Choose groups by Benjamini and Hochberg's rule: where many are real, less proof is needed."""
-    ordered = np.sort(log_expected)
-    passes = ordered <= np.log(_FALSE_DISCOVERIES * np.arange(1, len(ordered) + 1))
-    return log_expected <= ordered[passes].max(initial=-np.inf)
+def _log_choose(count: int, chosen: int) -> float:
+    return lgamma(count + 1) - lgamma(chosen + 1) - lgamma(count - chosen + 1)

@@ -18,7 +18,7 @@ from tomophylo.model.vocabulary import IncidentKind
 
 # Packets lost in a row that make an outage. Stripes come fast, and a full queue drops several.
 _FEWEST_LOST, _FEWEST_OF_STRIPES = 3, 10
-_SILENT, _MANY_LOST = 0.9, 10  # the share, and the number, of a count's packets that mean silence
+_MANY_LOST = 10  # packets lost in one or two counts, which mean silence for a part of that time
 _SILENT_HOSTS = 1 / 3  # a group had an outage if this share of its hosts was silent
 # With a smaller share or number of slow checks for each host, they are only spikes close together.
 _MOSTLY_SLOW, _FEWEST_SLOW = 0.6, 4
@@ -88,7 +88,7 @@ class _History:
         sent, lost = (
             values[group.hosts, group.first : group.last + 1] for values in self._loss[:2]
         )
-        is_silent = ((lost >= _SILENT * sent) & (sent > 0)).any(axis=1)
+        is_silent = ((lost >= per_host.SILENT * sent) & (sent > 0)).any(axis=1)
         # A count may be the mean of an hour, which an outage of 40 minutes does not fill.
         is_silent |= (np.count_nonzero(sent, axis=1) <= 2) & (lost.sum(axis=1) >= _MANY_LOST)
         return bool(np.mean(is_silent) >= _SILENT_HOSTS)

@@ -13,6 +13,7 @@ from tomophylo.model.base import Bools, Floats, Ints
 
 # The rates that an episode is tested for, in turn. Any real rate is near enough to one of them.
 RAISED_LOSS, RAISED_SLOW = (0.3, 0.05), (0.8,)
+SILENT = 0.9  # a count of packets may be a mean over time, so this much loss is silence
 _FALSE_ALARM = 0.01  # for each host, over its whole history
 _CLEARLY_MORE = 3  # an episode has at least so many times the usual odds of a bad result
 _FEWEST_BAD = 5  # fewer make no episode of one host alone
@@ -118,6 +119,11 @@ def _sums(values: Floats, start: Ints, stop: Ints) -> Floats:
 def _rates_around(sent: Floats, lost: Floats, start: Ints, stop: Ints, usual: float) -> Floats:
     """Return for each run the loss rate of the episode that it lies in, or else the usual rate."""
     rates = np.full(len(start), usual)
+    # Counts show an episode directly: several checks in a row each lose only some packets.
+    lows, highs = _runs((lost > 0) & (lost < SILENT * sent), np.arange(len(lost)))
+    for low, high in np.c_[lows, highs][highs - lows >= _FEWEST_RUNS].tolist():
+        inside = (start >= low) & (stop <= high)
+        rates[inside] = max(lost[low:high].sum() / sent[low:high].sum(), usual)
     if len(start) < _FEWEST_RUNS:
         return rates
     # Only a run's first checks count here, so that an outage alone makes no episode.

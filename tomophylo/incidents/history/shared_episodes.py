@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tomophylo.incidents.history.coincidence import NullModel, beyond_chance
+from tomophylo.incidents.history.coincidence import NullModel
 from tomophylo.incidents.history.intervals import Clock, Group, Intervals
 from tomophylo.incidents.history.signals import Signal, log_ratio
 from tomophylo.model.base import Floats, Ints
@@ -20,7 +20,7 @@ def group_episodes(found: Intervals, signal: Signal, clock: Clock) -> list[Group
     rates = np.array([_rate(signal, [host], first, last) for host, first, last in spans])
     clusters = _same_span(found, _slack(rates, found.last - found.first, signal, found.host))
     null = NullModel(found, clusters, clock, len(signal.usual))
-    is_real = beyond_chance(np.array([null.log_expected(members) for members in clusters]))
+    is_real = null.are_beyond_chance(clusters)
     groups, is_free = [], np.ones(len(found.host), dtype=bool)
     for members in (members for members, keep in zip(clusters, is_real, strict=True) if keep):
         # Most of a smaller cluster may have gone to a larger one, as a piece of its episode.

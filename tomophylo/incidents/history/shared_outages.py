@@ -11,7 +11,7 @@ from itertools import compress
 
 import numpy as np
 
-from tomophylo.incidents.history.coincidence import NullModel, beyond_chance
+from tomophylo.incidents.history.coincidence import NullModel
 from tomophylo.incidents.history.intervals import Clock, Group, Intervals
 from tomophylo.incidents.history.signals import Signal, surprise
 from tomophylo.model.base import Bools, Floats, Ints
@@ -24,8 +24,8 @@ _FLANK = 8  # checks on either side, which show whether a host was well otherwis
 _AFFECTED, _WELL = 0.25, 0.15  # the loss in each check of an outage, and the most beside it
 _SURPRISE = 7  # a second look needs this much evidence, in natural logarithms
 # The last hosts get an outage of their own if they stay down for so many times as long as the
-# rest, and for so many checks.
-_FAR_LONGER, _MANY_CHECKS = 3, 30
+# rest, and for so many checks or seconds.
+_FAR_LONGER, _MANY_CHECKS, _MANY_SECONDS = 3, 30, 6 * 3600
 
 
 def group_outages(runs: Intervals, loss: Signal, clock: Clock) -> list[Group]:
@@ -60,7 +60,7 @@ def _beyond_chance(runs: Intervals, clock: Clock, hosts: int) -> list[tuple[Ints
             sure = _without_doubtful(members, null, ends, slack)
             parts += [(number, members[sure])] * int(np.count_nonzero(sure) > 1)
             members = members[~sure]
-    is_real = beyond_chance(np.array([null.log_expected(members) for _, members in parts]))
+    is_real = null.are_beyond_chance([members for _, members in parts])
     # Unless shared outages are very common, two that began together are one.
     are_rare = 2 * np.count_nonzero(is_real) / len(clock.wall) < _LIKELY_JOINERS
     real = defaultdict(list)
@@ -114,7 +114,8 @@ def _by_return(runs: Intervals, members: Ints, clock: Clock) -> Iterator[Group]:
     while len(members):
         lasts, back = runs.last[members], np.arange(1, len(members))
         so_far, next_one = clock.seconds(first, lasts[:-1]), clock.seconds(first, lasts[1:])
-        stays = (next_one > _FAR_LONGER * so_far) & (np.diff(lasts) > _MANY_CHECKS)
+        stays = (np.diff(lasts) > _MANY_CHECKS) | (next_one - so_far > _MANY_SECONDS)
+        stays &= next_one > _FAR_LONGER * so_far
         stays &= (back > 1) & (2 * back >= len(members))
         never_back = runs.after[members] == lasts
         stays |= never_back[1:] & ~never_back[:-1] & (np.diff(lasts) > _SLACK)

@@ -8,7 +8,7 @@ from numbers import Real
 from tomophylo.io.options import Options
 from tomophylo.io.smokeping.targets import Averages, Target
 from tomophylo.model.errors import TomophyloError
-from tomophylo.model.moments import DAY, When, _parsed, is_utc, iso
+from tomophylo.model.moments import DAY, When, is_utc, iso, parsed_moment
 
 _UNITS = {"d": DAY, "h": 3600, "min": 60, "s": 1}
 
@@ -77,7 +77,7 @@ def _oldest(targets: Collection[Target]) -> float:
 
 def _fixed_time(when: When | None, now: int) -> float | None:
     """Return UTC seconds, or None for a point that counts from the first check that is read."""
-    point = _parsed(when.strip()) if isinstance(when, str) else when
+    point = parsed_moment(when.strip()) if isinstance(when, str) else when
     if isinstance(point, datetime):
         return point.replace(tzinfo=point.tzinfo or UTC).timestamp()
     if isinstance(point, Real) and is_utc(float(point)):
