@@ -245,7 +245,6 @@ def test_each_fault_of_the_lab_is_found_once(lab):
     assert list(map(len, lab[1])) == [1] * 9
 
 
-@pytest.mark.xfail(reason="the worst checks of a lossy spell are reported again", strict=True)
 @pytest.mark.filterwarnings("ignore::tomophylo.TomophyloWarning")
 def test_nothing_else_is_found_in_the_lab(lab):
     assert len(lab[0]) == 9

@@ -2,12 +2,14 @@
 
 import argparse
 import os
+import re
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stdout, suppress
 from io import StringIO, TextIOWrapper
+from typing import NoReturn
 
 from tomophylo import __version__
 from tomophylo.cli import (
@@ -55,9 +57,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+class _Parser(argparse.ArgumentParser):
+    """Keeps a URL's password out of the messages in which argparse repeats an argument."""
+
+    def error(self, message: str) -> NoReturn:
+        super().error(re.sub(r"(?<=://)\S*@", "", message))
+
+
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of all commands."""
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="tomophylo",
         description="Find a network's routing tree, and its lossy links, from end-to-end probes.",
         epilog="Start with: tomophylo infer FOLDER_OF_CAPTURES. Each command has its own --help.",

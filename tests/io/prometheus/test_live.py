@@ -9,6 +9,7 @@ import pytest
 
 import tomophylo as tp
 from tests.io.prometheus.servers import backfill, prometheus
+from tomophylo.cli.main import main
 from tomophylo.model.records import SeriesQuery
 
 COUNT, STEP = 600, 30
@@ -175,3 +176,9 @@ def test_two_jobs_for_one_host_are_listed_and_can_be_chosen(url):
 def test_what_cannot_be_read_is_explained(url, options, message):
     with pytest.raises(tp.TomophyloError, match=message):
         tp.read(url, **({"start": START} | options))
+
+
+def test_a_misplaced_url_is_not_repeated_with_its_password(capsys):
+    with pytest.raises(SystemExit):
+        main(["infer", "x", "--json", "http://me:hunter2@127.0.0.1:9"])
+    assert "unrecognized arguments: http://127.0.0.1:9" in capsys.readouterr().err

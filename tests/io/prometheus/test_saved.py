@@ -199,14 +199,7 @@ def test_the_labs_counters_show_each_of_its_faults(shared):
         assert (kind, hosts, pytest.approx(start, abs=4)) in found
 
 
-NESTED = pytest.mark.xfail(
-    reason="counts in an episode of loss give further incidents", strict=True
-)
-
-
-@pytest.mark.parametrize(
-    "name", ["probe_success", "blackbox-raw", pytest.param("smokeping_prober", marks=NESTED)]
-)
+@pytest.mark.parametrize("name", ["probe_success", "blackbox-raw", "smokeping_prober"])
 def test_the_labs_answers_show_its_faults_once_each(shared, name):
     lab = shared / "monitoring" / "lab-12"
     faults = [f for f in true_faults(lab) if f[0] != "delay" or name != "probe_success"]
@@ -214,8 +207,4 @@ def test_the_labs_answers_show_its_faults_once_each(shared, name):
     assert [(found.kind, found.start) for found in incidents] == [
         (kind, pytest.approx(start, abs=4)) for kind, _, start in faults
     ]
-    for found, (kind, hosts, _) in zip(incidents, faults, strict=True):
-        # With a check every two seconds, one host may lose too little in an episode of loss.
-        assert set(found.receivers) <= hosts and len(hosts) - len(found.receivers) <= (
-            kind == "loss"
-        )
+    assert [set(found.receivers) for found in incidents] == [hosts for _, hosts, _ in faults]

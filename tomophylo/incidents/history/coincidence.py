@@ -82,7 +82,9 @@ class NullModel:
             if again:
                 sets = _log_choose(self._hosts, len(hosts))
                 twice = sets + 2 * (expected[again[0]] - sets) - np.log(2)
-                expected[[best, again[0]]] = np.minimum(expected[[best, again[0]]], twice)
+                # Once the hosts are known to belong together, no other set needs allowing for.
+                own = expected[[best, *again]]
+                expected[[best, *again]] = np.minimum(own, np.maximum(twice, own - sets))
         ordered = np.sort(expected)
         passes = ordered <= np.log(_FALSE_DISCOVERIES * np.arange(1, len(ordered) + 1))
         return expected <= ordered[passes].max(initial=-np.inf)

@@ -65,7 +65,8 @@ class _History:
         """Return the outages, shared and lone."""
         fewest = _FEWEST_OF_STRIPES if self._probes.sampling.is_striped else _FEWEST_LOST
         runs = per_host.failure_runs(self._loss, self._clock, fewest)
-        return group_outages(runs, self._loss, self._clock)
+        # Checks that lost only most of their packets are left for the episodes of loss.
+        return list(filter(self._is_silence, group_outages(runs, self._loss, self._clock)))
 
     def failures(self, outages: list[Group]) -> Iterator[Event]:
         """Yield the outages as events. One that a pause of the monitor interrupts is two."""
@@ -81,7 +82,7 @@ class _History:
                     continue
                 piece = group._replace(first=first, last=last, hosts=group.hosts[totals > 0])
                 kind: IncidentKind = "cut" if is_cut and last == group.last else "outage"
-                yield self._event(kind if self._is_silence(piece) else "loss", piece)
+                yield self._event(kind, piece)
 
     def _is_silence(self, group: Group) -> bool:
         """Tell an outage from checks that lost most of their packets, but not all."""

@@ -120,8 +120,10 @@ def _rates_around(sent: Floats, lost: Floats, start: Ints, stop: Ints, usual: fl
     """Return for each run the loss rate of the episode that it lies in, or else the usual rate."""
     rates = np.full(len(start), usual)
     # Counts show an episode directly: several checks in a row each lose only some packets.
-    lows, highs = _runs((lost > 0) & (lost < SILENT * sent), np.arange(len(lost)))
-    for low, high in np.c_[lows, highs][highs - lows >= _FEWEST_RUNS].tolist():
+    lows, highs = _runs(lost > 0, np.arange(len(lost)))
+    silent = _sums(lost >= SILENT * sent, lows, highs)
+    is_episode = highs - lows - silent >= _FEWEST_RUNS + 2 * silent
+    for low, high in np.c_[lows, highs][is_episode].tolist():
         inside = (start >= low) & (stop <= high)
         rates[inside] = max(lost[low:high].sum() / sent[low:high].sum(), usual)
     if len(start) < _FEWEST_RUNS:

@@ -38,18 +38,17 @@ def event_tree(events: Sequence[Event], hosts: Sequence[str], source: str) -> Ro
 
 def placed(events: Iterable[Event], tree: RoutingTree) -> list[Placed]:
     """Put each event on the lowest link above its hosts. Hosts that the tree lacks are left out."""
-    found = list(_on_lowest_links(events, tree))
-    # A doubtful host behind the link was hit after all, so its own event is not another incident.
-    taken = defaultdict(list)
-    for event, _, receivers, _ in found:
-        for host in event.doubtful.intersection(receivers):
-            taken[host, event.kind].append(event)
-    return [
-        one
-        for one in found
-        if len(one.event.hosts) > 1
-        or not any(_covers(other, one.event) for other in taken[one.receivers[0], one.event.kind])
-    ]
+    found: list[Placed] = []
+    hit_by: dict[tuple[str, str], list[Event]] = defaultdict(list)
+    for one in sorted(_on_lowest_links(events, tree), key=lambda one: -len(one.event.hosts)):
+        # Doubtful hosts behind a link were hit after all, so their own event is no other incident.
+        event = one.event
+        earlier = (hit_by[host, event.kind] for host in event.hosts)
+        if not all(any(_covers(other, event) for other in own) for own in earlier):
+            found.append(one)
+            for host in event.doubtful.intersection(one.receivers):
+                hit_by[host, event.kind].append(event)
+    return found
 
 
 def as_incidents(events: Iterable[Event], tree: RoutingTree, probes: Probes) -> list[Incident]:

@@ -94,5 +94,7 @@ def _second_look(found: Intervals, members: Ints, signal: Signal) -> Group:
     is_bad &= log_ratio(trials, bad, rate, signal.usual) > _EVIDENCE
     is_hit = is_bad & (beside < 2 * _EVIDENCE)
     is_hit[hosts] = True
-    states = is_hit, is_bad & ~is_hit, ~(is_hit | is_bad | is_out)
+    # A host with too few bad results to tell is doubtful too: the tree may know better.
+    is_doubtful = ~is_hit & ~is_out & (bad > 0)
+    states = is_hit, is_doubtful, ~(is_hit | is_doubtful | is_out)
     return Group(first, last, *map(np.flatnonzero, states))

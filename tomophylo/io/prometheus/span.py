@@ -5,7 +5,7 @@ from math import ceil
 from numbers import Real
 
 from tomophylo.model.errors import TomophyloError
-from tomophylo.model.moments import DAY, When, _parsed, is_utc, iso
+from tomophylo.model.moments import DAY, When, is_utc, iso, parsed_moment
 
 _DEFAULT_DAYS = 7
 
@@ -20,7 +20,7 @@ def span_of(start: When | None, stop: When | None, now: float) -> tuple[int, int
 
 
 def _seconds(when: When, now: float) -> float:
-    point = _parsed(when.strip()) if isinstance(when, str) else when
+    point = parsed_moment(when.strip()) if isinstance(when, str) else when
     if isinstance(point, time):  # its last occurrence
         today = datetime.combine(datetime.fromtimestamp(now, UTC), point, point.tzinfo or UTC)
         return now - (now - today.timestamp()) % DAY
