@@ -210,6 +210,50 @@ def test_results_beside_a_seq(file, column, up, down):
     assert probes.received.tolist() == UP.tolist()
 
 
+def test_a_flag_that_changes_late_beside_a_seq_is_named(file):
+    rows = ((row, host, int(row < 150)) for row in range(200) for host in HOSTS)
+    assert "seen" in " ".join(tp.read(file(table("seq,host,seen", rows))).warnings)
+
+
+def test_hosts_and_vantage_points_under_any_heading(file):
+    text = long("time,box,status", "up", "down").replace(".example", "")
+    assert tp.read(file(text)).receivers == ("a", "b", "c")
+    text = long("time,host,up,pop", "1,paris", "0,paris") + long("", "1,oslo", "1,oslo")
+    assert "were added up" in " ".join(tp.read(file(text)).warnings)
+    header, *rows = text.splitlines()
+    with pytest.raises(tp.TomophyloError, match=r"oslo.*paris"):
+        tp.read(file("\n".join([header, *sorted(rows)])))
+
+
+def test_series_with_one_name_stay_apart(file):
+    probes = tp.read(file(wide("HOST", "up", "down").replace("c.example", "a.example")))
+    assert probes.receivers == ("a.example (column 2)", "a.example (column 4)", "b.example")
+
+
+def test_whole_milliseconds_under_the_names_of_equipment(file):
+    text = wide("HOST", 12, "").replace("a.example", "router").replace("b.example", "nas")
+    assert tp.read(file(text)).select(["router", "nas"]).received.tolist() == UP[:, :2].tolist()
+
+
+def test_hosts_of_a_wide_table_may_be_named_like_results(file):
+    text = wide("HOST", 1, 0).replace("a.example", "link-up").replace("c.example", "edge_ok")
+    assert tp.read(file(text)).receivers == ("link-up", "b.example", "edge_ok")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        long("time,host,result", "success", "failed").replace(",", " "),
+        long("", "is up", "is down", lambda row: f"[{stamp(row)}]").replace(",", " "),
+        long("time,host,up", 1, 0, lambda row: 25569 + (START + 60 * row) / 86400),
+        wide("HOST", 12.5, "").replace("\n", "\n,-,ms,ms\n", 1),
+    ],
+    ids=["blanks", "sentences", "serial days", "units"],
+)
+def test_logs_of_scripts_and_spreadsheets(file, text):
+    assert_read(tp.read(file(text)))
+
+
 def test_damaged_lines_are_counted(file):
     text = long("time,host,status", "up", "down")
     probes = tp.read(file(f"{text}{text}{stamp(70)},a.example,maybe\n2026-01-0"))
@@ -227,7 +271,7 @@ def test_the_clock_goes_back_for_hosts_that_were_added_later_too(file):
     probes = tp.read(file(table("time,host,rtt_ms", rows)))
     assert np.diff(probes.times).tolist() == [300] * (ROWS - 1)
     assert probes.probed[:, 2].tolist() == [row > 40 for row in range(ROWS)]
-    assert len(probes.warnings) == 1
+    assert sum("went back" in warning for warning in probes.warnings) == 1
 
 
 @pytest.mark.parametrize(
@@ -239,9 +283,10 @@ def test_the_clock_goes_back_for_hosts_that_were_added_later_too(file):
         long("date,name,price,status", "3.5,shipped", "4.5,new"),
         long("time,client,path,status", "/,200", "/x,404"),
         wide("HOST", 52.5, 17.25),
+        wide('"node_load1{instance=""HOST""}"', 0.52, ""),
         table("host,status,date", ((f"h{k}", "up", stamp(k, step=90_000)) for k in range(30))),
     ],
-    ids=["load", "value", "level", "price", "access", "wide", "inventory"],
+    ids=["load", "value", "level", "price", "access", "wide", "series", "inventory"],
 )
 def test_other_tables_with_times_are_refused(file, text):
     with pytest.raises(tp.TomophyloError):

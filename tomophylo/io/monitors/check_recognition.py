@@ -19,6 +19,10 @@ from tomophylo.io.text.headers import role_of
 from tomophylo.model.base import Floats
 
 _ACCESS_LOG = {"path", "uri", "referer", "referrer", "useragent", "request", "user", "username"}
+_EQUIPMENT = re.compile(
+    r"(?i)router|gateway|switch|modem|firewall|server|printer|google|cloudflare"
+    r"|(?<![a-z])(host|gw|sw|fw|ap|isp|dns|nas|vpn|wan|lan|web|db|srv)(?![a-z])"
+)
 _ONE_ROUND = 3600  # seconds within which a monitor gets round to every host
 _SLOW_STREAM = 5  # seconds between rows, from which delays are a monitor's round trips
 _EMPTY_CELL = re.compile(rb"(?im)[,;\t](nan|null|n/?a|timeout|)([,;\t]|$)")
@@ -41,7 +45,7 @@ def is_check_table(sniffer: Sniffer) -> bool:
         return _is_wide_history(sniffer, layout)
     if layout.is_guess:
         hosts = table.sampled(layout.labels["target"]) if layout.labels else [table.source.stem]
-        return all(map(is_address, hosts)) and _has_empty_cells(layout)
+        return _are_hosts(hosts) and _has_empty_cells(layout)
     times = _sampled_times(layout)
     if "target" not in layout.labels:
         is_log = not table.has_header and recognition.is_receiver_log(sniffer)
@@ -87,26 +91,38 @@ def _is_wide_history(sniffer: Sniffer, layout: Layout) -> bool:
     table = layout.table
     if not layout.times.is_dated:
         return False
-    named = [name.metric or name.target not in table.header for name, _ in layout.results]
-    if not layout.is_guess and all(named):
-        return True
     steps = np.abs(np.diff(_sampled_times(layout)))
     is_slow = len(steps) > 0 and np.median(steps) >= _SLOW_STREAM
+    are_delays = recognition.is_delay_table(sniffer)
+    if are_delays and _is_quick(steps):
+        return False
+    are_named = all(name.metric or name.target not in table.header for name, _ in layout.results)
+    if are_named and not layout.is_guess:
+        is_series = any(mark in "".join(table.header) for mark in "{:")
+        if is_series or is_slow or not recognition.is_wide_table(sniffer):
+            return True
     if recognition.is_wide_table(sniffer):  # its reader judges whether it is multicast
         first = table.sampled(layout.times.columns[0])[0]
         is_iso = layout.times.power is not None or re.match(r"\d{4}[-/]\d\d[-/]\d\d", first)
         is_named = role_of(table.header[layout.times.columns[0]]) in ("time", "sent")
-        is_loss = any("loss" in own.columns for _, own in layout.results)
+        is_loss = any("loss" in own.columns or own.meaning == "down" for _, own in layout.results)
         cells = (table.sampled(k) for _, own in layout.results for k in own.columns.values())
         are_flags = all(holds_flags(sample) for sample in cells if sample)
         return is_loss or not (is_iso and is_named and are_flags and len(layout.times.columns) == 1)
-    if recognition.is_delay_table(sniffer):
-        return is_slow or any(
-            own.trip_unit != 1 for _, own in layout.results if not _is_quick(steps)
-        )
+    if layout.is_guess and "{" in "".join(table.header):  # a metric that is no check's
+        return False
+    if are_delays:
+        return is_slow or any(own.trip_unit != 1 for _, own in layout.results)
     if not layout.is_guess:
         return True
-    return all(is_address(name.target) for name, _ in layout.results) and _has_empty_cells(layout)
+    return _are_hosts([name.target for name, _ in layout.results]) and _has_empty_cells(layout)
+
+
+def _are_hosts(names: list[str]) -> bool:
+    """Say whether at least half of the names are addresses, or those of network equipment."""
+    return 2 * sum(bool(is_address(name) or _EQUIPMENT.search(name)) for name in names) >= len(
+        names
+    )
 
 
 def _is_quick(steps: Floats) -> bool:

@@ -1,5 +1,6 @@
 """Tables of checks: a time, a host and a result, long or wide, in one file or several."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -21,7 +22,7 @@ from tomophylo.io.monitors.series_names import SeriesName, metric_name
 from tomophylo.io.monitors.whole_columns import settle_counts, settle_dates
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
-from tomophylo.io.tables.columns import may_hold_result
+from tomophylo.io.tables.columns import holds_flags, may_hold_result
 from tomophylo.io.tables.result_columns import ResultColumns, Results, result_columns
 from tomophylo.io.text import cells, decoding
 from tomophylo.io.text.dialect import SPACE, look_alike_key
@@ -79,7 +80,7 @@ class _TableReader:
     def __init__(self, layout: Layout) -> None:
         self._layout, self._table = layout, layout.table
         self._metrics: dict[str, ResultColumns | None] = {}
-        self._has_empty_cells = False
+        self._has_empty_cells = self._has_losses = False
 
     def read_into(self, gathered: Gathered) -> None:
         """Store every check, and warn of what was assumed or left out."""
@@ -109,7 +110,10 @@ class _TableReader:
         yield from dict.fromkeys(text for own in used for text in own.assumed)
         roles = {role for own in used for role in own.columns}
         if layout.is_guess:
-            yield "the numbers have no name, and were taken for round trips"
+            taken = "losses" if "loss" in roles else "round trips"
+            yield f"the numbers have no name, and were taken for {taken}"
+        if roles == {"trip"} and not self._has_losses:
+            yield "there are only round trips and none is missing, so a failed check may not show"
         if self._has_empty_cells and roles == {"trip"}:
             yield (
                 "an empty cell after a host's first answer was taken for a lost check. In a "
@@ -119,7 +123,8 @@ class _TableReader:
             table.header[k]
             for k in layout.unused()
             if table.has_header and table.header[k]
-            if layout.is_wide or (may_hold_result(table, k) and not _is_extreme(table.header[k]))
+            if layout.is_wide or may_hold_result(table, k) or holds_flags(table.sampled(k))
+            if not _is_extreme(table.header[k]) or layout.is_wide
         ]
         if ignored := ignored + [name for name, own in self._metrics.items() if own is None]:
             yield (
@@ -134,6 +139,7 @@ class _TableReader:
         parsed = _Parsed(len(batch) + len(batch.torn))
         for series, which, results in (self._wide if layout.is_wide else self._long)(batch):
             bad |= results.unreadable
+            self._has_losses |= bool((results.lost > 0).any())
             parsed.parts.append((series, which, Checks(times, *results[:3])))
         texts = (
             [column[row].as_py().strip() for column in batch.columns] for row in np.flatnonzero(bad)
@@ -149,20 +155,16 @@ class _TableReader:
         roles = results.columns.keys() if results and name.metric else ()
         measure = next((role for role in ("state", "trip") if role in roles), "loss" * bool(roles))
         file, is_local = self._table.source.name, self._layout.times.is_local
-        return Series(look_alike_key(name.target), name.vantage, name.kind, measure, file, is_local)
+        target = re.sub(r"(?<!:):$", "", look_alike_key(name.target))  # as in "HOST: up"
+        return Series(target, name.vantage, name.kind, measure, file, is_local)
 
     def _wide(self, batch: Batch) -> Iterator[tuple[list[Series], Ints, Results]]:
-        empty = [
-            cells.sizes(batch.columns[min(own.columns.values())]) == 0
-            for _, own in self._layout.results
-        ]
-        # Grafana, which calls its first column Time, leaves a row empty where it has no data.
-        is_gap = np.logical_and.reduce(empty) & (self._table.header[0] == "Time")
-        for (name, own), is_empty in zip(self._layout.results, empty, strict=True):
+        for name, own in self._layout.results:
+            is_empty = cells.sizes(batch.columns[min(own.columns.values())]) == 0
             results = own.read(batch.columns)
             is_trip = "trip" in own.columns
             self._has_empty_cells |= bool(is_trip and is_empty.any())
-            results.sent[is_empty] = np.where(is_gap[is_empty] | (not is_trip), 0, EMPTY_CELL)
+            results.sent[is_empty] = EMPTY_CELL if is_trip else 0
             yield [self._series(name, own)], np.zeros(len(batch), np.int64), results
 
     def _long(self, batch: Batch) -> Iterator[tuple[list[Series], Ints, Results]]:

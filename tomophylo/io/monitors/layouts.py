@@ -1,36 +1,32 @@
 """Works out what the columns of a table of checks are, whether it is long or wide."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 
-from tomophylo.io.monitors.series_names import SeriesName, is_address, metric_name, series_name
+from tomophylo.io.monitors.label_columns import (
+    VALUE_NAMES,
+    are_names,
+    find_labels,
+    hidden_label,
+    key_of,
+    short_names,
+)
+from tomophylo.io.monitors.series_names import SeriesName, is_address, series_name
 from tomophylo.io.monitors.time_columns import TimeColumns, find_times, is_time
 from tomophylo.io.tables import result_cells as read
+from tomophylo.io.tables.columns import holds_flags
 from tomophylo.io.tables.result_columns import (
     ResultColumns,
     meaning_of,
     mostly,
     result_columns,
-    words_of,
 )
-from tomophylo.io.text.dialect import is_value
+from tomophylo.io.text import stamps
+from tomophylo.io.text.dialect import SPACE, is_value
 from tomophylo.io.text.headers import role_of
 from tomophylo.io.text.table import Table, unguard
 
-# The names of the columns that tell series apart, the clearest first.
-_LABELS = {
-    "target": "target destination dest dst url endpoint receiver host hostname server device node "
-    "monitor instance ip address addr ipaddress fqdn domain website peer machine computer name "
-    "site service sensor gateway client itemid",
-    "vantage": "vantage vantagepoint source src from prober probe agent origin sender poller "
-    "observer checker location region",
-    "kind": "module protocol proto port interface iface check checktype type job service family",
-    "metric": "key itemkey item itemname metric field name measurement",
-}
-_SUFFIX = re.compile(r"(?<=...)(name|id|ip|host|address|addr)$")
-_SURE_TARGETS = ("target", "destination", "dest", "dst", "url")
-_VALUES = ("value", "val", "valueavg", "lastvalue")
 _PING_FILE = re.compile(r"(?i)(?<![a-z])(ping|rtt|latenc|icmp|response.time|packet.loss)")
 
 
@@ -42,7 +38,7 @@ class Layout:
         labels: In a long table, the column of the target, vantage, kind and metric, if it has one.
         results: The result columns of each series that the header names. A long table has one.
         value: The column whose meaning the row's metric gives.
-        is_guess: Whether nothing but the look of the numbers says that they are round trips.
+        is_guess: Whether nothing but the look of the numbers says what they are.
     """
 
     table: Table
@@ -64,15 +60,17 @@ def find_layout(table: Table) -> Layout | None:
     """Return what the columns are, or None if there are no times or no results."""
     if table.has_header and any(map(is_time, table.header[:3])):
         table.keep_header_as_data()
+    elif _has_unnamed_clock(table):
+        table.header = ["date", *table.header]
     if len(table.header) < 2 or (times := find_times(table)) is None:
         return None
     samples = {k: table.sampled(k) for k in range(len(table.header)) if k not in times.columns}
     if not table.has_header:
         return _headerless(Layout(table, times), samples)
     names = {k: table.header[k] for k in samples}
-    layout = Layout(table, times, _labels(names, samples))
+    layout = Layout(table, times, find_labels(names, samples))
     names = {k: name for k, name in names.items() if k not in layout.labels.values()}
-    value = next((k for k, name in names.items() if _key(name) in _VALUES), None)
+    value = next((k for k, name in names.items() if key_of(name) in VALUE_NAMES), None)
     if value is not None and "metric" in layout.labels:
         layout.value = value
         return layout
@@ -84,63 +82,29 @@ def find_layout(table: Table) -> Layout | None:
     if not (results := result_columns(names, samples)):
         return None
     layout.results = [(SeriesName(table.source.receiver), results)]
+    others, known = layout.unused(), {*times.columns, *layout.labels.values()}
+    role = next((role for role in ("target", "vantage") if role not in layout.labels), "kind")
+    hidden = hidden_label(table, known, others)
+    if hidden is None and role == "target":
+        hidden = short_names(table, others)
+    if hidden is not None:
+        layout.labels.setdefault(role, hidden)
     return layout
 
 
-def _key(name: str) -> str:
-    return "".join(words_of(name))
+def _has_unnamed_clock(table: Table) -> bool:
+    """Say whether blanks have split the one column of times into a date and a time of day."""
+    row = max(table.sample, key=len, default=[])
+    return (
+        table.delimiter == SPACE
+        and len(row) == len(table.header) + 1
+        and stamps.has_date(row[0])
+        and stamps.has_clock(row[1])
+    )
 
 
 def _holds_times(sample: list[str]) -> bool:
     return bool(sample) and all(map(is_time, sample[:3]))
-
-
-def _are_names(sample: list[str]) -> bool:
-    """Say whether cells are names, and not results under a host that is called "server"."""
-    return bool(sample) and not mostly(
-        read.state(cell, "up") != read.UNREADABLE or read.quantity(cell) != read.UNREADABLE
-        for cell in sample
-    )
-
-
-def _labels(names: dict[int, str], samples: dict[int, list[str]]) -> dict[str, int]:
-    has_result = any(meaning_of(name) or _key(name) in _VALUES for name in names.values())
-    keys: dict[str, int] = {}
-    for shortened in (False, True):
-        for k, name in names.items():
-            key = _SUFFIX.sub("", _key(name)) if shortened else _key(name)
-            is_number = has_result and bool(samples[k]) and all(map(str.isdigit, samples[k]))
-            if (is_number and meaning_of(name) is None) or _are_names_of(key, samples[k]):
-                keys.setdefault(key, k)
-    labels: dict[str, int] = {}
-    for role in ("metric", "target", "vantage", "kind"):
-        own = [keys[key] for key in _LABELS[role].split() if key in keys]
-        own = [k for k in own if k not in labels.values()]
-        if role == "metric":
-            has_value = any(_key(name) in _VALUES for name in names.values())
-            own = [k for k in own if has_value and any(map(_is_metric, set(samples[k])))]
-        if own:
-            labels[role] = own[0]
-    if "target" not in labels and has_result:
-        texts = [k for k in names if k not in labels.values() and _are_names(samples[k])]
-        texts = [k for k in texts if mostly(map(is_address, samples[k]))]
-        if texts or "vantage" in labels:
-            labels["target"] = texts[0] if texts else labels.pop("vantage")
-    # Beside a URL or a destination, "host" may be the machine that made the check.
-    is_aimed = any(keys.get(key, -1) == labels.get("target") for key in _SURE_TARGETS)
-    if is_aimed and "host" in keys and keys["host"] not in labels.values():
-        labels.setdefault("vantage", keys["host"])
-    return labels
-
-
-def _are_names_of(key: str, sample: list[str]) -> bool:
-    return (any(key in words.split() for words in _LABELS.values()) and _are_names(sample)) or (
-        key in _LABELS["metric"].split() and any(map(_is_metric, set(sample)))
-    )
-
-
-def _is_metric(cell: str) -> bool:
-    return meaning_of(metric_name(cell)) is not None
 
 
 def _name_by_cells(sample: list[str], stem: str = "") -> str:
@@ -149,7 +113,7 @@ def _name_by_cells(sample: list[str], stem: str = "") -> str:
     units = {read.unit_in(cell) for cell in filled}
     if hint := re.search(r"(?i)icmpping(loss|sec)?|probe_success", stem):
         return hint[0]
-    if "loss" in stem.lower() and _PING_FILE.search(stem):
+    if "loss" in stem.lower() and (_PING_FILE.search(stem) or "%" in units):
         return "loss"
     if not filled or "%" in units:
         return ""
@@ -168,7 +132,12 @@ def _name_by_cells(sample: list[str], stem: str = "") -> str:
 
 def _headerless(layout: Layout, samples: dict[int, list[str]]) -> Layout | None:
     table = layout.table
-    texts = [k for k, sample in samples.items() if _are_names(sample)]
+    texts = [k for k, sample in samples.items() if are_names(sample)]
+    if len(texts) > 1:  # words that are the same in every row, as in "HOST is up"
+        fixed = [k for k in texts if len(set(samples[k])) == 1 and not is_address(samples[k][0])]
+        texts = [k for k in texts if k not in fixed]
+        samples = {k: sample for k, sample in samples.items() if k not in fixed}
+    samples = {k: sample for k, sample in samples.items() if set(sample) - {"-", ":", "|"}}
     if len(texts) > 1 or not layout.times.is_dated:
         return None
     names = {k: _name_by_cells(samples[k], table.source.stem) for k in samples if k not in texts}
@@ -192,17 +161,29 @@ def _wide(layout: Layout, samples: dict[int, list[str]]) -> Layout | None:
     header = layout.table.header
     names = {k: series_name(unguard(header[k])) for k in samples if header[k]}
     names = {k: name for k, name in names.items() if role_of(header[k]) != "counter" or k}
-    plain = [k for k in names if meaning_of(header[k]) or _key(header[k]) in _VALUES]
-    values = [k for k in names if k not in plain and not _are_names(samples[k])]
-    if not values or (plain and len(values) <= len(plain) + 1) or 2 * len(values) < len(names):
+    plain = [k for k in names if meaning_of(header[k]) or key_of(header[k]) in VALUE_NAMES]
+    values = [k for k in names if k not in plain and not are_names(samples[k])]
+    # Beside columns of 1 and 0 for other hosts, "link-up" or "edge_ok" is a host's name too.
+    are_hosts = len(values) > 1 and all(holds_flags(samples[k]) for k in names if samples[k])
+    if are_hosts and not all(name.metric for name in names.values()):
+        names = {
+            k: name if "{" in header[k] else SeriesName(header[k]) for k, name in names.items()
+        }
+    elif not values or (plain and len(values) <= len(plain) + 1) or 2 * len(values) < len(names):
         return None
-    bare = [k for k in names if not names[k].metric and not _are_names(samples[k])]
-    shared = _name_by_cells([cell for k in bare for cell in samples[k]], layout.table.source.stem)
+    bare = [k for k in names if not names[k].metric and not are_names(samples[k])]
+    cells = [cell for k in bare for cell in samples[k]]
+    shared = _name_by_cells(cells, layout.table.source.stem)
+    guess = "loss" if any("%" in cell for cell in cells) else "rtt"
     layout.is_wide, layout.is_guess = True, bool(bare) and not shared
+    counts = Counter(names.values())  # a legend may give several series one name
+    names |= {
+        k: one._replace(kind=f"column {k + 1}") for k, one in names.items() if counts[one] > 1
+    }
     columns = defaultdict(list)
     for k, name in names.items():
         if name.metric or k in bare:
-            columns[name.metric or shared or "rtt"].append(k)
+            columns[name.metric or shared or guess].append(k)
     for metric, own in columns.items():
         # Columns of one metric are judged together, since some may start with no value.
         step = 1 + len(own) // 20

@@ -75,12 +75,18 @@ class Gathered:
         files = tuple(source.name for source in sources)
         if not self._keys:
             raise TomophyloError(f"{listing(files)}: there is no check")
-        spans = {}
+        spans, crowded = {}, []
         for series in self._keys:
-            times = self._stored(series).times
-            spans[series] = (times.min(), times.max())
+            checks = self._stored(series)
+            spans[series] = (checks.times.min(), checks.times.max())
             if series.is_local:
-                self._clock.learn(self._stored(series))
+                self._clock.learn(checks)
+            crowded += [series.target] * _is_crowded(checks)
+        if crowded:
+            warn(
+                f"{listing(sorted(set(crowded)))}: different checks often have the same time, and "
+                "were added up. If they come from several places, name those in a column source"
+            )
         dated = {is_utc(last) for _, last in spans.values()}
         if len(dated) > 1:
             raise TomophyloError(f"{listing(files)}: only some of the times have a date")
@@ -149,6 +155,16 @@ def report_unread(source: Source, gathered: Gathered, count: int, example: str) 
     if count:
         gathered.unread.lines += count
         warn(f"{source.name}: left out {counted(count, 'unreadable line')}, such as {example}")
+
+
+def _is_crowded(checks: Checks) -> bool:
+    """Say whether many checks share their time with another, and not all are mere copies."""
+    if (np.diff(checks.times) > 0).all():
+        return False
+    moments = len(np.unique(checks.times))
+    if 3 * moments > 2 * len(checks.times):
+        return False
+    return np.unique(np.nan_to_num(np.array(checks)), axis=1).shape[1] > moments
 
 
 def _chosen(

@@ -1,5 +1,6 @@
 """Finds the column with the time of each check, or the two with its date and its time of day."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,8 +14,9 @@ from tomophylo.io.text import stamps
 from tomophylo.io.text.headers import role_of, unit_of
 from tomophylo.io.text.table import Table
 from tomophylo.model.base import Floats
-from tomophylo.model.moments import is_utc
+from tomophylo.model.moments import DAY, is_utc
 
+_SERIAL, _SERIAL_1970 = re.compile(r"4\d{4}(\.\d+)?"), 25569
 _SAMPLE = 20  # cells that show what a column holds
 _TIME_WORDS = {"time", "timestamp", "ts", "t", "date", "datetime", "clock", "epoch", "unix", "at"}
 _TIME_WORDS |= {"unixtime", "utc", "when", "checked", "stamp", "zeit", "zeitstempel"}
@@ -32,6 +34,7 @@ class TimeColumns:
     is_dated: bool = True
     is_local: bool = False
     day_first: bool = False
+    is_serial: bool = False  # whether the cells are a spreadsheet's days since 1899
 
     def read(self, columns: Sequence[Any]) -> Floats:
         """Return a batch's times in seconds, with NaN where there is none."""
@@ -42,6 +45,8 @@ class TimeColumns:
         times = stamps.nanoseconds(parts[0], self.power, day_first=self.day_first)
         seconds = times // 1000 / 1e6
         known = times != NO_TIME
+        if self.is_serial:
+            seconds = np.rint((times / 1e9 - _SERIAL_1970) * DAY)
         ends = (seconds[known].min(), seconds[known].max()) if known.any() else ()
         if self.is_dated and not all(map(is_utc, ends)):
             known &= np.array([is_utc(one) for one in seconds])
@@ -51,6 +56,10 @@ class TimeColumns:
 def is_time(cell: str) -> bool:
     """Say whether a cell is a date, a time of day or a count since 1970."""
     return stamps.epoch_power(cell) is not None or stamps.has_clock(cell) or stamps.has_date(cell)
+
+
+def _are_serial(sample: list[str]) -> bool:
+    return all(_SERIAL.fullmatch(cell) for cell in sample) and any(len(c) > 10 for c in sample)
 
 
 def find_times(table: Table) -> TimeColumns | None:
@@ -75,6 +84,8 @@ def find_times(table: Table) -> TimeColumns | None:
             found["number"].append(column)
     columns = found["both"][:1] or found["date"][:1] + found["clock"][:1]
     if not columns:
+        if found["number"] and _are_serial(table.sampled(0)):
+            return TimeColumns((0,), 9, is_local=True, is_serial=True)
         unit = unit_of(table.header[0])
         return TimeColumns((0,), 9 if unit is None else unit, False) if found["number"] else None
     sample = table.sampled(columns[-1])[:_SAMPLE]

@@ -139,10 +139,18 @@ class LogColumns:
         ]
         self._results = self._other_results(unused)
         used = self._results.columns.values() if self._results else ()
-        flags = [k for k in unused if k not in used and may_hold_result(table, k)]
-        if flags and not {"ok", "lost"} & roles.keys():
+        unused = [] if {"ok", "lost"} & roles.keys() else [k for k in unused if k not in used]
+        self._warn_of([k for k in unused if may_hold_result(table, k)])
+        # These have one value in the first rows, and may have the other further down.
+        self._watched = [
+            k for k in unused if holds_flags(table.sampled(k)) and not may_hold_result(table, k)
+        ]
+
+    def _warn_of(self, columns: list[int]) -> None:
+        if columns:
+            names = listing(quoted(self._table.header[k]) for k in columns)
             warn(
-                f"{table.source.name}: ignored {listing(quoted(table.header[k]) for k in flags)}. "
+                f"{self.source.name}: ignored {names}. "
                 "If such a column says whether the probe arrived, call it ok"
             )
 
@@ -166,6 +174,10 @@ class LogColumns:
     def fields(self, batch: Batch) -> dict[str, Any]:
         """Return ``seq`` and whichever of the other fields the table has."""
         fields = {"seq": self._read(batch, "seq", cells.integers)}
+        for k in self._watched:
+            seen = {*cells.distinct(batch.columns[k])[0], *self._table.sampled(k)}
+            if {cells.FLAG_WORDS.get(cells.flag_word(text)) for text in seen} >= {0, 1}:
+                self._warn_of([k])
         for role, reader in self._times.items():
             fields["arrived" if role == "received" else role] = self._read(batch, role, reader)
         for role in ("received", "delay"):

@@ -109,7 +109,7 @@ def is_delay_table(sniffer: Sniffer) -> bool:
     if _has_seq(table):
         levels = all(re.fullmatch(r"-\d+", cell) for cell in numeric[0]) if numeric else True
         return 2 * len(numeric) > len(columns) and not levels
-    named = not any(map(_FRACTION.fullmatch, table.header))
+    named = not any(_FRACTION.fullmatch(name) or '="' in name for name in table.header)
     # A delay is known to a millisecond at least, where a price or a temperature is not.
     fine = any(re.search(r"[.,]\d{3}|e-", cell) for cells in numeric for cell in cells)
     has_losses = any(len(cells) < len(table.sample) for cells in numeric)

@@ -81,7 +81,7 @@ def state(cell: str, meaning: str) -> float:
         return 0
     if code := _HTTP.fullmatch(flag):
         return 0 < int(code[1]) < _FIRST_HTTP_ERROR
-    return 0 if meaning == "http" and flag == "-1" else UNREADABLE
+    return 0 if meaning in ("up", "http") and flag == "-1" else UNREADABLE
 
 
 def quantity(cell: str, unit: float = 1) -> float:

@@ -23,7 +23,8 @@ _WORDS = {
     "error": "error err exception",
     "down": "down failed fail failure offline unreachable timeout dead outage timedout",
     "up": "up ok success successful succeeded reachable reachability alive online available "
-    "availability responded responding answered replied healthy connected passed icmpping isup",
+    "availability responded responding answered replied healthy connected passed icmpping isup "
+    "pingable",
     "http": "http code statuscode httpcode",
     "status": "status state result outcome health",
     "vague": "ping response reply resp time avg average mean median",
@@ -62,7 +63,9 @@ def meaning_of(name: str) -> str | None:
     if not words <= _KNOWN:
         return None
     meaning = next((key for key, own in _MEANINGS.items() if words & own), None)
-    is_timed = "time" in words or (words - _EXTREMES) & SECONDS.keys()
+    is_timed = "time" in words or (
+        (words - _EXTREMES) & SECONDS.keys() and (meaning or "ms" in words)
+    )
     if is_timed and meaning in ("vague", "http", None):
         return "trip"
     return "exit" if {"result", "code"} <= words else meaning
@@ -186,9 +189,10 @@ def result_columns(
     found = ResultColumns()
     for meaning in _STATES:
         own = [k for k in roles if roles[k] == meaning]
-        # A blank error or code says little where a round trip or a count tells the result.
-        is_weak = meaning == "error" and {"trip", "loss", "received"} & set(roles.values())
-        if own and not is_weak and not (meaning == "error" and not samples[own[0]]):
+        # An error or an empty column says little where a round trip or a count tells the result.
+        has_other = {"trip", "loss", "received"} & set(roles.values())
+        own = [k for k in own if samples[k] or not (has_other or meaning == "error")]
+        if own and not (has_other and meaning == "error"):
             column = min(own, key=lambda k: meaning_of(names[k]) is None)
             found.columns["state"] = column
             found.meaning = "up" if meaning == "status" else meaning

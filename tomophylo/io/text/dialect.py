@@ -13,7 +13,8 @@ SPACE = " "
 _DELIMITERS = "\t;|,"
 _QUOTED = re.compile(r'"[^"]*"')
 _VALUE = re.compile(r"(?i)[-+−]?[.,]?\d[-+\d.,:e/tz ]*|true|false|yes|no|nan?|n/a|null|-|inf")
-_STAMP = re.compile(r"^(\w{3},? )?(\w{3} +)?\d.{0,12}\d:\d\d:\d\d|^1\d{9}(\d{3}|\.\d+)?$")
+_STAMP = re.compile(r"^\[?(\w{3},? )?(\w{3} +)?\d.{0,12}\d:\d\d:\d\d|^1\d{9}(\d{3}|\.\d+)?$")
+_UNIT = re.compile(r"[(\[].*[)\]]|[mµun]?s|%|-")  # in a row of units below the header
 _TITLE_LINES = 30  # room for an instrument's preamble above the header
 
 
@@ -52,6 +53,8 @@ def header_index(rows: Sequence[list[str]]) -> int:
     width = max(map(len, filled[len(filled) // 2 :]))
     widths = Counter(map(len, rows)).most_common(1)[0][0]
     fits = [len(cells) >= max(min(width, widths) - 1, min(width, 2)) for cells in filled]
+    for index, cells in enumerate(filled[1:_TITLE_LINES], 1):
+        fits[index] &= not (fits[index - 1] and all(map(_UNIT.fullmatch, cells)))
     is_data = [2 * sum(map(is_value, cells)) >= len(cells) for cells in filled[:_TITLE_LINES]]
     for index, cells in enumerate(filled[:_TITLE_LINES]):  # a log's rows may be mostly words
         is_data[index] |= len(rows[index]) == widths and any(map(_STAMP.search, cells[:2]))

@@ -49,7 +49,7 @@ def has_clock(cell: str) -> bool:
     """Say whether the cell names a time of day, and is not an address with colons."""
     if len(cell) >= _LONGEST or not (clock := _CLOCK.search(cell := _spelt_out(cell))):
         return False
-    return clock[0] == cell or has_date(cell)
+    return clock[0] == cell.strip("[]") or has_date(cell)
 
 
 def has_zone(cell: str) -> bool:
@@ -113,7 +113,7 @@ def _seconds(text: str, day_first: bool) -> float | None:
         day = _day(text, day_first=day_first)
         return None if day is None else day * DAY
     rest = f"{text[: clock.start()]} {text[clock.end() :]}"
-    day = _day(rest, day_first=day_first) if rest.strip() else 0
+    day = _day(rest, day_first=day_first) if rest.strip(" []") else 0
     hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
     if day is None or hour > 24 or minute >= 60 or second > 60:
         return None

@@ -1,0 +1,104 @@
+"""Finds the columns of a long table that tell its series apart, such as the host's."""
+
+import re
+
+from tomophylo.io.monitors.series_names import is_address, metric_name
+from tomophylo.io.tables import result_cells as read
+from tomophylo.io.tables.result_columns import meaning_of, mostly, words_of
+from tomophylo.io.text.table import Table
+
+# The names of the columns that tell series apart, the clearest first.
+_LABELS = {
+    "target": "target destination dest dst url endpoint receiver host hostname server device node "
+    "monitor instance ip address addr ipaddress fqdn domain website peer machine computer name "
+    "site service sensor gateway client itemid",
+    "vantage": "vantage vantagepoint source src from prober probe agent origin sender poller "
+    "observer checker location region",
+    "kind": "module protocol proto port interface iface check checktype type job service family",
+    "metric": "key itemkey item itemname metric field name measurement",
+}
+_SUFFIX = re.compile(r"(?<=...)(name|id|ip|host|address|addr)$")
+_SURE_TARGETS = ("target", "destination", "dest", "dst", "url")
+VALUE_NAMES = ("value", "val", "valueavg", "lastvalue")
+_REMARKS = {"message", "msg", "note", "notes", "reason", "comment", "detail", "details", "info"}
+
+
+def key_of(name: str) -> str:
+    return "".join(words_of(name))
+
+
+def are_names(sample: list[str]) -> bool:
+    """Say whether cells are names, and not results under a host that is called "server"."""
+    return bool(sample) and not mostly(
+        read.state(cell, "up") != read.UNREADABLE or read.quantity(cell) != read.UNREADABLE
+        for cell in sample
+    )
+
+
+def find_labels(names: dict[int, str], samples: dict[int, list[str]]) -> dict[str, int]:
+    has_result = any(meaning_of(name) or key_of(name) in VALUE_NAMES for name in names.values())
+    keys: dict[str, int] = {}
+    for shortened in (False, True):
+        for k, name in names.items():
+            key = _SUFFIX.sub("", key_of(name)) if shortened else key_of(name)
+            is_number = has_result and bool(samples[k]) and all(map(str.isdigit, samples[k]))
+            if (is_number and meaning_of(name) is None) or _are_names_of(key, samples[k]):
+                keys.setdefault(key, k)
+    labels: dict[str, int] = {}
+    for role in ("metric", "target", "vantage", "kind"):
+        own = [keys[key] for key in _LABELS[role].split() if key in keys]
+        own = [k for k in own if k not in labels.values()]
+        if role == "metric":
+            has_value = any(key_of(name) in VALUE_NAMES for name in names.values())
+            own = [k for k in own if has_value and any(map(_is_metric, set(samples[k])))]
+        if own:
+            labels[role] = own[0]
+    if "target" not in labels and has_result:
+        texts = [k for k in names if k not in labels.values() and are_names(samples[k])]
+        texts = [k for k in texts if mostly(map(is_address, samples[k]))]
+        if texts or "vantage" in labels:
+            labels["target"] = texts[0] if texts else labels.pop("vantage")
+    # Beside a URL or a destination, "host" may be the machine that made the check.
+    is_aimed = any(keys.get(key, -1) == labels.get("target") for key in _SURE_TARGETS)
+    if is_aimed and "host" in keys and keys["host"] not in labels.values():
+        labels.setdefault("vantage", keys["host"])
+    return labels
+
+
+def _are_names_of(key: str, sample: list[str]) -> bool:
+    return (any(key in words.split() for words in _LABELS.values()) and are_names(sample)) or (
+        key in _LABELS["metric"].split() and any(map(_is_metric, set(sample)))
+    )
+
+
+def _is_metric(cell: str) -> bool:
+    return meaning_of(metric_name(cell)) is not None
+
+
+def hidden_label(table: Table, known: set[int], others: list[int]) -> int | None:
+    """Return a column of names, under any heading, that tells apart rows which are otherwise alike.
+
+    Args:
+        known: The columns of the time and of the labels found so far.
+    """
+    rows = [row for row in table.sample if len(row) > max([*known, *others])]
+
+    def different(columns: set[int]) -> int:
+        return len({tuple(row[k] for k in columns) for row in rows})
+
+    named = [k for k in others if are_names(table.sampled(k)) and not _is_remark(table.header[k])]
+    return next((k for k in named if different(known | {k}) > 1.5 * different(known)), None)
+
+
+def short_names(table: Table, columns: list[int]) -> int | None:
+    """Return the first column that holds several names of one word each."""
+    for column in columns:
+        sample = table.sampled(column)
+        is_short = are_names(sample) and not any(" " in cell for cell in sample)
+        if is_short and len(set(sample)) > 1 and not _is_remark(table.header[column]):
+            return column
+    return None
+
+
+def _is_remark(name: str) -> bool:
+    return bool(_REMARKS & set(words_of(name))) or meaning_of(name) is not None
