@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from tomophylo.io.captures.pcap import is_capture
 from tomophylo.io.captures.reading import read_captures
-from tomophylo.io.logs.group_ping import is_group_ping, read_group_ping
-from tomophylo.io.logs.host_pings import UNTIMED, is_ping_log, read_ping_logs
 from tomophylo.io.logs.mgen import is_mgen, read_mgen
+from tomophylo.io.logs.pings.group import is_group_ping, read_group_ping
+from tomophylo.io.logs.pings.reading import UNTIMED, is_ping_log, read_ping_logs
 from tomophylo.io.logs.summaries import SUMMARIES
 from tomophylo.io.logs.wireshark import is_export, read_exports
 from tomophylo.io.matrices.csv_matrix import is_matrix, read_csv_matrix

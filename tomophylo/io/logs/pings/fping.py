@@ -8,7 +8,7 @@ from math import isnan, nan
 from statistics import median
 
 from tomophylo.alignment.pings.schedule import Mark, Run
-from tomophylo.io.logs.ping import NEEDS_TIMES, is_damaged, round_trip_seconds
+from tomophylo.io.logs.pings.line_kinds import NEEDS_TIMES, is_damaged, round_trip_seconds
 from tomophylo.io.source import Source
 from tomophylo.io.tables.unread import Unread
 from tomophylo.io.text.decoding import lines

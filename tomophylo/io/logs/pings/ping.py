@@ -7,7 +7,13 @@ from math import isnan, nan
 
 from tomophylo.alignment.pings.schedule import Mark, Run
 from tomophylo.io.logs.clock import Clock
-from tomophylo.io.logs.ping import NEEDS_TIMES, is_damaged, reply, round_trip_seconds, targets
+from tomophylo.io.logs.pings.line_kinds import (
+    NEEDS_TIMES,
+    is_damaged,
+    reply,
+    round_trip_seconds,
+    targets,
+)
 from tomophylo.io.source import Source
 from tomophylo.io.tables.unread import Unread
 from tomophylo.io.text.decoding import lines

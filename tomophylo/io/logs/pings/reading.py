@@ -9,9 +9,9 @@ from tomophylo.alignment.pings.runs import checks_of
 from tomophylo.alignment.pings.schedule import Run
 from tomophylo.alignment.slots import line_up
 from tomophylo.io.logs.clock import Clock
-from tomophylo.io.logs.fping import OUTCOME, fping_runs
-from tomophylo.io.logs.ping import NEEDS_TIMES, reply, targets
-from tomophylo.io.logs.ping_runs import UNANSWERED, ping_runs
+from tomophylo.io.logs.pings.fping import OUTCOME, fping_runs
+from tomophylo.io.logs.pings.line_kinds import NEEDS_TIMES, reply, targets
+from tomophylo.io.logs.pings.ping import UNANSWERED, ping_runs
 from tomophylo.io.options import Options
 from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source

@@ -9,8 +9,8 @@ import numpy as np
 from tomophylo.alignment.assemble import assemble
 from tomophylo.alignment.sequence import Log
 from tomophylo.io.logs.clock import Clock
-from tomophylo.io.logs.ping import Reply, is_damaged, reply, targets
-from tomophylo.io.logs.ping_runs import UNANSWERED
+from tomophylo.io.logs.pings.line_kinds import Reply, is_damaged, reply, targets
+from tomophylo.io.logs.pings.ping import UNANSWERED
 from tomophylo.io.options import Options
 from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source

@@ -1,0 +1,1 @@
+"""The logs of ping and fping."""
