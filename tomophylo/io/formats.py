@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from tomophylo.io.captures.pcap import is_capture
 from tomophylo.io.captures.reading import read_captures
 from tomophylo.io.logs.mgen import is_mgen, read_mgen
-from tomophylo.io.logs.pings.group import is_group_ping, read_group_ping
-from tomophylo.io.logs.pings.reading import UNTIMED, is_ping_log, read_ping_logs
+from tomophylo.io.logs.pings.group import read_group_ping
+from tomophylo.io.logs.pings.reading import read_ping_logs
+from tomophylo.io.logs.pings.recognition import UNTIMED, is_group_ping, is_ping_log
 from tomophylo.io.logs.summaries import SUMMARIES
 from tomophylo.io.logs.wireshark import is_export, read_exports
 from tomophylo.io.matrices.csv_matrix import is_matrix, read_csv_matrix
@@ -175,6 +176,8 @@ TABLE: tuple[Format, ...] = (
     ),
     Unusable("a picture or a document", _starts_with(b"\x89PNG", b"%PDF", b"\xff\xd8\xff"), False),
     EMPTY,
+    ProbeFormat("ping", "ping to a group", is_group_ping, read_group_ping),
+    ProbeFormat("pings", "ping log", is_ping_log, read_ping_logs, file_a_receiver=True),
     Unusable("a result of ours, not a measurement", _shows(_RESULT), False),
     Unusable("a tree, not a measurement: see --topology and compare", _shows(_TREE), False),
     ProbeFormat("prometheus", "Prometheus answer", is_prometheus_answer, read_prometheus_answers),
@@ -183,7 +186,6 @@ TABLE: tuple[Format, ...] = (
     Sheet("JSON table", is_json_rows, json_rows_as_csv),
     ProbeFormat("wireshark", "Wireshark export", is_export, read_exports, file_a_receiver=True),
     ProbeFormat("mgen", "MGEN log", is_mgen, read_mgen, file_a_receiver=True),
-    ProbeFormat("ping", "ping to a group", is_group_ping, read_group_ping),
     *(Unusable(noun, _shows(sign)) for noun, sign in SUMMARIES.items()),
     MatrixFormat("mega", "MEGA matrix", is_mega, read_mega),
     MatrixFormat("nexus", "NEXUS matrix", is_nexus, read_nexus_matrix),
@@ -193,7 +195,6 @@ TABLE: tuple[Format, ...] = (
     TraceFormat("winmtr", "WinMTR report", is_winmtr, read_winmtr),
     TraceFormat("tracepath", "tracepath", is_tracepath, read_tracepath),
     TraceFormat("pathping", "pathping", is_pathping, read_pathping),
-    ProbeFormat("pings", "ping log", is_ping_log, read_ping_logs, file_a_receiver=True),
     *(Unusable(noun, _shows(sign)) for noun, sign in UNTIMED.items()),
     TraceFormat("traceroute", "traceroute", is_traceroute, read_traceroute),
     ProbeFormat("checks", "table of checks", is_check_table, read_check_tables),

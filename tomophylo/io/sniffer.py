@@ -26,9 +26,14 @@ class Sniffer:
         return self.source.head(_MAGIC_BYTES)
 
     @cached_property
+    def opening(self) -> bytes:
+        """The first lines, with plain line ends, in UTF-8 or an unknown code page."""
+        return decoding.opening_bytes(self.source)
+
+    @cached_property
     def text(self) -> str:
         """The first lines, roughly decoded; nothing if this is not text."""
-        text = decoding.opening(self.source).strip()
+        text = self.opening.decode(errors="replace").strip()
         start = text[:_MAGIC_BYTES]
         is_binary = "\0" in start or len(_CONTROL.findall(start)) > _MAGIC_BYTES * _MOST_CONTROLS
         is_binary |= "\0" in text and "\ufffd" in start
@@ -46,4 +51,4 @@ class Sniffer:
 
     def is_blank(self) -> bool:
         """Say whether there is nothing but white space."""
-        return not decoding.opening(self.source).strip()
+        return not self.text and not self.opening.decode(errors="replace").strip()

@@ -79,6 +79,7 @@ class Source:
         stem: The file's name without its folder and its known extensions.
         site: The folder that stands for one receiver, if the file is in one.
         is_log: Whether its lines are of use without those that follow, unlike a matrix's.
+        is_cut_off: Whether it was found damaged, and read only up to there.
     """
 
     def __init__(
@@ -87,7 +88,7 @@ class Source:
         name = name or ("standard input" if path == "-" else os.fspath(path))
         self.name = escape_undecodable(name)
         self.site: str | None = None
-        self.is_log = False
+        self.is_log = self.is_cut_off = False
         self.owner = owner
         self.encoding = encoding
         self.on_bytes: Callable[[int], object] | None = None

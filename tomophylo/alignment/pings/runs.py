@@ -1,41 +1,50 @@
 """Turns the runs of ping or fping to each host into its checks."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby, pairwise
-from math import isnan
+from itertools import groupby
 
 import numpy as np
 
 from tomophylo.alignment.checks import Checks, joined, single_packets
-from tomophylo.alignment.pings.schedule import Run, scheduled, untimed_pings, usual_interval
+from tomophylo.alignment.pings.marks import Runs
+from tomophylo.alignment.pings.schedule import MOST_UNTIMED, Schedule, scheduled
+from tomophylo.model.base import Ints
 from tomophylo.model.errors import TomophyloError, counted, listing, warn
 
-_DEFAULT_INTERVAL = 1.0  # seconds, of ping and fping alike
 _ADVICE = "ping -O would give their real times"
 
 
-def checks_of(hosts: Mapping[str, Sequence[Run]]) -> tuple[dict[str, Checks], int]:
+def checks_of(
+    hosts: Mapping[str, Sequence[Runs]], ready: Mapping[str, Sequence[Checks]]
+) -> tuple[dict[str, Checks], int]:
     """Return each host's checks, and how many runs had to be left out.
 
-    A run with no answer has no time in its log. It is placed between the runs around it.
+    A run with no answer may have no time in its log. It is placed between the runs around it.
+
+    Args:
+        ready: Further checks of any hosts, which have their times already.
     """
-    timed = {name: _scheduled(name, runs) for name, runs in hosts.items()}
-    times = [own.times for each in timed.values() for own in each if len(own.times)]
+    schedules = {name: _scheduled(name, hosts.get(name, ())) for name in {**hosts, **ready}}
+    checks = {
+        name: joined([*(one.checks for one in own), *ready.get(name, ())])
+        for name, own in schedules.items()
+    }
+    times = [own.times for own in checks.values() if len(own.times)]
     if not times:
         raise TomophyloError(
             f"no ping to {listing(hosts)} has a time, which takes an answer or ping -O, and -D"
         )
     span = min(own.min() for own in times), max(own.max() for own in times)
-    checks, placed, left_out = {}, {}, {}
-    for name, runs in hosts.items():
-        known = [own for own in timed[name] if len(own.times)]
-        if known:
-            guessed = list(_between_neighbours(name, runs, timed[name]))
-            left_out[name] = len(runs) - len(known) - len(guessed)
-            placed[name] = len(guessed)
-        else:
-            guessed = _never_answered(name, runs, span, max(times, key=len))
-        checks[name] = joined([*known, *guessed])
+    placed, left_out = {}, {}
+    for name, each in hosts.items():
+        if not len(checks[name].times):
+            checks[name] = _never_answered(name, each, span, max(times, key=len))
+            continue
+        pairs = list(zip(each, schedules[name], strict=True))
+        if untimed := sum(len(runs.file) - len(np.unique(own.runs)) for runs, own in pairs):
+            guessed = [one for runs, own in pairs for one in _between_neighbours(name, runs, own)]
+            placed[name], left_out[name] = len(guessed), untimed - len(guessed)
+            checks[name] = joined([checks[name], *guessed])
     for counts, message in (
         (placed, "placed {} between the runs around them, and counted their pings as lost"),
         (left_out, "left out {}"),
@@ -47,41 +56,51 @@ def checks_of(hosts: Mapping[str, Sequence[Run]]) -> tuple[dict[str, Checks], in
     return checks, sum(left_out.values())
 
 
-def _scheduled(name: str, runs: Sequence[Run]) -> list[Checks]:
-    """Return the checks of each run, which are none if it has no time."""
-    usual = usual_interval(runs)
+def _scheduled(name: str, each: Sequence[Runs]) -> list[Schedule]:
     try:
-        each = [scheduled(run, _known(usual_interval([run]), usual)) for run in runs]
+        schedules = [scheduled(runs) for runs in each]
     except TomophyloError as error:
         raise TomophyloError(f"the pings to {name}: {error}") from None
-    ends = sorted((own.times[0], own.times[-1]) for some in each for own in some)
-    if any(later[0] < earlier[1] for earlier, later in pairwise(ends)):
-        warn(
-            f"several runs ping {name} at the same time, and are merged: all logs must be from "
-            "one machine"
-        )
-    return [joined(some) for some in each]
+    if sum(len(one.starts) for one in schedules) > 1:
+        starts = np.concatenate([one.starts for one in schedules])
+        ends, order = np.concatenate([one.ends for one in schedules]), np.argsort(starts)
+        if (starts[order][1:] < ends[order][:-1]).any():
+            warn(
+                f"several runs ping {name} at the same time, and are merged: all logs must be "
+                "from one machine"
+            )
+    return schedules
 
 
-def _known(*intervals: float) -> float:
-    return next((interval for interval in intervals if not isnan(interval)), _DEFAULT_INTERVAL)
+def _untimed_pings(runs: Runs, host: str) -> Ints:
+    """Return how many pings each run is known to have sent, without regard to times."""
+    numbered = np.unique(np.column_stack([runs.marks.run, runs.marks.number]), axis=0)
+    counts = np.where(runs.sent, runs.sent, np.bincount(numbered[:, 0], minlength=len(runs.sent)))
+    if (most := counts.max(initial=0)) > MOST_UNTIMED:
+        raise TomophyloError(f"a log claims {most:,} lost pings to {host}: is it damaged?")
+    return counts
 
 
-def _between_neighbours(name: str, runs: Sequence[Run], each: Sequence[Checks]) -> Iterator[Checks]:
+def _between_neighbours(name: str, runs: Runs, schedule: Schedule) -> Iterator[Checks]:
     """Yield the runs that have no time. Neighbours in other files count if all are in order."""
-    interval = _known(usual_interval(runs))
-    waits = [b.times[0] - a.times[-1] for a, b in pairwise(each) if len(a.times) and len(b.times)]
-    usual_wait = float(np.median([wait for wait in waits if wait > 0] or [interval]))
-    in_order = (np.diff([own.times[0] for own in each if len(own.times)]) > 0).all()
-    pairs = zip(runs, each, strict=True)
-    for _, series in groupby(pairs, lambda pair: in_order or pair[0].file):
+    starts, ends = np.full((2, len(runs.file)), np.nan)
+    np.fmin.at(starts, schedule.runs, schedule.starts)
+    np.fmax.at(ends, schedule.runs, schedule.ends)
+    is_timed, interval = ~np.isnan(starts), schedule.interval
+    untimed = runs._replace(
+        marks=runs.marks.at(~is_timed[runs.marks.run]), sent=runs.sent * ~is_timed
+    )
+    counts, waits = _untimed_pings(untimed, name), starts[1:] - ends[:-1]
+    usual_wait = float(np.median(waits[waits > 0])) if (waits > 0).any() else interval
+    in_order = (np.diff(starts[is_timed]) > 0).all()
+    for _, series in groupby(range(len(starts)), lambda run: in_order or runs.file[run]):
         before, pending = None, list[int]()
-        for run, own in series:
-            if len(own.times):
-                yield from _spread(pending, before, own.times[0], interval, usual_wait)
-                before, pending = own.times[-1], []
-            elif count := untimed_pings(run, name):
-                pending.append(count)
+        for run in series:
+            if is_timed[run]:
+                yield from _spread(pending, before, starts[run], interval, usual_wait)
+                before, pending = ends[run], []
+            elif counts[run]:
+                pending.append(int(counts[run]))
         yield from _spread(pending, before, None, interval, usual_wait)
 
 
@@ -106,13 +125,13 @@ def _spread(
 
 
 def _never_answered(
-    name: str, runs: Sequence[Run], span: tuple[float, float], others: np.ndarray
-) -> list[Checks]:
+    name: str, each: Sequence[Runs], span: tuple[float, float], others: np.ndarray
+) -> Checks:
     """Spread a silent host's pings over the other logs' time, at their pace if it has no count."""
     warn(
         f"{name} never answered, so its pings have no times: they are taken to span the other "
         f"logs. {_ADVICE}"
     )
-    count = sum(untimed_pings(run, name) for run in runs)
+    count = sum(int(_untimed_pings(runs, name).sum()) for runs in each)
     times = np.linspace(*span, count) if count else others
-    return [single_packets(times, np.zeros(len(times), dtype=bool))]
+    return single_packets(times, np.zeros(len(times), dtype=bool))

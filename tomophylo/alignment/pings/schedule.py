@@ -1,167 +1,250 @@
 """When each ping to a host was sent, although only the answered ones have a time in its log."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise
-from math import isnan, nan
-from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
 from tomophylo.alignment.checks import Checks, single_packets
-from tomophylo.model.errors import TomophyloError
+from tomophylo.alignment.pings.marks import Marks, Outcome, Runs, last_where, ranges
+from tomophylo.model.base import Bools, Floats, Ints
+from tomophylo.model.errors import TomophyloError, warn
 from tomophylo.model.vocabulary import check_size
 
+MOST_UNTIMED = 1_000_000  # pings, days of them: a log that claims more past its times is damaged
+_DEFAULT_INTERVAL = 1.0  # seconds, of ping and fping alike
 _DRIFT = 0.1  # of a stretch: ping slows by a few percent while nothing answers
 _JITTER = 3  # intervals by which a busy machine may print a line late
 _PAUSE = 2  # times the usual interval: at a slower pace, ping was suspended on the way
 _WAKING = 100  # pings lost around a suspension: so few are likelier than so many past a full wrap
-_MOST_UNTIMED = 1_000_000  # pings, days of them: a log that claims more past its times is damaged
+_LONGEST_STRIDE = 20  # pings over which an interval is measured, as stamps may be whole seconds
+_STRIDES = 32  # measured in each series of rising numbers
+_BUFFERED = 3  # seconds of pings with one stamp, which a stamp in whole seconds does not explain
 
 
-class Mark(NamedTuple):
-    """What a line tells of a ping. ``answered`` is None if it tells only when the ping was sent."""
-
-    number: int
-    sent: float = nan
-    answered: bool | None = False
-    round_trip: float = nan
-
-
-@dataclass
-class Run:
-    """One start of a program that pings one host.
+class Schedule(NamedTuple):
+    """The pings of some runs.
 
     Attributes:
-        modulus: Where the numbers wrap, if they do.
-        first: The number of the first ping, if the log has the run's start.
-        count: The pings that were sent from then on, if the log says.
-        duration: The seconds from the first of those to the last.
-        file: The name of its log.
+        starts: When each stretch began. A stretch is a part of a run in which the numbers count on.
+        ends: When its last ping was sent.
+        runs: Which run it is of. A run with no times has no stretch.
+        interval: The usual seconds from one ping to the next.
     """
 
-    marks: list[Mark] = field(default_factory=list)
-    modulus: int | None = None
-    first: int | None = None
-    count: int = 0
-    duration: float = nan
-    file: str = ""
+    checks: Checks
+    starts: Floats
+    ends: Floats
+    runs: Ints
+    interval: float
 
 
-def usual_interval(runs: Sequence[Run]) -> float:
-    """Return the seconds from one ping to the next, or NaN if no run shows them."""
-    steps = [
-        (later.sent - earlier.sent) / (later.number - earlier.number)
-        for run in runs
-        for earlier, later in pairwise(mark for mark in run.marks if not isnan(mark.sent))
-        if later.number > earlier.number and later.sent > earlier.sent
-    ]
-    steps = steps or [
-        run.duration / (run.count - 1) for run in runs if run.duration > 0 and run.count > 1
-    ]
-    return median(steps) if steps else nan
+def scheduled(runs: Runs) -> Schedule:
+    """Return every ping whose outcome and time can be told."""
+    intervals = _intervals(runs)
+    marks = _with_starts(runs)
+    if not len(marks.run):
+        none = np.empty(0)
+        return Schedule(Checks(none, none, none, none), none, none, marks.run, np.median(intervals))
+    marks = _without_ties(marks, intervals)
+    starts, numbers = _stretches(marks, runs, intervals)
+    run_of = marks.run[starts]
+    marks = marks._replace(run=np.cumsum(starts) - 1, number=numbers)
+    marks = Marks.joined([marks, *_ends(marks, run_of, runs, intervals)])
+    checks, stretch = _filled(marks, intervals[run_of])
+    firsts = np.flatnonzero(np.diff(stretch, prepend=-1))
+    lasts = np.flatnonzero(np.diff(stretch, append=-1))
+    times = checks.times
+    return Schedule(
+        checks, times[firsts], times[lasts], run_of[stretch[firsts]], np.median(intervals)
+    )
 
 
-def scheduled(run: Run, interval: float) -> list[Checks]:
-    """Return the pings of each stretch in which the numbers count on; none if no time is known."""
-    stretches = list(_stretches(run, interval))
-    start = next((mark for mark in stretches[0] if not isnan(mark.sent)), None)
-    if start is None:
-        return []
-    if run.first is not None:
-        stretches[0].append(Mark(run.first))
-        if run.count and len(stretches) == 1:
-            if run.count > _PAUSE * run.duration / interval + _JITTER:
-                raise TomophyloError(
-                    f"{run.count:,} do not fit in the time that the log gives: is it damaged?"
-                )
-            # The last ping may have been on its way when the program ended.
-            last = run.first + run.count - 1
-            began = start.sent - (start.number - run.first) * interval
-            stretches[0] += [Mark(max(last - 1, run.first)), Mark(last, began + run.duration, None)]
-    return [pings for marks in stretches if len((pings := _filled(marks, interval)).times)]
+def _intervals(runs: Runs) -> Floats:
+    """Return the seconds from one ping to the next in each run, or else in the host's others."""
+    is_timed = ~np.isnan(runs.marks.sent)
+    run, number, sent = (column[is_timed] for column in runs.marks[:3])
+    starts = np.flatnonzero((np.diff(run, prepend=-1) != 0) | (np.diff(number, prepend=0) < 0))
+    sizes = np.diff(starts, append=len(run))
+    strides = np.clip(sizes // 4, 1, _LONGEST_STRIDE)
+    counts = np.minimum(sizes - strides, _STRIDES)
+    series, place = ranges(0 * counts, counts)
+    a = starts[series] + place * (sizes - strides)[series] // counts[series]
+    b = a + strides[series]
+    rises = (number[b] > number[a]) & (sent[b] > sent[a])
+    a, b = a[rises], b[rises]
+    steps = (sent[b] - sent[a]) / (number[b] - number[a])
+    steps = steps[np.lexsort((steps, run[a]))]
+    counts = np.bincount(run[a], minlength=len(runs.file))
+    is_told = (runs.sent > 1) & (runs.duration > 0)
+    intervals = np.where(is_told, runs.duration / np.maximum(runs.sent - 1, 1), np.nan)
+    intervals[counts > 0] = steps[(np.cumsum(counts) - (counts + 1) // 2)[counts > 0]]
+    known = intervals[~np.isnan(intervals)]
+    return np.nan_to_num(intervals, nan=np.median(known) if len(known) else _DEFAULT_INTERVAL)
 
 
-def untimed_pings(run: Run, host: str) -> int:
-    """Return how many pings a run without times is known to have sent."""
-    count = run.count or len({mark.number for mark in run.marks})
-    if count > _MOST_UNTIMED:
-        raise TomophyloError(f"a log claims {count:,} lost pings to {host}: is it damaged?")
-    return count
+def _with_starts(runs: Runs) -> Marks:
+    """Return the marks of the runs that have a time. A run's start times it if no ping does."""
+    marks = runs.marks
+    is_timed = np.bincount(marks.run[~np.isnan(marks.sent)], minlength=len(runs.file)) > 0
+    if is_timed.all():
+        return marks
+    started = np.flatnonzero(~is_timed & ~np.isnan(runs.start))
+    starts = Marks.bare(started, runs.first[started], Outcome.UNKNOWN, runs.start[started])
+    is_timed[started] = True
+    marks = Marks.joined([starts, marks.at(is_timed[marks.run])])
+    return marks.at(np.argsort(marks.run, kind="stable"))
 
 
-def _stretches(run: Run, interval: float) -> Iterator[list[Mark]]:
-    """Count on past each wrap, and cut where the numbers begin again."""
-    marks: list[Mark] = []
-    timed = None
-    for mark in run.marks:
-        if timed is None or isnan(mark.sent):
-            number = _nearest(mark.number, marks[-1].number if marks else mark.number, run.modulus)
-        else:
-            counted_on = _counted_on(mark, timed, run, interval)
-            if counted_on is not None:
-                number = counted_on
-            else:
-                yield marks
-                marks, number = [], mark.number
-        marks.append(Mark(number, mark.sent, mark.answered, mark.round_trip))
-        if not isnan(mark.sent):
-            timed = marks[-1]
-    yield marks
+def _without_ties(marks: Marks, intervals: Floats) -> Marks:
+    """Space out pings that have the same stamp, as those within a second may have."""
+    timed = np.flatnonzero(~np.isnan(marks.sent))
+    if not (is_tied := np.diff(marks.sent[timed]) == 0).any():
+        return marks
+    run, number = marks.run[timed], marks.number[timed]
+    is_tied &= (np.diff(run) == 0) & (np.diff(number) >= 0)
+    delays = (number - number[last_where(np.append(True, ~is_tied))]) * intervals[run]
+    if (delays > _BUFFERED).any():
+        warn(
+            "several seconds of pings have the same stamp, as when a pipe holds lines back, so "
+            "their times are inexact: use ping -D, or run it with stdbuf -oL"
+        )
+    sent = marks.sent.copy()
+    sent[timed] += delays
+    return marks._replace(sent=sent)
 
 
-def _counted_on(mark: Mark, timed: Mark, run: Run, interval: float) -> int | None:
-    """Return the number past any wraps since an earlier mark, or None if the count began again."""
-    due = (mark.sent - timed.sent) / interval
-    step = _nearest(mark.number, timed.number + due, run.modulus) - timed.number
-    printed = mark.number - (timed.number % run.modulus if run.modulus else timed.number)
-    is_off = abs(step - due) > _DRIFT * abs(due) + _JITTER
-    if step != printed and (is_off or 0 < printed <= _WAKING):  # a pause, and no wrap
-        return timed.number + printed if printed > 0 else None
-    if step > _PAUSE * max(due, 0) + _JITTER:
-        return None
+def _stretches(marks: Marks, runs: Runs, intervals: Floats) -> tuple[Bools, Ints]:
+    """Return where the numbers begin again, and the numbers as counted on past each wrap."""
+    starts = np.diff(marks.run, prepend=-1) > 0
+    steps = _nearest(np.diff(marks.number, prepend=marks.number[0]), 0, runs.modulus)
+    timed = np.flatnonzero(~np.isnan(marks.sent))
+    printed = np.diff(marks.number[timed])
+    due = np.diff(marks.sent[timed]) / intervals[marks.run[timed[1:]]]
+    # Nearly all neighbours have the next number at about the next time, and need no more thought.
+    odd = np.flatnonzero((printed != 1) | (np.abs(due - 1) > 1))
+    odd = odd[marks.run[timed[odd]] == marks.run[timed[odd + 1]]]
+    a, b, printed, due = timed[odd], timed[odd + 1], printed[odd], due[odd]
+    step = _nearest(printed, due, runs.modulus)
+    is_off = np.abs(step - due) > _DRIFT * np.abs(due) + _JITTER
+    is_pause = (step != printed) & (is_off | ((printed > 0) & (printed <= _WAKING)))
+    is_cut = step > _PAUSE * np.maximum(due, 0) + _JITTER
     # Without headings, only the numbers show a new start.
-    goes_back = step <= 0 and due > 1 / 2
-    starts_afresh = mark.number <= 1 and printed <= 0 and step > _JITTER
-    return None if run.first is None and (goes_back or starts_afresh) else timed.number + step
+    goes_back = (step <= 0) & (due > 1 / 2) & (marks.outcome[a] > Outcome.UNKNOWN)
+    starts_afresh = (marks.number[b] <= 1) & (printed <= 0) & (step > _JITTER)
+    is_cut |= ~runs.has_start[marks.run[b]] & (goes_back | starts_afresh)
+    starts[b[np.where(is_pause, printed <= 0, is_cut)]] = True
+    counted = np.cumsum(steps)
+    steps[b] += np.where(is_pause, printed, step) - (counted[b] - counted[a])
+    counted = np.cumsum(steps)
+    return starts, counted + (marks.number - counted)[last_where(starts)]
 
 
-def _nearest(number: int, expected: float, modulus: int | None) -> int:
-    return number + modulus * round((expected - number) / modulus) if modulus else number
+def _nearest(numbers: Ints, expected: Floats | int, modulus: int) -> Ints:
+    if not modulus:
+        return numbers
+    return numbers + modulus * np.rint((expected - numbers) / modulus).astype(np.int64)
 
 
-def _filled(marks: Sequence[Mark], interval: float) -> Checks:
-    """Return every ping from the first to the last whose outcome is known."""
-    settled = [mark.number for mark in marks if mark.answered is not None]
-    low, high = min(settled, default=0), max(settled, default=-1)
-    times = {mark.number: mark.sent for mark in reversed(marks) if not isnan(mark.sent)}
-    if (untimed := max(min(times) - low, high - max(times))) > _MOST_UNTIMED:
+def _ends(marks: Marks, run_of: Ints, runs: Runs, intervals: Floats) -> list[Marks]:
+    """Return marks for the first and last pings that headings and totals tell of."""
+    has_start, first, count = runs.has_start[run_of], runs.first[run_of], runs.sent[run_of]
+    if not (has_start.any() or count.any()):
+        return []
+    interval, duration = intervals[run_of], runs.duration[run_of]
+    opens = has_start & (np.diff(run_of, prepend=-1) > 0)
+    closes = (count > 0) & (np.diff(run_of, append=-1) != 0)
+    for stretch in np.flatnonzero(
+        opens & closes & (count > _PAUSE * duration / interval + _JITTER)
+    ):
+        raise TomophyloError(
+            f"{count[stretch]:,} do not fit in the time that the log gives: is it damaged?"
+        )
+    stretches, last = np.arange(len(run_of)), first + count - 1
+    # Without its heading, a run's numbers are known only up to the wraps.
+    latest = marks.number[np.searchsorted(marks.run, stretches, side="right") - 1]
+    last = np.where(has_start, last, _nearest(last, 1.0 * latest, runs.modulus))
+    closes &= opens | ~has_start
+    timed = np.flatnonzero(~np.isnan(marks.sent))
+    timed = timed[np.searchsorted(marks.run[timed], stretches)]
+    ended = marks.sent[timed] - (marks.number[timed] - first) * interval + duration
+    # The last ping may have been on its way when the program ended, unless none was answered.
+    is_answered = np.bincount(marks.run, marks.outcome == Outcome.ANSWERED) > 0
+    settled, whole = np.maximum(last - is_answered, first), opens & closes
+    return [
+        Marks.bare(stretches[opens], first[opens], Outcome.LOST),
+        Marks.bare(stretches[closes], settled[closes], Outcome.LOST),
+        Marks.bare(stretches[whole], last[whole], Outcome.UNKNOWN, ended[whole]),
+    ]
+
+
+def _filled(marks: Marks, intervals: Floats) -> tuple[Checks, Ints]:
+    """Return each stretch's pings from the first to the last with an outcome, and their stretch."""
+    is_timed, is_settled = ~np.isnan(marks.sent), marks.outcome > Outcome.UNKNOWN
+    low, high = _bounds(marks, slice(None), len(intervals))
+    first_timed, last_timed = _bounds(marks, is_timed, len(intervals))
+    if (untimed := np.maximum(first_timed - low, high - last_timed).max()) > MOST_UNTIMED:
         raise TomophyloError(f"a log claims {untimed:,} lost pings past its times: is it damaged?")
-    check_size(1, high - low)
-    numbers = np.arange(low, high + 1)
-    answered = np.isin(numbers, [mark.number for mark in marks if mark.answered])
-    known, sent = np.array(sorted(times.items())).T
-    paces = np.append(np.diff(sent) / np.diff(known), interval)
-    paces[paces > _PAUSE * interval] = interval
-    before = np.maximum(np.searchsorted(known, numbers, side="right") - 1, 0)
-    steps = numbers - known[before]
-    sent = sent[before] + steps * np.where(steps < 0, interval, paces[before])
-    trips = np.full(len(numbers), nan)
-    for mark in reversed(marks):
-        if mark.answered:
-            trips[mark.number - low] = mark.round_trip
-    return _without_pause_effects(single_packets(sent, answered, trips), interval)
+    check_size(1, int((high - low).sum()))
+    stretch, numbers = ranges(low, high + 1)
+    offsets = np.cumsum(high + 1 - low) - high - 1
+    cells = marks.number + offsets[marks.run]
+    sent, trips = np.full((2, len(numbers)), np.nan)
+    sent[cells[is_timed][::-1]] = marks.sent[is_timed][::-1]  # the first mark of a ping holds
+    answered, is_answer = np.zeros(len(numbers), dtype=bool), marks.outcome == Outcome.ANSWERED
+    answered[cells[is_answer]] = True
+    trips[cells[is_answer][::-1]] = marks.round_trip[is_answer][::-1]
+    _interpolate(sent, stretch, intervals)
+    first, last = _bounds(marks, is_settled, len(intervals))
+    kept = (numbers >= first[stretch]) & (numbers <= last[stretch])
+    kept[_lost_to_damage(marks, cells, stretch)] = False
+    pings, stretch = single_packets(sent[kept], answered[kept], trips[kept]), stretch[kept]
+    return _without_pause_effects(pings, stretch, intervals)
 
 
-def _without_pause_effects(pings: Checks, interval: float) -> Checks:
+def _bounds(marks: Marks, rows: Bools | slice, stretches: int) -> tuple[Ints, Ints]:
+    """Return the lowest and the highest number in each stretch, among some marks."""
+    low, high = np.full(stretches, 2**62), np.full(stretches, -(2**62))
+    stretch, numbers = marks.run[rows], marks.number[rows]
+    np.minimum.at(low, stretch, numbers)
+    np.maximum.at(high, stretch, numbers)
+    return low, high
+
+
+def _interpolate(sent: Floats, stretch: Ints, intervals: Floats) -> None:
+    """Fill in the missing times: evenly between known ones, or else at the usual interval."""
+    missing, known = np.flatnonzero(np.isnan(sent)), np.flatnonzero(~np.isnan(sent))
+    place = np.searchsorted(known, missing)
+    a, b = known[np.maximum(place - 1, 0)], known[np.minimum(place, len(known) - 1)]
+    own = stretch[missing]
+    a, b = np.where(stretch[a] == own, a, b), np.where(stretch[b] == own, b, a)
+    paces = (sent[b] - sent[a]) / np.maximum(b - a, 1)
+    paces = np.where((a == b) | (paces > _PAUSE * intervals[own]), intervals[own], paces)
+    sent[missing] = sent[a] + (missing - a) * paces
+
+
+def _lost_to_damage(marks: Marks, cells: Ints, stretch: Ints) -> Ints:
+    """Return the pings that have no line, where enough lines were damaged to have held them."""
+    rows = np.flatnonzero((marks.damage >= 0) & (marks.outcome > Outcome.UNKNOWN))
+    if not len(rows) or not np.ptp(marks.damage[rows]):
+        return rows[:0]
+    rows = rows[np.argsort(cells[rows], kind="stable")]
+    a, b = cells[rows[:-1]], cells[rows[1:]]
+    gaps = (b > a) & (b - a - 1 <= np.diff(marks.damage[rows])) & (stretch[a] == stretch[b])
+    return ranges(a[gaps] + 1, b[gaps])[1]
+
+
+def _without_pause_effects(pings: Checks, stretch: Ints, intervals: Floats) -> tuple[Checks, Ints]:
     """Discard what a suspended program made of the ping that was under way when it stopped.
 
     It finds that ping timed out, or answered after the whole pause.
     """
-    waits = np.diff(pings.times, append=pings.times[-1:])
-    paused = waits > (_JITTER + 1) * interval
-    pings.round_trips[paused & (pings.round_trips > waits / 2)] = nan
-    lost = np.pad(pings.lost > 0, 1)
-    kept = ~(paused & lost[1:-1] & ~lost[:-2] & ~lost[2:])
-    return Checks(*(column[kept] for column in pings))
+    waits = np.diff(pings.times)
+    paused = np.flatnonzero(
+        (waits > (_JITTER + 1) * intervals[stretch[1:]]) & (np.diff(stretch) == 0)
+    )
+    if not len(paused):
+        return pings, stretch
+    pings.round_trips[paused[pings.round_trips[paused] > waits[paused] / 2]] = np.nan
+    lost = np.append(pings.lost > 0, False)
+    alone = paused[lost[paused] & ~lost[paused - 1] & ~lost[paused + 1]]
+    return Checks(*(np.delete(column, alone) for column in pings)), np.delete(stretch, alone)

@@ -31,26 +31,34 @@ _USUAL_PACKING = 10  # real text seldom unpacks to more times its size
 _IN_WORD = np.array([code > 127 or chr(code).isalnum() or chr(code) in "._" for code in range(256)])
 
 
-def blocks(source: Source, size: int = CHUNK_BYTES) -> Iterator[tuple[int, bytes]]:
+def blocks(
+    source: Source, size: int = CHUNK_BYTES, *, is_checked: bool = True
+) -> Iterator[tuple[int, bytes]]:
     """Yield runs of whole lines as UTF-8, each with the number of its first line.
 
     A log whose compressed data are damaged ends at its last whole line, with a warning.
+
+    Args:
+        is_checked: If not, bytes that are not UTF-8 are left as they are, and each run of NULs
+            becomes one. That suits a reader that wants only ASCII and can pass over damage.
     """
     has_lines = False  # one alone may be any file's heading
     try:
-        for line, block in _blocks(source, size):
-            has_lines = line > 1 or block.count(b"\n") > 1
+        for line, block in _blocks(source, size, is_checked):
+            has_lines = line > 1 or block.find(b"\n") < block.rfind(b"\n")
             yield line, block
     except DamagedError as error:
         if not (source.is_log and has_lines):
             raise
+        source.is_cut_off = True
         warn(f"{error}, so it was read only up to there")
 
 
-def _blocks(source: Source, size: int) -> Iterator[tuple[int, bytes]]:
+def _blocks(source: Source, size: int, is_checked: bool) -> Iterator[tuple[int, bytes]]:
     pending: list[bytes] = []
     line, guessed = 1, False
-    for chunk in chain(_plain_newlines(_transcoded(source, size)), [b""]):
+    chunks = _plain_newlines(_transcoded(source, size))
+    for chunk in chain(chunks if is_checked else map(_with_short_padding, chunks), [b""]):
         end = chunk.rfind(b"\n") + 1
         if chunk and not end:
             pending.append(chunk)
@@ -58,7 +66,10 @@ def _blocks(source: Source, size: int) -> Iterator[tuple[int, bytes]]:
                 raise source.error(f"the line is past the limit of {MAX_ROW_BYTES >> 20} MiB", line)
             continue
         block, pending = b"".join([*pending, memoryview(chunk)[:end]]), [chunk[end:]]
-        block, guessed = _checked(source, block, line, guessed)
+        if is_checked:
+            block, guessed = _checked(source, block, line, guessed)
+        elif not block.isascii():
+            block = block.replace(codecs.BOM_UTF8, b"")
         if block:
             yield line, block
         line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
@@ -114,8 +125,17 @@ def lines(source: Source) -> Iterator[tuple[int, str]]:
 
 def opening(source: Source) -> str:
     """Return the start of the text, roughly decoded, to detect its format."""
+    return opening_bytes(source).decode(errors="replace")
+
+
+def opening_bytes(source: Source) -> bytes:
+    """Return the start of the text, which may not be valid UTF-8."""
     start = next(_plain_newlines(_transcoded(source, _HEAD_BYTES)), b"")
-    return start.decode(errors="replace").replace("\ufeff", "")
+    return start if start.isascii() else start.replace(codecs.BOM_UTF8, b"")
+
+
+def _with_short_padding(chunk: bytes) -> bytes:
+    return re.sub(b"\0+", b"\0", chunk) if b"\0" in chunk else chunk
 
 
 def _checked(source: Source, block: bytes, line: int, guessed: bool) -> tuple[bytes, bool]:

@@ -8,6 +8,7 @@ from itertools import islice
 from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.text import decoding
+from tomophylo.io.text.prefixes import without_prefix
 from tomophylo.io.traceroutes.traces import is_address
 
 _LONGEST_LINE = 4000  # far past any hop, and it bounds the patterns' work
@@ -21,7 +22,8 @@ UNREACHABLE_MARK = re.compile(r"(?<!\S)!(?:[A-Za-z]|<?\d)")  # a bare ! only tel
 def opening(sniffer: Sniffer) -> list[str]:
     """Return the first lines that are not blank."""
     filled = re.finditer(r"(?m)^[^\S\n]*\S.*", sniffer.text)
-    return [line[0][:_LONGEST_LINE] for line in islice(filled, _OPENING_LINES)]
+    bare = (without_prefix(line[0][:_LONGEST_LINE]) for line in islice(filled, _OPENING_LINES))
+    return [line for line in bare if line.strip()]
 
 
 def lines(source: Source) -> Iterator[tuple[int, str]]:
@@ -32,7 +34,7 @@ def lines(source: Source) -> Iterator[tuple[int, str]]:
         if not (source.encoding or line.isascii()):
             with suppress(UnicodeEncodeError):  # UTF-16 has been decoded already
                 line = read.encode("latin-1").decode(errors="replace").replace("\ufeff", "")
-        if line.strip():
+        if (line := without_prefix(line)).strip():
             yield number, line
 
 

@@ -1,118 +1,154 @@
-"""The log of ``fping -D`` with ``-l``, ``-c`` or ``-C``: rounds of one ping to each host."""
+"""Splits the lines of fping into runs, in which each round is one ping to each host."""
 
-import re
-from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
-from math import isnan, nan
-from statistics import median
 
-from tomophylo.alignment.pings.schedule import Mark, Run
-from tomophylo.io.logs.pings.line_kinds import NEEDS_TIMES, is_damaged, round_trip_seconds
-from tomophylo.io.source import Source
-from tomophylo.io.tables.unread import Unread
-from tomophylo.io.text.decoding import lines
+import numpy as np
 
-_HOST = r"(\S+)(?: \(\S+\))? +: "
-OUTCOME = re.compile(
-    rf"(?:\[(\d{{1,10}}\.\d+)\] )?{_HOST}\[(\d{{1,10}})\], "
-    r"(?:timed out|\d+ bytes, (\d+(?:\.\d+)?(?:e\+\d+)?) ms)"
-)
-_TOTALS = re.compile(
-    rf"{_HOST}(?:xmt/rcv/%(?:loss|return) = (\d{{1,10}})/|((?:(?:[\d.]+|-)(?: |$))+)$)"
-)
+from tomophylo.alignment.pings.marks import Marks, Outcome, Runs, groups, last_where, ranges
+from tomophylo.io.logs.pings.line_kinds import Kind
+from tomophylo.io.logs.pings.line_table import NEEDS_TIMES, Lines
+from tomophylo.model.base import Floats, Ints
+from tomophylo.model.errors import warn
+from tomophylo.model.vocabulary import check_size
+
+FPING_KINDS = (Kind.FPING_ANSWER, Kind.FPING_TIMEOUT, Kind.FPING_TOTALS)
 _ROUNDING = 0.005  # seconds by which two answers to one ping may differ on when it was sent
+_MOST_ROUNDS_LATE = 100  # a line whose number falls by more than this is of a new run
 # Without -t, a ping times out after the period, but after two seconds at most.
 _DEFAULT_PERIOD, _LONGEST_TIMEOUT = 1.0, 2.0
 
 
+def fping_runs(lines: Lines) -> Iterator[tuple[str, Runs]]:
+    """Yield each host's runs. Old versions of fping print no line for a lost ping."""
+    is_result = lines.are(Kind.FPING_ANSWER, Kind.FPING_TIMEOUT)
+    if not is_result.any():
+        return
+    rounds = _Rounds(lines[is_result], _sent(lines, is_result))
+    is_totals = lines.are(Kind.FPING_TOTALS)
+    totals, before = lines[is_totals], np.maximum(np.cumsum(is_result)[is_totals] - 1, 0)
+    is_own = totals.writer == rounds.lines.writer[before]
+    totals, run = totals[is_own], rounds.run[before[is_own]]
+    rows_of, totals_of = dict(groups(rounds.lines.host)), dict(groups(totals.host))
+    none = np.empty(0, dtype=np.intp)
+    for host in rows_of | totals_of:
+        own = totals_of.get(host, none)
+        yield lines.words[host], rounds.runs(rows_of.get(host, none), run[own], totals.number[own])
+
+
 class _Rounds:
-    """One start of fping. Its hosts share a schedule, which shows what a silent one was sent."""
+    """The results of all hosts. They share a schedule, which shows what a silent one was sent."""
 
-    def __init__(self) -> None:
-        self.hosts: dict[str, dict[int, float | None]] = defaultdict(dict)
-        self.counts: dict[str, int] = {}
-        self._began: dict[int, float] = {}
-        self._top = 0
-        self._trips: dict[str, dict[int, float]] = defaultdict(dict)
-        self._timeouts: dict[str, dict[int, float]] = defaultdict(dict)
+    def __init__(self, lines: Lines, sent: Floats) -> None:
+        self.lines, self._sent = lines, sent
+        self._number, self._answered = lines.number.astype(np.int64), lines.are(Kind.FPING_ANSWER)
+        self._starts = self._run_starts()
+        self.run = np.repeat(np.arange(len(self._starts)), np.diff(self._starts, append=len(lines)))
+        self._low = np.minimum.reduceat(self._number, self._starts)
+        self._high = np.maximum.reduceat(self._number, self._starts)
+        sizes = self._high - self._low + 1
+        check_size(1, int(sizes.sum()))
+        # Rounds are counted through all runs: a ping's round is its number plus its run's offset.
+        self._offset = np.cumsum(sizes) - sizes - self._low
+        self._round = self._number + self._offset[self.run]
+        self._began = np.full(sizes.sum(), np.nan)
+        timed = self._answered | ~np.logical_or.reduceat(self._answered, self._starts)[self.run]
+        times = np.where(self._answered, sent, sent - self._timeout())
+        self._began[self._round[timed][::-1]] = times[timed][::-1]
 
-    def is_over(self, host: str, number: int, sent: float | None) -> bool:
-        """Say whether this outcome must be of a later start."""
-        if number in (own := self.hosts.get(host, {})):
-            earlier = own[number]
-            if sent is None or earlier is not None:
-                return sent is None or earlier is None or abs(sent - earlier) > _ROUNDING
-            if sent > self._timeouts[host][number]:  # a late answer's ping left before its timeout
-                return True
-        return sent is not None and number < self._top - 1 and sent > self._began[self._top]
+    def runs(self, rows: Ints, counted_runs: Ints, counts: Floats) -> Runs:
+        """Return one host's runs, from its lines and what its totals say was sent."""
+        if len(rows):
+            self._refuse_if_mixed(rows)
+        run, answered = self.run[rows], self._answered[rows]
+        runs = np.union1d(run[np.diff(run, prepend=-1) > 0], counted_runs)
+        low, high, offset = self._low[runs], self._high[runs], self._offset[runs]
+        own, number = np.searchsorted(runs, run), self._number[rows]
+        sent = np.where(answered, self._sent[rows], np.nan)
+        outcome = np.where(answered, Outcome.ANSWERED, Outcome.LOST)
+        damage = self.lines.damage
+        printed = Marks(own, number, sent, outcome, self.lines.seconds[rows], damage[rows])
 
-    def add(self, host: str, number: int, sent: float | None, printed: float, trip: float) -> None:
-        """Take in an answer to the ping that was sent then, or with None a timeout."""
-        self.hosts[host][number] = sent
-        if sent is None:
-            self._timeouts[host][number] = printed
-        else:
-            self._trips[host][number] = trip
-            self._began.setdefault(number, sent)
-            self._top = max(self._top, number)
+        # The rounds in which it did not answer have the other hosts' times.
+        lag = np.zeros(len(runs))
+        lag[own[answered][::-1]] = (sent - self._began[self._round[rows]])[answered][::-1]
+        which, numbers = ranges(low, high + 1)
+        is_silent = np.ones(len(numbers), dtype=bool)
+        is_silent[
+            (np.searchsorted(which, np.arange(len(runs))) - low)[own[answered]] + number[answered]
+        ] = False
+        which, numbers = which[is_silent], numbers[is_silent]
+        times = self._began[numbers + offset[which]] + lag[which]
+        silent = Marks.bare(which, numbers, Outcome.UNKNOWN, times)
 
-    def runs(self) -> Iterator[tuple[str, Run]]:
-        """Yield each host's run. Old versions print no line for a lost ping."""
-        numbers = [number for own in self.hosts.values() for number in own]
-        low, high = min(numbers, default=0), max(numbers, default=0)
-        for host in self.hosts | self.counts:
-            own = self.hosts.get(host, {})
-            # A log may begin and end in the middle of a round.
-            first, last = low + (low > 0), max(high, self.counts.get(host, 0) - 1) - 1
-            trips, unanswered = self._trips[host], self._sent_by_timeouts(host)
-            marks = [
-                Mark(n, unanswered.get(n, nan)) if t is None else Mark(n, t, True, trips[n])
-                for n, t in own.items()
-            ]
-            marks += [Mark(first), Mark(last)] if first <= last else []
-            marks += self._while_silent({n: t for n, t in own.items() if t is not None})
-            yield host, Run(sorted(marks, key=lambda mark: mark.number))
+        # A log may begin and end in the middle of a round.
+        last = high.copy()
+        np.maximum.at(last, np.searchsorted(runs, counted_runs), counts.astype(np.int64) - 1)
+        whole = np.flatnonzero(low + (low > 0) < last)
+        ends = np.append(self._starts[1:], len(damage)) - 1
+        edges = [
+            Marks.bare(whole, edge[whole], Outcome.LOST)._replace(damage=damage[row[runs[whole]]])
+            for edge, row in ((low + (low > 0), self._starts), (last - 1, ends))
+        ]
+        marks = Marks.joined([printed, silent, *edges])
+        order = np.argsort(marks.run * 2**34 + marks.number, kind="stable")
+        return Runs.bare(marks.at(order), self.lines.file[self._starts[runs]])
 
-    def _sent_by_timeouts(self, host: str) -> dict[int, float]:
-        """Return sending times from the times of the timeouts, if no host ever answered."""
-        if self._began:
-            return {}
-        timeouts = self._timeouts[host]
-        periods = [(b - a) / (n - m) for (m, a), (n, b) in pairwise(timeouts.items())]
-        timeout = min(median(periods or [_DEFAULT_PERIOD]), _LONGEST_TIMEOUT)
-        return {number: printed - timeout for number, printed in timeouts.items()}
+    def _run_starts(self) -> Ints:
+        """Return the first line of each start of fping."""
+        number, sent, answered = self._number, self._sent, self._answered
+        # Pairs of lines that cannot be of one run. First, two results for the same ping:
+        key = self.lines.host.astype(np.int64) * 2**34 + number
+        order = np.concatenate([rows for _, rows in groups(self.lines.host)])
+        order = order[np.argsort(key[order], kind="stable")]
+        same = np.flatnonzero(np.diff(key[order]) == 0)
+        a, b = order[same], order[same + 1]
+        differ = ~answered[b] | (sent[b] > sent[a] + _ROUNDING)
+        pairs = [(a[differ], b[differ])]
+        # Then an answer that was sent later with a lower number,
+        rows = np.flatnonzero(answered)
+        falls = np.flatnonzero((np.diff(number[rows]) < -1) & (np.diff(sent[rows]) > 0))
+        pairs.append((rows[falls], rows[falls + 1]))
+        # and neighbours from different writers or files, or with far-apart numbers.
+        apart = (np.diff(self.lines.writer) > 0) | (np.diff(self.lines.file) != 0)
+        rows = np.flatnonzero(apart | (np.diff(number) < -_MOST_ROUNDS_LATE))
+        pairs.append((rows, rows + 1))
+        earlier, later = np.concatenate(pairs, axis=1)
+        order, starts = np.argsort(later), [0]
+        for one, other in zip(earlier[order].tolist(), later[order].tolist(), strict=True):
+            if one >= starts[-1]:
+                starts.append(other)
+        return np.array(starts)
 
-    def _while_silent(self, answers: dict[int, float]) -> Iterator[Mark]:
-        """Yield the other hosts' times before a host's first answer, and after its last."""
-        low, high = min(answers, default=0), max(answers, default=-1)
-        for number, began in self._began.items():
-            if not low <= number <= high:
-                edge = low if number < low else high
-                lag = answers[edge] - self._began[edge] if answers else 0
-                yield Mark(number, began + lag, None)
+    def _timeout(self) -> float:
+        """Return fping's default timeout, for the runs in which only timeouts have times."""
+        rows = np.flatnonzero(~self._answered)
+        rows = rows[self.lines.host[rows] == self.lines.host[rows[:1]].sum()]
+        is_next = (np.diff(self._number[rows]) == 1) & (np.diff(self.run[rows]) == 0)
+        periods = np.diff(self._sent[rows])[is_next]
+        return min(float(np.median(periods)) if len(periods) else _DEFAULT_PERIOD, _LONGEST_TIMEOUT)
+
+    def _refuse_if_mixed(self, rows: Ints) -> None:
+        """Refuse a host whose numbers count on from one run to the next in the same file."""
+        ends = np.flatnonzero(np.diff(self.run[rows]))
+        a, b, lines = rows[ends], rows[ends + 1], self.lines
+        goes_on = (self._number[b] == self._number[a] + 1) & (self._number[a] > 1)
+        for row in b[goes_on & (lines.file[a] == lines.file[b])][:1]:
+            raise lines.error(row, "several fpings wrote here at once: give each a file")
 
 
-def fping_runs(source: Source, damaged: Unread) -> Iterator[tuple[str, Run]]:
-    """Yield each host with its run, for each start of fping."""
-    rounds, latest = _Rounds(), dict[str, int]()
-    for place, line in lines(source):
-        if found := OUTCOME.match(line.strip()):
-            time, host, digits, trip = found.groups()
-            if time is None:
-                raise source.error(f"this ping has no time. {NEEDS_TIMES}", place)
-            number = int(digits)
-            seconds = round_trip_seconds(float(trip), source) if trip else nan
-            sent = float(time) - (0 if isnan(seconds) else seconds) if trip else None
-            if rounds.is_over(host, number, sent):
-                yield from rounds.runs()
-                rounds = _Rounds()
-            if host not in rounds.hosts and latest.get(host) == number - 1 > 1:
-                raise source.error("several fpings wrote here at once: give each a file", place)
-            rounds.add(host, number, sent, float(time), seconds)
-            latest[host] = number
-        elif found := _TOTALS.match(line.strip()):
-            host, count, trips = found.groups()
-            rounds.counts[host] = int(count) if count else len(trips.split())
-        damaged.lines += is_damaged(line.strip(), was_read=bool(found))
-    yield from rounds.runs()
+def _sent(lines: Lines, is_result: np.ndarray) -> Floats:
+    """Return when each answered ping was sent, and when each timeout was printed."""
+    sent = lines.sent()
+    if len(rows := np.flatnonzero(is_result & np.isnan(sent))):
+        is_date = lines.are(Kind.STAMP)
+        date = last_where(is_date)[rows]
+        for row in rows[~is_date[date] | (lines.writer[date] != lines.writer[rows])][:1]:
+            raise lines.error(row, f"this ping has no time. {NEEDS_TIMES}")
+        waits = lines.number[rows] + lines.are(Kind.FPING_TIMEOUT)[rows]
+        sent[rows] = lines.time[date] + waits * _DEFAULT_PERIOD
+        if lines.number[rows].any():
+            warn(
+                "fping's lines have no times, so its rounds are taken to be a second apart from "
+                "the date above them: add -D"
+            )
+    return sent[is_result]

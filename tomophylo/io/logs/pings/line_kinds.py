@@ -1,68 +1,154 @@
-"""The lines that ping prints, on Linux, BSD, macOS and BusyBox."""
+"""The lines of ping and fping, told by their shape so that any language will do.
+
+A line is given with a character for each byte, and its digits may all be 0.
+"""
 
 import re
-from math import nan
+from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
-from tomophylo.io.source import Source
-from tomophylo.model.errors import warn
+from tomophylo.io.text.prefixes import Prefix, prefix_of
+from tomophylo.io.text.shapes import Span
 
-_TARGET = re.compile(
-    r"(?m)^PING6?(?:\(.*--> *(\S+)| .*?\(([\da-fA-F.:]*[.:][\da-fA-F.:]*)(?:%[^\s)]+)?\))"
+
+class Kind(IntEnum):
+    """What a line is."""
+
+    REMARK = 0  # known to hold no result
+    UNKNOWN = 1
+    STAMP = 2  # a time, and nothing else
+    HEADING = 3
+    HEADING_FROM_0 = 4  # of BSD, macOS or BusyBox, whose first ping has the number 0
+    TOTALS = 5
+    ANSWER = 6
+    MARKED_ANSWER = 7  # a duplicate, or from another address
+    NO_ANSWER = 8  # printed as the next ping is sent
+    ERROR = 9  # may be printed much later
+    WINDOWS_HEADING = 10
+    WINDOWS_ANSWER = 11
+    WINDOWS_ERROR = 12
+    SENTENCE = 13  # in a log of Windows, a timeout or a failure to send
+    FPING_ANSWER = 14
+    FPING_TIMEOUT = 15
+    FPING_TOTALS = 16
+
+
+class Line(NamedTuple):
+    """A line's kind and where its fields are.
+
+    Attributes:
+        is_torn: Whether it follows the remains of another line.
+        listed: How many results ``fping -C`` lists on it.
+    """
+
+    kind: Kind
+    fields: dict[str, Span]
+    prefix: Prefix
+    is_torn: bool = False
+    listed: int = 0
+
+
+_ADDRESS = (
+    r"(?<![\w.:-])(?P<host>\d{1,3}(?:\.\d{1,3}){3}|[\da-fA-F]{0,4}:[\da-fA-F]{0,4}:"
+    r"(?:[\da-fA-F:.]*[\da-fA-F])?)(?:%[\w.-]+)?(?![\w.-])"
 )
-_REPLY = re.compile(
-    r"(?:\[(\d+\.\d+)\] |(\d\d:\d\d:\d\d\.\d+) )?\d+ bytes from (?:\S+ \()?([^\s%()]+?)"
-    r"(?:%\S+?)?\)?[:,] (?:icmp_[sr]eq|seq)=(\d{1,10}) (?:.*?time[=<](\d+(?:[.,]\d+)?) ?ms)?"
+_HOST = rf"(?:[^\s()]+ \()?{_ADDRESS}"
+_WORDS = r"[^\d=]*?"
+_NUMBER = r"(?P<number>\d{1,10})"
+_SEQUENCE = rf"{_WORDS}(?:[sr]eq ?=|seq |sql=|[\x80-\xff]=){_NUMBER}"
+_TRIP = r"[=<] ?(?P<ms>\d+(?:[.,]\d+)?) ?(?:ms|[\x80-\xff]+)"
+# Some languages put the size after the address.
+_ANSWER = (
+    rf"(?:{_WORDS}\d+ ?)?{_WORDS}{_HOST}(?:{_WORDS} \d+)?{_SEQUENCE}(?: ident=\d+)?"
+    rf"(?= (?i:ttl|hlim) ?=|{_WORDS}{_TRIP.replace('?P<ms>', '?:')})"
+    rf"(?: (?i:ttl|hlim) ?=\d+)?(?:{_WORDS}{_TRIP})?"
 )
-_STAMP = re.compile(r"\[\d{9,10}\.\d+\]")
-# What is left of a result when its line lost its start, its middle or its end.
-_FRAGMENT = re.compile(
-    r"^\[\d{9}|^\[\d*$|^\d\d:\d\d:\d\d\.\d|\bbytes(?: from|,)|seq=|ttl=\d|time=\d|timed out|avg, "
+_PING = r"(?:PING\d?|[\x80-\xff]{8}) (?P<name>[^\s(]+) ?\((?:[^\s()]+ \()?" + _ADDRESS + r"\)+"
+_FPING = r"(?P<host>\S+)(?: \(\S+\))? +: "
+_OTHER_ADDRESS = r" *\[<- [^\]]+\]"  # fping 5 prints this after the line feed of an answer
+_PATTERNS = (
+    (
+        Kind.FPING_ANSWER,
+        rf"{_FPING}\[{_NUMBER}\], \d+ bytes, (?P<ms>\d+(?:\.\d+)?(?:e\+\d+)?) ms"
+        rf"(?: \([^()\[]*\))*(?:{_OTHER_ADDRESS})?",
+    ),
+    (Kind.FPING_TIMEOUT, rf"{_FPING}\[{_NUMBER}\], timed out(?: \([^()\[]*\))*"),
+    (Kind.FPING_TOTALS, rf"{_FPING}xmt/rcv/%(?:loss|return) = {_NUMBER}/[^\[]*"),
+    (Kind.FPING_TOTALS, rf"{_FPING}(?P<list>(?:(?:[\d.]+|-)(?: |$))+)"),
+    (Kind.MARKED_ANSWER, rf"{_ANSWER}(?: ?\([^\d()]*!\))+"),
+    (Kind.ANSWER, rf"{_ANSWER}(?: ?\([^\d()]*\))?\a?"),
+    (Kind.HEADING_FROM_0, rf"{_PING}(?: from (?P<via>\S+))?: \d+ data bytes.*"),
+    (Kind.HEADING_FROM_0, rf"PING\d\(.*--(?:>|\\u\d+e) *{_ADDRESS}"),
+    # The interface names the path best, since its address may change.
+    (Kind.HEADING, rf"{_PING} \S+ [\da-f.:]+(?:%\S+)? (?P<via>[A-Za-z][\w.@-]*) ?:.*"),
+    (Kind.HEADING, rf"{_PING}(?: [^\s\d]+ (?P<via>[\da-f]*[.:][\da-f.:]+) )?[^\[]*"),
+    (
+        Kind.TOTALS,
+        rf"{_WORDS}{_NUMBER}[^\d=%]*(?:,|\xef\xbc\x8c)[^\d=%]*(?P<received>\d{{1,10}})(?: \D+|, )"
+        r"(?:.*%[^\d%]*|[^%]*?time )?(?:(?<=\D)(?P<ms>\d{1,15}) ?(?:ms|[\x80-\xff]+))?",
+    ),
+    (
+        Kind.TOTALS,
+        r"(?P<number>\d{1,10}) packets transmitted, (?P<received>\d{1,10}) [a-z ]*received",
+    ),
+    (
+        Kind.REMARK,
+        r"(?:--|#|\^C$|Control-C|ICMP |Vr HL |\d  \d  [\da-f]{2} |pipe \d|wrong data byte).*"
+        r"|\d+ bytes from .*: [A-Z].*|[^=]*/[^=]*/[^=]*= ?[\d.,]+/.*"
+        r"|.*(?:duplicate for|(?i:warning)|sendmsg|sendto|while sending ping).*"
+        r"|[\d.]+ (?:targets|alive|unreachable|unknown addresses|timeouts|(?:other )?ICMP).*"
+        r"|[\d.]+ (?:ms|sec) \(.*"
+        # The closing statistics of Windows.
+        r"|(?:[^\d=]+= ?\d+[^\d=]*){3}(?:\(\d+ ?%[^\d=]*)?|\(\d+ ?%[^\d=]*",
+    ),
+    (Kind.NO_ANSWER, rf"{_SEQUENCE}[^\d=]*"),
+    (Kind.ERROR, rf"{_WORDS}{_HOST}{_SEQUENCE} [^\d\s][^\[]*"),
+    (Kind.WINDOWS_ANSWER, rf"{_WORDS}{_ADDRESS}(?:{_WORDS}=\d+)?{_WORDS} ?{_TRIP}(?: TTL=\d+)?"),
+    (
+        Kind.WINDOWS_HEADING,
+        rf"{_WORDS}(?:(?<!\S)(?P<name>[\w.-]+) \[)?{_ADDRESS}\]?"
+        rf"(?: [^\s\d]+ (?P<via>[\da-f]*[.:][\da-f.:]+))? {_WORDS}\d+[^\d=]+[:.]",
+    ),
+    (Kind.WINDOWS_ERROR, rf"{_WORDS}{_ADDRESS}{_WORDS}: [^\d=]+"),
+    (Kind.REMARK, rf"(?:{_WORDS}{_ADDRESS})?[^\d=]*:"),
+    (Kind.SENTENCE, r"[^\d=]{8,}(?:\.|\xe3\x80\x82|\xa1\xa3|\x81B)"),
 )
-# Messages that hold no result of their own: an ICMP error as BSD prints it, a copy, a warning.
-_REMARK = re.compile(r"\d+ bytes from .*: [A-Z]|duplicate for|ICMP |(?i:warning)")
-_LONGEST_ROUND_TRIP_MS = 600_000  # no packet lives for ten minutes
-NEEDS_TIMES = (
-    "Separate pings are lined up by time: run ping -D (on macOS, ping --apple-time) or "
-    "fping -D -l, and keep the lines as they are printed"
-)
+_COMPILED = [(kind, re.compile(rf"(?a)[ \t]*(?:\^C)?(?:{text})[ \t]*")) for kind, text in _PATTERNS]
+_LEFT_OVER = re.compile(rf"(?:{_OTHER_ADDRESS})*")
+# Where a line may start again after one that was torn off.
+_RESTART = re.compile(r'(?=\[\d|PING|\{"log"|\d{4}-\d\d-\d\d|[A-Z][a-z]{2} [ \d]\d \d\d:)')
+_LONGEST = 600  # far past any line but the list of fping -C, and it bounds the patterns' work
 
 
-class Reply(NamedTuple):
-    """An answer. ``time`` is as printed by ``-D`` or ``--apple-time``, or is empty."""
-
-    host: str
-    seq: int
-    time: str
-    round_trip_ms: float | None
-
-
-def targets(text: str) -> list[str]:
-    """Return the address in the heading of each run."""
-    return [(bsd or other).partition("%")[0] for bsd, other in _TARGET.findall(text)]
+@lru_cache(2**14)
+def parsed(text: str) -> Line:
+    """Return what a line is. Of a torn line, or one after NULs, the end is read."""
+    start = text.rfind("\0") + 1
+    line = _parsed_from(text, start)
+    if line.kind is Kind.UNKNOWN:
+        for restart in _RESTART.finditer(text, max(start + 1, len(text) - _LONGEST)):
+            if (rest := _parsed_from(text, restart.start())).kind > Kind.STAMP:
+                return rest._replace(is_torn=True)
+    return line._replace(is_torn=start > 0)
 
 
-def is_damaged(line: str, *, was_read: bool) -> bool:
-    """Say whether a line held a result that was not read, such as one torn off by the next."""
-    if was_read:
-        return _STAMP.search(line, 1) is not None
-    return bool(_FRAGMENT.search(line)) and not _REMARK.search(line)
+def _parsed_from(text: str, start: int) -> Line:
+    prefix = prefix_of(text, _past_left_over(text, start))
+    if (start := _past_left_over(text, prefix.start)) > prefix.start:
+        inner = prefix_of(text[: prefix.end], start)
+        prefix = inner._replace(stamp=inner.stamp or prefix.stamp, writer=prefix.writer)
+    if not text[prefix.start : prefix.end].strip():
+        return Line(Kind.STAMP if prefix.stamp else Kind.REMARK, {}, prefix)
+    for kind, pattern in _COMPILED:
+        if prefix.end - prefix.start > _LONGEST and kind is not Kind.FPING_TOTALS:
+            continue
+        if found := pattern.fullmatch(text, prefix.start, prefix.end):
+            parts = found.groupdict()
+            fields = {name: found.span(name) for name, value in parts.items() if value}
+            return Line(kind, fields, prefix, listed=len(parts.get("list", "").split()))
+    return Line(Kind.UNKNOWN, {}, prefix)
 
 
-def round_trip_seconds(milliseconds: float, source: Source) -> float:
-    """Return the time in flight, or NaN for an impossible one, as a step of the clock gives."""
-    if milliseconds <= _LONGEST_ROUND_TRIP_MS:
-        return milliseconds / 1000
-    warn(
-        f"{source.name} has round trips of over ten minutes, which cannot be real: those pings "
-        "count as answered, with an unknown round trip"
-    )
-    return nan
-
-
-def reply(line: str) -> Reply | None:
-    """Return the answer on this line, if it has one."""
-    if not (found := _REPLY.match(line)):
-        return None
-    epoch, of_day, host, seq, trip = found.groups("")
-    return Reply(host, int(seq), epoch or of_day, float(trip.replace(",", ".")) if trip else None)
+def _past_left_over(text: str, start: int) -> int:
+    return found.end() if (found := _LEFT_OVER.match(text, start)) else start

@@ -1,116 +1,211 @@
-"""The log of ``ping -D`` or ``ping --apple-time`` to one host after another."""
+"""Splits the lines of ping into runs, and names the path that each run pings."""
 
-import re
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from math import isnan, nan
+from pathlib import PurePath
 
-from tomophylo.alignment.pings.schedule import Mark, Run
-from tomophylo.io.logs.clock import Clock
-from tomophylo.io.logs.pings.line_kinds import (
-    NEEDS_TIMES,
-    is_damaged,
-    reply,
-    round_trip_seconds,
-    targets,
-)
-from tomophylo.io.source import Source
-from tomophylo.io.tables.unread import Unread
-from tomophylo.io.text.decoding import lines
+import numpy as np
+
+from tomophylo.alignment.checks import Checks
+from tomophylo.alignment.pings.marks import Marks, Outcome, Runs, groups, last_where
+from tomophylo.io.logs.pings.line_kinds import Kind
+from tomophylo.io.logs.pings.line_table import ANY_NUMBER, NEEDS_TIMES, Lines
+from tomophylo.io.logs.pings.writers import HEADINGS, of_writers_with, unrotated
+from tomophylo.model.base import Bools, Floats, Ints
 from tomophylo.model.errors import counted, warn
 
 _MODULUS = 2**16
-_NAME = re.compile(r"PING6? ([^\s(]+)")
-# The first two are printed as the next ping is sent. An error may come much later.
-UNANSWERED = re.compile(
-    r"(?:\[(\d+\.\d+)\] |(\d\d:\d\d:\d\d\.\d+) )?"
-    r"(?:(no answer yet for|Request timeout for)|From .*?) icmp_[sr]eq[= ](\d{1,10})"
-)
-_TOTALS = re.compile(
-    r"(\d{1,10}) packets transmitted, (\d{1,10}) (?:packets )?received(?:.*time (\d{1,15}) ?ms)?"
-)
+_WINDOWS_INTERVAL, _WINDOWS_TIMEOUT = 1, 4  # seconds
+_NUMBERED = (Kind.ANSWER, Kind.MARKED_ANSWER, Kind.NO_ANSWER, Kind.ERROR)
+_UNNUMBERED = (Kind.WINDOWS_ANSWER, Kind.WINDOWS_ERROR, Kind.SENTENCE)
 
 
-@dataclass
-class _Printed:
-    """One run's lines. An answer's time is a round trip after its ping was sent."""
+class PingRuns:
+    """The starts of ping in some logs, with arrays that have an element for each."""
 
-    name: str = ""
-    address: str = ""
-    has_heading: bool = False
-    marks: list[Mark] = field(default_factory=list)
-    times: list[str] = field(default_factory=list)
-    totals: re.Match[str] | None = None
+    def __init__(self, lines: Lines) -> None:
+        self._lines = lines
+        starts = _starts(lines)
+        self._run, self._first_row = np.cumsum(starts) - 1, np.flatnonzero(starts)
+        self._has_heading = lines.are(*HEADINGS)[self._first_row]
+        totals = lines.are(Kind.TOTALS)
+        self._count = self._first_of(lines.number, totals, 0).astype(np.int64)
+        self._received = self._first_of(lines.received, totals, 0).astype(np.int64)
+        self._duration = self._first_of(lines.seconds, totals, np.nan)
+        self._start = self._start_times()
+        self._answers = self._count_of(lines.are(Kind.ANSWER, Kind.MARKED_ANSWER))
+        # With -q there are only totals, which are one check if the run has a time.
+        self._is_quiet = (self._received > 0) & (self._answers == 0)
+        for run in np.flatnonzero(self._is_quiet & np.isnan(self._start))[:1]:
+            cause = f"ping counted {counted(int(self._received[run]), 'answer')}, but logged none"
+            raise lines.error(self._first_row[run], f"{cause}: run it without -q or -f")
+        untimed = lines.are(Kind.ANSWER, *_UNNUMBERED) & np.isnan(lines.time)
+        for row in np.flatnonzero(untimed & np.isnan(self._start)[self._run])[:1]:
+            raise lines.error(row, f"this answer has no time. {NEEDS_TIMES}")
+        is_used = self._has_heading | (self._count_of(lines.are(*_NUMBERED, *_UNNUMBERED)) > 0)
+        self._names, self._path = self._paths(is_used | (self._count > 0))
 
-    def add(self, number: int, answered: bool | None, time: str = "", trip: float = nan) -> None:
-        """Note what a line tells of a ping."""
-        self.marks.append(Mark(number % _MODULUS, nan, answered, trip))
-        self.times.append(time)
+    def missing_answers(self) -> Ints:
+        """Return, for each file, how many answers ping counted that are not in it."""
+        lines, is_whole = self._lines, self._has_heading & ~self._is_quiet
+        missing = np.maximum(self._received - self._answers, 0) * is_whole
+        for run in np.flatnonzero(missing)[:1]:
+            warn(
+                f"{lines.sources[lines.file[self._first_row[run]]].name}: ping counted "
+                f"{counted(int(self._received[run]), 'answer')}, but the log has "
+                f"{self._answers[run]:,}. Missing answers count as lost, unless a line is damaged"
+            )
+        return np.bincount(lines.file[self._first_row], missing, len(lines.sources)).astype(int)
+
+    def numbered(self) -> Iterator[tuple[str, Runs]]:
+        """Yield each path's runs that have numbered pings."""
+        lines, marks = self._lines, self._marks()
+        heading = lines.kind[self._first_row]
+        from_0 = self._first_of(lines.number, lines.are(*_NUMBERED), 1) == 0
+        first = np.where(from_0 | (heading == Kind.HEADING_FROM_0), 0, 1)
+        is_numbered = ~self._is_quiet & (heading != Kind.WINDOWS_HEADING)
+        is_numbered &= self._count_of(lines.are(*_UNNUMBERED)) == 0
+        path = np.where(is_numbered, self._path, -1)
+        rows_of = dict(groups(path[marks.run]))
+        for code, runs in groups(path):
+            if code >= 0:
+                own = marks.at(rows_of.get(code, slice(0)))
+                yield (
+                    self._names[code],
+                    Runs(
+                        own._replace(run=np.searchsorted(runs, own.run)),
+                        _MODULUS,
+                        has_start=self._has_heading[runs],
+                        first=first[runs],
+                        sent=self._count[runs],
+                        duration=self._duration[runs],
+                        start=self._start[runs],
+                        file=lines.file[self._first_row[runs]],
+                    ),
+                )
+
+    def unnumbered(self) -> Iterator[tuple[str, Checks]]:
+        """Yield the checks that need no schedule: the lines of Windows, and the totals of -q."""
+        quiet = np.flatnonzero(self._is_quiet)
+        for code, rows in groups(self._path[quiet]):
+            sent, received = self._count[quiet[rows]], self._received[quiet[rows]]
+            lost, unknown = np.maximum(sent - received, 0.0), np.full(len(rows), np.nan)
+            yield self._names[code], Checks(self._start[quiet[rows]], 1.0 * sent, lost, unknown)
+        is_result = self._lines.are(*_UNNUMBERED)
+        lines, run = self._lines[is_result], self._run[is_result]
+        lost = ~lines.are(Kind.WINDOWS_ANSWER)
+        # A loss is printed when its wait ends, and the gap before its line shows how long that was.
+        gaps = np.diff(lines.time, prepend=lines.time[:1])
+        waits = np.clip(np.nan_to_num(gaps) - _WINDOWS_INTERVAL, 0, _WINDOWS_TIMEOUT)
+        times = np.where(lost, lines.time - waits, lines.sent())
+        spent = np.append(0, np.cumsum(_WINDOWS_INTERVAL + lost * _WINDOWS_TIMEOUT))[:-1]
+        since_start = spent - spent[np.searchsorted(run, run)]
+        times = np.where(np.isnan(times), self._start[run] + since_start, times)
+        for code, rows in groups(self._path[run]):
+            checks = Checks(times[rows], np.ones(len(rows)), 1.0 * lost[rows], lines.seconds[rows])
+            yield self._names[code], checks
+
+    def _first_of(self, values: np.ndarray, rows: Bools, default: float) -> np.ndarray:
+        """Return each run's first value among some lines."""
+        firsts = np.full(len(self._first_row), default, dtype=values.dtype)
+        firsts[self._run[rows][::-1]] = values[rows][::-1]
+        return firsts
+
+    def _count_of(self, rows: Bools) -> Ints:
+        return np.bincount(self._run[rows], minlength=len(self._first_row))
+
+    def _start_times(self) -> Floats:
+        """Return the time of each run's first line or, if it has none, of the date above it.
+
+        Runs below one date follow each other, as in a script that pings a list of hosts.
+        """
+        lines, rows = self._lines, self._first_row
+        stamp = last_where(lines.are(Kind.STAMP))[rows]
+        has_date = lines.are(Kind.STAMP)[stamp] & (lines.writer[stamp] == lines.writer[rows])
+        has_date &= np.isnan(lines.time[rows]) | (stamp == rows)
+        lengths = np.where(np.isnan(self._duration), np.maximum(self._count - 1, 0), self._duration)
+        spent = np.cumsum(lengths) - lengths
+        since_date = spent - spent[np.searchsorted(stamp, stamp)]
+        return np.where(has_date, lines.time[stamp] + since_date, lines.time[rows])
+
+    def _marks(self) -> Marks:
+        """Return a mark for each numbered line, and one for the ping that a timeout announces."""
+        lines = self._lines
+        is_timeout = lines.are(Kind.NO_ANSWER)
+        rows = np.repeat(
+            np.arange(len(lines)), 1 * lines.are(*_NUMBERED) + (is_timeout & ~np.isnan(lines.time))
+        )
+        is_next = np.diff(rows, prepend=-1) == 0
+        kind = lines.kind[rows]
+        outcome = np.where(kind <= Kind.MARKED_ANSWER, Outcome.ANSWERED, Outcome.LOST)
+        outcome[is_next] = Outcome.UNKNOWN
+        sent = np.where(is_next | (kind == Kind.ANSWER), lines.sent()[rows], np.nan)
+        # In a log that tells of each loss, a gap between two files is a part that was deleted.
+        is_gap = (np.diff(lines.file, prepend=0) != 0) & of_writers_with(lines, Kind.NO_ANSWER)
+        damage = lines.damage + ANY_NUMBER * np.cumsum(is_gap)
+        number = (lines.number[rows].astype(np.int64) + is_next) & (_MODULUS - 1)
+        return Marks(self._run[rows], number, sent, outcome, lines.seconds[rows], damage[rows])
+
+    def _paths(self, is_used: Bools) -> tuple[list[str], Ints]:
+        """Return the receivers' names, and which one each run pings, or -1."""
+        lines, rows, words = self._lines, self._first_row, self._lines.words
+        address = self._first_of(lines.host, _names_target(lines), 0)
+        file = np.where(address, 0, lines.file[rows])
+        keys = np.column_stack([lines.name[rows], address, lines.via[rows], file])[is_used]
+        targets, which = np.unique(keys, axis=0, return_inverse=True)
+        known = defaultdict(set)
+        for name, host, via, _ in targets.tolist():
+            if name:
+                known[host].add((name, via))
+        paths = []
+        for name, host, via, file in targets.tolist():
+            # A run without its heading has the name that other runs give its address.
+            named, through = min(known[host]) if len(known[host]) == 1 else (name, via)
+            source = lines.sources[file]
+            log = source.site or PurePath(unrotated(source.name)).stem
+            log = log if unrotated(source.name) != source.name else source.receiver
+            family = "IPv6" if ":" in words[host] else "IPv4"
+            paths.append((words[named or host] or log, family, words[through]))
+        codes: dict[str, int] = {}
+        code_of = [codes.setdefault(name, len(codes)) for name in _told_apart(paths)]
+        path = np.full(len(rows), -1)
+        path[is_used] = np.array(code_of, dtype=int)[which.ravel()]
+        return list(codes), path
 
 
-def ping_runs(source: Source, clock: Clock, damaged: Unread) -> Iterator[tuple[str, Run]]:
-    """Yield the host and the run, for each start of ping."""
-    missing = 0
-    for printed in _split(source, damaged):
-        seconds = iter((clock.read([time for time in printed.times if time]) / 1e9).tolist())
-        marks = [
-            Mark(number, next(seconds) - (0 if isnan(trip) else trip) if time else nan, ok, trip)
-            for (number, _, ok, trip), time in zip(printed.marks, printed.times, strict=True)
-        ]
-        # Linux counts from 1, and macOS, which prints times of day, from 0.
-        first = 0 if any(":" in time for time in printed.times) else 1
-        run = Run(marks, _MODULUS, first if printed.has_heading else None, file=source.name)
-        if printed.totals:
-            count, received, milliseconds = printed.totals.groups()
-            if printed.has_heading:
-                logged = sum(bool(mark.answered) for mark in marks)
-                missing += _missing_answers(source, logged, int(received))
-                run.count, run.duration = int(count), float(milliseconds or nan) / 1000
-            else:
-                marks.append(Mark((first + int(count) - 2) % _MODULUS))
-        yield printed.name or source.receiver, run
-    damaged.lines = max(damaged.lines, missing)  # a damaged answer is a missing one too
+def _told_apart(paths: list[tuple[str, str, str]]) -> Iterator[str]:
+    """Yield each path's name, with its IP version or interface if its host has several."""
+    families, vias = defaultdict(set), defaultdict(set)
+    for name, family, via in paths:
+        families[name].add(family)
+        vias[name, family].add(via)
+    for name, family, via in paths:
+        over = f"/{family}" if len(families[name]) > 1 else ""
+        yield name + over + (f"%{via}" if via and len(vias[name, family]) > 1 else "")
 
 
-def _missing_answers(source: Source, logged: int, received: int) -> int:
-    if logged < received:
-        cause = f"ping counted {counted(received, 'answer')}, but the log has {logged:,}"
-        if not logged:
-            raise source.error(f"{cause}: run it without -q or -f")
-        warn(f"{source.name}: {cause}, and the rest count as lost")
-    return max(received - logged, 0)
+def _names_target(lines: Lines) -> Bools:
+    return lines.are(*HEADINGS, Kind.ANSWER, Kind.WINDOWS_ANSWER)
 
 
-def _split(source: Source, damaged: Unread) -> list[_Printed]:
-    runs = [_Printed()]
-    addresses: set[str] = set()
-    for place, padded in lines(source):
-        line, run = padded.strip(), runs[-1]
-        found = heading = None
-        if answer := reply(line):
-            if not answer.time:
-                raise source.error(f"this answer has no time. {NEEDS_TIMES}", place)
-            if answer.host != run.address and answer.host in addresses:
-                raise source.error("several pings wrote here at once: give each a file", place)
-            if run.totals or (not run.has_heading and run.address not in ("", answer.host)):
-                runs.append(run := _Printed())
-            if not run.address:
-                run.name = run.address = answer.host
-                addresses.add(answer.host)
-            if "(DUP!)" not in line:
-                milliseconds = answer.round_trip_ms
-                trip = nan if milliseconds is None else round_trip_seconds(milliseconds, source)
-                run.add(answer.seq, True, answer.time, trip)
-        elif found := UNANSWERED.match(line):
-            epoch, of_day, is_prompt, number = found.groups("")
-            run.add(int(number), False)
-            if is_prompt and (epoch or of_day):
-                run.add(int(number) + 1, None, epoch or of_day)
-        elif heading := targets(line):
-            named = _NAME.match(line)
-            runs.append(_Printed(named[1] if named else heading[0], heading[0], has_heading=True))
-            addresses.add(heading[0])
-        elif found := _TOTALS.match(line):
-            run.totals = found
-        damaged.lines += is_damaged(line, was_read=bool(answer or found or heading))
-    return [run for run in runs if run.marks or run.has_heading]
+def _starts(lines: Lines) -> Bools:
+    """Say which lines begin a run."""
+    heading = lines.are(*HEADINGS)
+    starts = heading | (np.diff(lines.writer, prepend=-1) > 0)
+    starts[1:] |= lines.are(Kind.TOTALS)[:-1]
+    if lines.are(Kind.STAMP).any():
+        is_date = lines.are(Kind.STAMP) & np.append(np.isnan(lines.time[1:]), False)
+        starts |= is_date & ~(heading[last_where(starts)] & ~np.append(heading[1:], True))
+    # Without headings, another address shows another run.
+    named = np.flatnonzero(_names_target(lines))
+    first = last_where(starts)[named]
+    changes = np.flatnonzero((np.diff(lines.host[named]) != 0) & (np.diff(first) == 0)) + 1
+    seen = set()
+    if len(changes):
+        seen = set(zip(lines.writer[heading].tolist(), lines.host[heading].tolist(), strict=True))
+    for row, start in zip(named[changes].tolist(), first[changes].tolist(), strict=True):
+        if not heading[start]:
+            starts[row] = True
+        elif lines.host[row] != lines.host[start] and (lines.writer[row], lines.host[row]) in seen:
+            raise lines.error(row, "several pings wrote here at once: give each a file")
+    return starts

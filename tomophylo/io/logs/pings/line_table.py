@@ -1,0 +1,128 @@
+"""The lines of many ping logs as one table, parsed in batches that may span files."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from tomophylo.io.logs.pings.line_kinds import Kind, parsed
+from tomophylo.io.source import CHUNK_BYTES, Source
+from tomophylo.io.text import decoding
+from tomophylo.io.text.prefix_times import seconds_of, stamp_columns
+from tomophylo.io.text.shapes import ShapedLines
+from tomophylo.model.base import Bools, Floats, Ints
+from tomophylo.model.errors import TomophyloError
+
+NEEDS_TIMES = (
+    "Separate pings are lined up by time: run ping -D (on macOS, ping --apple-time) or "
+    "fping -D -l, or pipe the output through ts"
+)
+ANY_NUMBER = 2**31  # of lines, which a run of NULs may have replaced
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Arrays with an element for each line. A missing number is NaN, and a missing word 0.
+
+    Attributes:
+        place: The line's number in its file.
+        writer: The container or process that the line's prefix names.
+        host: The address that answered or is pinged; in fping's lines, the name that it was given.
+        name: The name in a heading.
+        via: The interface or source address in a heading.
+        number: The ping's number or, in totals, how many were sent.
+        seconds: The round trip or, in totals, the length of the run.
+        coarse: Whether the time is in whole seconds.
+        damage: How many results may have been lost just before the line's own.
+    """
+
+    sources: Sequence[Source]
+    words: Sequence[str]
+    file: Ints
+    place: Ints
+    kind: Ints
+    writer: Ints
+    host: Ints
+    name: Ints
+    via: Ints
+    number: Floats
+    received: Floats
+    seconds: Floats
+    time: Floats
+    form: Ints
+    coarse: Bools
+    damage: Ints
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> "Lines":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self
+        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)[2:]})
+
+    def are(self, *kinds: Kind) -> Bools:
+        """Say which lines are of these kinds."""
+        return np.logical_or.reduce([self.kind == kind.value for kind in kinds])
+
+    def sent(self) -> Floats:
+        """Return the times of answers less their round trips, as exactly as the stamps allow."""
+        trips = np.where(np.isnan(self.seconds), 0, self.seconds)
+        return self.time - np.where(self.coarse, np.floor(trips), trips)
+
+    def error(self, row: int, cause: str) -> TomophyloError:
+        """Return an error that names a line's file and number."""
+        return self.sources[self.file[row]].error(cause, int(self.place[row]))
+
+
+def read_lines(sources: Sequence[Source]) -> Lines:
+    """Return every line of the files, in order."""
+    words = {b"": 0}
+    batches = [_columns(batch, words) for batch in _batches(sources)]
+    columns = {name: np.concatenate([one.pop(name) for one in batches]) for name in [*batches[0]]}
+    date, stamped = columns.pop("date"), columns["form"] > 0
+    columns["time"] = seconds_of(columns["time"], date, columns["form"], columns["file"], sources)
+    columns["kind"][stamped & np.isnan(columns["time"])] = Kind.UNKNOWN
+    return Lines(sources, [word.decode(errors="replace") for word in words], **columns)
+
+
+def _batches(sources: Sequence[Source]) -> Iterator[list[tuple[int, int, bytes]]]:
+    """Yield blocks of lines, each with its file and the number of its first line."""
+    batch, size = [(0, 0, b"\n")], 0  # a blank line, so that empty files make a batch too
+    for file, source in enumerate(sources):
+        for place, block in decoding.blocks(source, is_checked=False):
+            if size >= CHUNK_BYTES // 2:
+                yield batch
+                batch, size = [], 0
+            batch.append((file, place, block if block.endswith(b"\n") else block + b"\n"))
+            size += len(block)
+    yield batch
+
+
+def _columns(batch: list[tuple[int, int, bytes]], words: dict[bytes, int]) -> dict[str, np.ndarray]:
+    files, places, blocks = zip(*batch, strict=True)
+    lines = ShapedLines(b"".join(blocks))
+    shapes = [parsed(shape) for shape in lines.shapes]
+    firsts = np.searchsorted(lines.starts, np.cumsum([0, *map(len, blocks)]))
+    counts = np.diff(firsts)
+    damage = [
+        ANY_NUMBER if "\0" in text else shape.is_torn
+        for text, shape in zip(lines.shapes, shapes, strict=True)
+    ]
+    columns = {
+        "file": np.repeat(np.array(files, dtype=np.int32), counts),
+        "place": np.arange(firsts[-1]) + np.repeat(places - firsts[:-1], counts),
+        "kind": np.array([shape.kind for shape in shapes], dtype=np.int8)[lines.codes],
+        "damage": np.array(damage, dtype=np.uint32)[lines.codes],
+        "writer": lines.words([shape.prefix.writer for shape in shapes], words),
+        **stamp_columns(lines, [shape.prefix.stamp for shape in shapes]),
+    }
+    for name in ("host", "name", "via"):
+        columns[name] = lines.words([shape.fields.get(name) for shape in shapes], words)
+    for name in ("number", "received", "ms"):
+        columns[name] = lines.numbers([shape.fields.get(name) for shape in shapes])
+    if any(listed := [shape.listed for shape in shapes]):
+        counts = np.array(listed)[lines.codes]
+        columns["number"] = np.where(counts, counts, columns["number"])
+    columns["seconds"] = columns.pop("ms") / 1000
+    return columns

@@ -1,0 +1,134 @@
+"""Puts the lines of each writer together, on a steady clock, and counts those that are unread.
+
+A writer is a log with its rotated parts or, if prefixes name them, one process in such a log.
+"""
+
+import re
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from tomophylo.alignment.pings.clock_steps import is_dated, step_shifts
+from tomophylo.alignment.times import clock_shifts
+from tomophylo.io.logs.pings.line_kinds import Kind
+from tomophylo.io.logs.pings.line_table import Lines
+from tomophylo.io.text.prefix_times import Form
+from tomophylo.model.base import Bools, Ints
+from tomophylo.model.errors import TomophyloError, counted, listing, warn
+
+_ROTATED = re.compile(r"(?i)(\.(?:log|txt|out))(?:[._-]\d[\d_.-]*)?(?:\.(?:gz|bz2|xz|zstd?))?$")
+_LONGEST_ROUND_TRIP = 600  # seconds: no packet lives for ten minutes
+_MOST_NAMED = 3  # files whose damage is described
+HEADINGS = (Kind.HEADING, Kind.HEADING_FROM_0, Kind.WINDOWS_HEADING)
+_ANSWERS = (Kind.ANSWER, Kind.MARKED_ANSWER, Kind.WINDOWS_ANSWER, Kind.FPING_ANSWER)
+_LOSSES = (Kind.ERROR, Kind.FPING_TIMEOUT, Kind.NO_ANSWER)
+
+
+def unrotated(name: str) -> str:
+    """Return a log's name without the number or date that rotation added."""
+    return _ROTATED.sub(r"\1", name)
+
+
+def by_writer(lines: Lines) -> Lines:
+    """Sort the lines by writer, oldest file first, and number the writers from 0."""
+    edges = np.searchsorted(lines.file, np.arange(len(lines.sources) + 1))
+    logs: dict[str, int] = {}
+    log = np.array([logs.setdefault(unrotated(s.name), len(logs)) for s in lines.sources])
+    writer = log[lines.file]
+    if len(logs) < len(log):
+        ends = [np.fmax.reduce(lines.time[a:b], initial=-np.inf) for a, b in pairwise(edges)]
+        rows = np.concatenate([np.arange(*edges[i : i + 2]) for i in np.lexsort((ends, log))])
+        lines, writer = lines[rows], writer[rows]
+    if lines.writer.any():
+        writer = writer * len(lines.words) + lines.writer
+        rows = np.argsort(writer, kind="stable")
+        lines, writer = lines[rows], writer[rows]
+        # Other programs write to the journal too.
+        is_ours = np.isin(writer, writer[lines.are(*HEADINGS, *_ANSWERS, *_LOSSES)])
+        is_ours |= lines.writer == 0
+        lines, writer = lines[is_ours], writer[is_ours]
+    return replace(lines, writer=np.cumsum(np.diff(writer, prepend=writer[:1]) > 0, dtype=np.int32))
+
+
+def of_writers_with(lines: Lines, *kinds: Kind) -> Bools:
+    """Say which lines are by a writer that has a line of these kinds."""
+    has = np.zeros(lines.writer.max(initial=0) + 1, dtype=bool)
+    has[lines.writer[lines.are(*kinds)]] = True
+    return has[lines.writer]
+
+
+def with_steady_clock(lines: Lines) -> Lines:
+    """Undo the steps of the clock. Lines from before it was set are unread, unless placed."""
+    time, seconds = lines.time.copy(), lines.seconds.copy()
+    if (impossible := lines.are(*_ANSWERS) & (seconds > _LONGEST_ROUND_TRIP)).any():
+        seconds[impossible] = np.nan
+        warn(
+            f"{_files(lines, impossible)} has round trips of over ten minutes, which cannot be "
+            "real: those pings count as answered, with an unknown round trip"
+        )
+    timed = np.flatnonzero(~np.isnan(time))
+    falls = timed[1:][(np.diff(time[timed]) < -1) | np.diff(is_dated(time[timed]))]
+    falls = falls[lines.writer[falls] == lines.writer[timed[np.searchsorted(timed, falls) - 1]]]
+    for writer in np.unique(lines.writer[falls]):
+        start, stop = np.searchsorted(lines.writer, [writer, writer + 1])
+        own, times = lines[start:stop], time[start:stop]
+        if (is_local := own.form >= Form.LOCAL).any():
+            times[is_local] += clock_shifts(times[is_local])
+        numbers = np.where(own.are(Kind.ANSWER, Kind.FPING_ANSWER), own.number, np.nan)
+        times += step_shifts(times, numbers, own.host, np.cumsum(own.are(*HEADINGS)))
+    kind = lines.kind
+    if (dated := is_dated(time)).any() and (undated := ~dated & ~np.isnan(time)).any():
+        if (apart := undated & ~np.isin(lines.writer, lines.writer[dated])).any():
+            raise TomophyloError(
+                f"the times in {_files(lines, apart)} have no date, so they cannot be lined up "
+                f"with those in {_files(lines, dated)}"
+            )
+        warn(f"left out the pings in {_files(lines, undated)} from before the clock was set")
+        kind = np.where(undated, Kind.UNKNOWN, kind).astype(np.int8)
+    _warn_of_mixed_zones(lines)
+    return replace(lines, time=time, seconds=seconds, kind=kind)
+
+
+def with_damage(lines: Lines) -> tuple[Lines, Ints]:
+    """Count each file's unread lines, and leave out all that are of no use.
+
+    Returns:
+        The lines, with the damage summed up to each, and the count for each file.
+    """
+    is_windows = of_writers_with(lines, Kind.WINDOWS_HEADING, Kind.WINDOWS_ANSWER)
+    useless = lines.are(Kind.UNKNOWN) | (lines.are(Kind.SENTENCE, Kind.WINDOWS_ERROR) & ~is_windows)
+    if (alone := lines.are(Kind.STAMP)).any():
+        # A time with nothing after it is what a script logs for a loss if it keeps only answers.
+        is_used = np.append(np.isnan(lines.time[1:]), False)
+        useless |= alone & ~is_used & ~of_writers_with(lines, *HEADINGS, Kind.FPING_TOTALS)
+    unread = useless | (lines.damage > 0)
+    counts = np.bincount(lines.file[unread], minlength=len(lines.sources))
+    damaged = np.flatnonzero(counts)
+    for file in damaged[:_MOST_NAMED]:
+        first = lines.place[unread & (lines.file == file)][0]
+        some = counted(int(counts[file]), "damaged or unknown line")
+        warn(
+            f"{lines.sources[file].name} has {some}, from line {first}: "
+            "any results there were not read"
+        )
+    if len(others := damaged[_MOST_NAMED:]):
+        names = listing(lines.sources[file].name for file in others)
+        warn(f"{names}: {counted(int(counts[others].sum()), 'more damaged or unknown line')}")
+    damage = np.cumsum(lines.damage + useless, dtype=np.int64)
+    return replace(lines, damage=damage)[~useless & ~lines.are(Kind.REMARK)], counts
+
+
+def _warn_of_mixed_zones(lines: Lines) -> None:
+    if not (is_local := lines.form >= Form.LOCAL).any():
+        return
+    results = lines.are(*_ANSWERS)
+    if (is_local & results).any() and (results & ~is_local & (lines.form > 0)).any():
+        warn(
+            f"the times in {_files(lines, is_local & results)} have no zone and are taken as UTC, "
+            "while others have one: if they are local, the logs are out of line by hours"
+        )
+
+
+def _files(lines: Lines, rows: Bools) -> str:
+    return listing(lines.sources[file].name for file in np.unique(lines.file[rows]))
