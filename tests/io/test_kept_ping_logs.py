@@ -218,3 +218,31 @@ def test_a_stamped_traceroute(tmp_path):
     ]
     paths = read(tmp_path, a=[f"Jan 05 12:00:00 gw sh[8]: {line}" for line in trace])
     assert paths.routes == read(tmp_path, a=trace).routes
+
+
+def test_a_windows_host_that_never_answered(tmp_path):
+    lines = [stamped("%Y-%m-%d %H:%M:%S Request timed out.", time) for time in (4, 9, 14)]
+    probes = read(tmp_path, a=["Pinging b [192.0.2.2] with 32 bytes of data:", *lines])
+    assert (probes.receivers, len(probes), probes.received.any()) == (("b",), 3, False)
+
+
+def test_a_stamped_tracert_is_no_ping(tmp_path):
+    trace = [
+        "Tracing route to Pinging [192.0.2.2] over a maximum of 30 hops:",
+        "  1    <1 ms    <1 ms    <1 ms  192.0.2.9",
+        "  2     2 ms     2 ms     2 ms  192.0.2.2",
+        "Trace complete.",
+    ]
+    paths = read(tmp_path, a=[f"2026-01-05 12:00:00 - {line}" for line in trace])
+    assert paths.routes == read(tmp_path, a=trace).routes
+
+
+def test_fping_with_a_timeout_of_many_rounds(tmp_path):
+    lines = [
+        f"[{ZERO + k / 50 + 5:.5f}] a : [{k}], timed out"
+        if k in DOWN
+        else f"[{ZERO + k / 50:.5f}] a : [{k}], 64 bytes, 0.01 ms"
+        for k in range(600)
+    ]
+    probes = read(tmp_path, a=sorted(lines))
+    assert (len(probes), np.flatnonzero(~probes.received).tolist()) == (600, [*DOWN])

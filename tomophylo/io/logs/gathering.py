@@ -14,7 +14,6 @@ from tomophylo.io.options import Options
 from tomophylo.io.source import Source
 from tomophylo.io.streams import Holding, choose_stream
 from tomophylo.io.tables.receiver_logs import receiver_names
-from tomophylo.io.tables.unread import counting_unread
 from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, counted, listing
 from tomophylo.model.probes import Probes
@@ -53,11 +52,10 @@ def gather(
 ) -> Probes:
     """Read the stream that the logs share. The sender's own log says what was sent."""
     names, clock, hosts = receiver_names(sources), Clock(), {}
-    with counting_unread() as unread:
-        for source in sources:
-            with source.blamed():
-                hosts[source] = parse(source, clock)
-            unread.lines += hosts[source].unread_lines
+    for source in sources:
+        with source.blamed():
+            hosts[source] = parse(source, clock)
+    unread = sum(host.unread_lines + source.is_cut_off for source, host in hosts.items())
     origin = next((source for source in sources if source.receiver == options.root), None)
     received = _named_alike({s: host.received for s, host in hosts.items() if s is not origin})
     if not any(received.values()):
@@ -83,7 +81,7 @@ def gather(
     )
     files = tuple(source.name for source in sources)
     description = f"{counted(len(files), noun)}, {''.join(key)}"
-    return revised(probes, read=(Reading(files, format, description, (), unread.lines),))
+    return revised(probes, read=(Reading(files, format, description, (), unread),))
 
 
 def _named_alike(files: Mapping[Source, Mapping[Key, Log]]) -> dict[Source, dict[Key, Log]]:

@@ -13,7 +13,7 @@ from tomophylo.model.vocabulary import check_size
 
 FPING_KINDS = (Kind.FPING_ANSWER, Kind.FPING_TIMEOUT, Kind.FPING_TOTALS)
 _ROUNDING = 0.005  # seconds by which two answers to one ping may differ on when it was sent
-_MOST_ROUNDS_LATE = 100  # a line whose number falls by more than this is of a new run
+_MOST_ROUNDS_LATE = 1000  # by which a timeout may be printed after its round
 # Without -t, a ping times out after the period, but after two seconds at most.
 _DEFAULT_PERIOD, _LONGEST_TIMEOUT = 1.0, 2.0
 

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import PurePath
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from tomophylo.alignment.checks import Checks
 from tomophylo.alignment.pings.marks import Marks, Outcome, Runs, groups, last_where
 from tomophylo.io.logs.pings.line_kinds import Kind
 from tomophylo.io.logs.pings.line_table import ANY_NUMBER, NEEDS_TIMES, Lines
-from tomophylo.io.logs.pings.writers import HEADINGS, of_writers_with, unrotated
+from tomophylo.io.logs.pings.writers import HEADINGS, of_writers_with
 from tomophylo.model.base import Bools, Floats, Ints
 from tomophylo.model.errors import counted, warn
 
@@ -161,9 +160,7 @@ class PingRuns:
         for name, host, via, file in targets.tolist():
             # A run without its heading has the name that other runs give its address.
             named, through = min(known[host]) if len(known[host]) == 1 else (name, via)
-            source = lines.sources[file]
-            log = source.site or PurePath(unrotated(source.name)).stem
-            log = log if unrotated(source.name) != source.name else source.receiver
+            log = lines.sources[file].receiver
             family = "IPv6" if ":" in words[host] else "IPv4"
             paths.append((words[named or host] or log, family, words[through]))
         codes: dict[str, int] = {}

@@ -9,9 +9,8 @@ from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.text.shapes import shape_of
 
 _GROUP = re.compile(rb"(?i)(22[4-9]|23\d)\.|ff[\da-f]{2}:")
-_SIGN = re.compile(
-    rb"seq[= ]| : \[|PING|(?i:ttl ?=)|[=<]\d+ms|Pinging"
-)  # spares other files the parsing
+# Files with none of these signs are spared the parsing. Windows sends 32 bytes.
+_SIGN = re.compile(rb"seq[= ]| : \[|PING|(?i:ttl ?=)|[=<]\d+ms|Pinging| 32 [A-Za-z]")
 _OPENING_ANSWERS = 6  # by then a second host has answered a broadcast
 _HEADINGS = (Kind.HEADING, Kind.HEADING_FROM_0)
 _RESULTS = (
@@ -36,16 +35,17 @@ UNTIMED = {
 
 def is_ping_log(sniffer: Sniffer) -> bool:
     """Say whether there are pings with times, or the start of a ping that nothing answered."""
-    has_time = is_ping = False
+    has_time, is_ping, before = False, False, Kind.REMARK
     for _, line in _opening(sniffer):
         is_stamped = line.prefix.stamp is not None
         has_time |= is_stamped and line.kind in (Kind.STAMP, Kind.WINDOWS_HEADING, *_HEADINGS)
         if line.kind in _RESULTS and (is_stamped or not line.is_torn):
             return has_time or is_stamped
-        is_ping |= line.kind in _HEADINGS or (line.kind is Kind.WINDOWS_HEADING and has_time)
-        is_ping |= (
-            line.kind in (Kind.NO_ANSWER, Kind.ERROR) and is_stamped and "seq" in sniffer.text
-        )
+        if before is Kind.WINDOWS_HEADING and line.kind in (Kind.SENTENCE, Kind.WINDOWS_ERROR):
+            return has_time or is_stamped
+        is_ping |= line.kind in _HEADINGS
+        is_ping |= line.kind in (Kind.NO_ANSWER, Kind.ERROR) and is_stamped
+        before = line.kind
     return is_ping and "traceroute" not in sniffer.text
 
 

@@ -25,7 +25,7 @@ _ANSWERS = (Kind.ANSWER, Kind.MARKED_ANSWER, Kind.WINDOWS_ANSWER, Kind.FPING_ANS
 _LOSSES = (Kind.ERROR, Kind.FPING_TIMEOUT, Kind.NO_ANSWER)
 
 
-def unrotated(name: str) -> str:
+def _unrotated(name: str) -> str:
     """Return a log's name without the number or date that rotation added."""
     return _ROTATED.sub(r"\1", name)
 
@@ -34,7 +34,7 @@ def by_writer(lines: Lines) -> Lines:
     """Sort the lines by writer, oldest file first, and number the writers from 0."""
     edges = np.searchsorted(lines.file, np.arange(len(lines.sources) + 1))
     logs: dict[str, int] = {}
-    log = np.array([logs.setdefault(unrotated(s.name), len(logs)) for s in lines.sources])
+    log = np.array([logs.setdefault(_unrotated(s.name), len(logs)) for s in lines.sources])
     writer = log[lines.file]
     if len(logs) < len(log):
         ends = [np.fmax.reduce(lines.time[a:b], initial=-np.inf) for a, b in pairwise(edges)]
