@@ -85,7 +85,8 @@ _PATTERNS = (
     (Kind.HEADING, rf"{_PING}(?: [^\s\d]+ (?P<via>[\da-f]*[.:][\da-f.:]+) )?[^\[]*"),
     (
         Kind.TOTALS,
-        rf"{_WORDS}{_NUMBER}[^\d=%]*(?:,|\xef\xbc\x8c)[^\d=%]*(?P<received>\d{{1,10}})(?: \D+|, )"
+        rf"(?!.*[\[:])(?=.*(?:%|packets transmitted)){_WORDS}{_NUMBER}[^\d=%]*(?:,|\xef\xbc\x8c)"
+        r"[^\d=%]*(?P<received>\d{1,10})(?: \D+|, )"
         r"(?:.*%[^\d%]*|[^%]*?time )?(?:(?<=\D)(?P<ms>\d{1,15}) ?(?:ms|[\x80-\xff]+))?",
     ),
     (
@@ -114,7 +115,10 @@ _PATTERNS = (
     (Kind.REMARK, rf"(?:{_WORDS}{_ADDRESS})?[^\d=]*:"),
     (Kind.SENTENCE, r"[^\d=]{8,}(?:\.|\xe3\x80\x82|\xa1\xa3|\x81B)"),
 )
-_COMPILED = [(kind, re.compile(rf"(?a)[ \t]*(?:\^C)?(?:{text})[ \t]*")) for kind, text in _PATTERNS]
+_PADDING = r"(?:[ \t]|\x1b\[[\d;]*m)*"  # white space and colour codes
+_COMPILED = [
+    (kind, re.compile(rf"(?a){_PADDING}(?:\^C)?(?:{text}){_PADDING}")) for kind, text in _PATTERNS
+]
 _LEFT_OVER = re.compile(rf"(?:{_OTHER_ADDRESS})*")
 # Where a line may start again after one that was torn off.
 _RESTART = re.compile(r'(?=\[\d|PING|\{"log"|\d{4}-\d\d-\d\d|[A-Z][a-z]{2} [ \d]\d \d\d:)')
