@@ -7,6 +7,7 @@ import tomophylo as tp
 from benchmarks.speed.files import captures, hour, start, tables, traceroutes
 from benchmarks.speed.histories import month
 from benchmarks.speed.inference import delays, largest, probes, receivers
+from benchmarks.speed.ping_logs import ping_logs
 from benchmarks.speed.prometheus import prometheus
 from benchmarks.speed.trees import many_trees, nj, rnj, scaling
 
@@ -24,6 +25,7 @@ if __name__ == "__main__":
         largest,
         month,
         prometheus,
+        ping_logs,
         tables,
         captures,
         hour,

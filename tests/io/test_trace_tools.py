@@ -140,7 +140,7 @@ def test_only_probes_of_one_home_share_its_gateway(file):
     "text",
     [
         '{"name": "app", "report": {"type": "trace"}}',
-        '{"type": "ping", "prb_id": 1, "result": [{"rtt": 1}]}',
+        '{"type": "dns", "prb_id": 1, "result": [{"rtt": 1}]}',
         f"Steps\n1. Log in to {A}\n2. Run a traceroute to the server\n",
         f"1 reboot {A} *\n2 patch {B} *\n",
     ],

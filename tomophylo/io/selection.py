@@ -44,8 +44,9 @@ _NOT_DATA = (
     ".py",
     ".sh",
     ".ini",
-    ".db",
     ".ipynb",
+    ".db-wal",  # these two are read with their SQLite database
+    ".db-shm",
     ".adr",  # SmokePing keeps a target's changing address in these two
     ".snmp",
 )

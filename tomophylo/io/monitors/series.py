@@ -145,7 +145,7 @@ def gathering() -> Iterator[Gathered]:
 @contextmanager
 def reading(source: Source, gathered: Gathered) -> Iterator[None]:
     """Name the file in errors, and count a cut-off end as an unread line."""
-    with source.blamed(), counting_unread() as cut_off:
+    with source.blamed(), counting_unread([source]) as cut_off:
         yield
     gathered.unread.lines += cut_off.lines
 

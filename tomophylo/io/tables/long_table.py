@@ -42,7 +42,7 @@ def read_long(sources: Sequence[Source], options: Options) -> Probes:
     _check_alike(parts)
     if options.direction is None and any(part.leaf == "sender" for part in parts):
         options = replace(options, direction="reverse")
-    with tables[0].source.blamed(), counting_unread() as unread:
+    with tables[0].source.blamed(), counting_unread(sources) as unread:
         probes = _read(parts, options)
         spelt: dict[str, str] = {}
         for name in () if parts[0].declared else probes.receivers:

@@ -1,12 +1,10 @@
 """Counts the lines of a log that may have held a result, but could not be read."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from tomophylo.model.errors import collect_warnings
-
-_CUT_OFF = "so it was read only up to there"  # how decoding reports damaged compressed data
+from tomophylo.io.source import Source
 
 
 @dataclass
@@ -17,9 +15,8 @@ class Unread:
 
 
 @contextmanager
-def counting_unread() -> Iterator[Unread]:
-    """Give a count, to which each file that is found cut off inside the block adds one line."""
+def counting_unread(sources: Sequence[Source]) -> Iterator[Unread]:
+    """Give a count, to which each file that was found cut off adds one line."""
     unread = Unread()
-    with collect_warnings() as warnings:
-        yield unread
-    unread.lines += sum(message.endswith(_CUT_OFF) for message in warnings)
+    yield unread
+    unread.lines += sum(source.is_cut_off for source in sources)

@@ -49,7 +49,7 @@ def read_wide(sources: Sequence[Source], options: Options) -> Probes:
     flags = sum(cells.FLAG_WORDS.get(cells.flag_word(cell), -1) >= 0 for cell in sample)
     is_outcomes = 2 * flags >= len(sample) or holds_flags(sample)
     assumed = ""
-    with table.source.blamed(), counting_unread() as unread:
+    with table.source.blamed(), counting_unread([table.source]) as unread:
         if options.format == "states" or (options.states and not holds_flags(sample)):
             return with_probing(_states(wide, options), options)
         if options.format == "delays" or not is_outcomes:
