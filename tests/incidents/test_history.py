@@ -247,3 +247,10 @@ def test_in_a_short_busy_history_the_same_pair_twice_is_no_coincidence():
     lone = [(host, 5 + 11 * k, 9 + 11 * k) for k, host in enumerate("cdefgh")]
     found = told(history(*lone, ("ab", 74, 78), ("ab", 88, 92), count=100))
     assert [one[1] for one in found] == [*"cdefgh", "ab", "ab"]
+
+
+def test_the_interval_is_a_wait_that_recurs():
+    cron = (np.arange(100)[:, None] * 5 + np.arange(3) / 60).ravel()
+    by_hand = np.cumsum(np.r_[np.ones(280), np.geomspace(10, 5000, 20)])
+    intervals = [tp.infer(history(count=300, minutes=m)).summary.interval for m in (cron, by_hand)]
+    assert intervals == pytest.approx([298, 60])

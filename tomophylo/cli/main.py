@@ -58,9 +58,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 class _Parser(argparse.ArgumentParser):
-    """Keeps a URL's password out of the messages in which argparse repeats an argument."""
+    """Explains a common slip, and keeps a URL's password out of argparse's messages."""
 
     def error(self, message: str) -> NoReturn:
+        if re.match("argument --(from|until): expected one", message):
+            message += ". A value that begins with a minus needs an equals sign, as in --from=-6h"
         super().error(re.sub(r"(?<=://)\S*@", "", message))
 
 

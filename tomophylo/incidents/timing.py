@@ -9,6 +9,8 @@ from tomophylo.incidents.pauses import is_pause
 from tomophylo.model.base import Floats, Ints
 from tomophylo.model.probes import Probes
 
+_ALIKE, _FEWEST_WAITS = 0.1, 5  # a wait recurs if so many are within this share of it
+
 
 class Timing(NamedTuple):
     """The time that the measurement ran, and its pauses."""
@@ -50,8 +52,10 @@ def usual_interval(probes: Probes) -> float | None:
     if (clock := probes.clock()) is None or clock[-1] == 0:
         return None
     gaps = np.diff(clock)
-    if not probes.sampling.is_history:
-        return float(np.median(gaps))
-    # Three pings every five minutes are a check every five minutes, so long gaps weigh more.
-    gaps = np.sort(gaps[~is_pause(gaps)])
-    return float(gaps[np.searchsorted(np.cumsum(gaps), gaps.sum() / 2)])
+    if probes.sampling.is_history:
+        # Three pings every five minutes are a check every five minutes, if that wait recurs.
+        waits = np.sort(gaps[~is_pause(gaps)])
+        wait = waits[np.searchsorted(np.cumsum(waits), waits.sum() / 2)]
+        if np.count_nonzero(np.abs(waits - wait) <= _ALIKE * wait) >= _FEWEST_WAITS:
+            return float(wait)
+    return float(np.median(gaps))

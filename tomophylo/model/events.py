@@ -33,7 +33,7 @@ class HistoryFindings:
 
     Attributes:
         bursts: The length of each run of failed checks that is in no event.
-        availability: For each host, the share of its checks that it passed.
+        availability: For each host, the share of its packets that it answered.
         steady_loss: For each host, the share of its packets that it lost outside the events.
     """
 

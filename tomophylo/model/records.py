@@ -145,7 +145,7 @@ class Summary:
         probing: How the probes were sent, if the tree came from probes.
         bare_matrix: Whether a matrix was all that there was, with no measurements behind it.
         interval: The usual seconds from one probe to the next, or between a host's checks.
-        availability: For a history, each host with the share of its checks that it passed.
+        availability: For a history, each host with the share of its packets that it answered.
         bursts: How many runs of three losses or more were taken for usual loss, not for outages.
             For a history, how many runs of failed checks, of any length, are in no incident.
         longest_burst: The probes in the longest of them.

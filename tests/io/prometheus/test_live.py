@@ -182,3 +182,15 @@ def test_a_misplaced_url_is_not_repeated_with_its_password(capsys):
     with pytest.raises(SystemExit):
         main(["infer", "x", "--json", "http://me:hunter2@127.0.0.1:9"])
     assert "unrecognized arguments: http://127.0.0.1:9" in capsys.readouterr().err
+
+
+def test_a_comparison_that_drops_the_failures_is_refused(url):
+    with pytest.raises(tp.TomophyloError, match="write it with bool"):
+        fetched(url, query='probe_success{job="icmp"} == 1')
+
+
+def test_a_password_is_not_repeated_when_the_scheme_is_forgotten(capsys):
+    assert main(["infer", "me:hunter2@127.0.0.1:9"]) == 2
+    said = capsys.readouterr().err
+    assert "begins with http://" in said
+    assert "hunter2" not in said

@@ -106,12 +106,9 @@ class _History:
         return events, rest
 
     def availability(self) -> dict[str, float]:
-        """Return the share of its checks that each host passed."""
-        counts = [
-            (np.count_nonzero(sent), np.count_nonzero((sent > 0) & (lost <= sent / 2)))
-            for sent, lost in zip(*self._loss[:2], strict=True)
-        ]
-        return self.shares(*np.array(counts).T)
+        """Return the share of its packets that each host answered."""
+        sent, lost = self._loss.totals(0, len(self._probes))
+        return self.shares(sent, sent - lost)
 
     def shares(self, whole: Floats, part: Floats) -> dict[str, float]:
         """Return the share that one count is of another, under each host's name."""

@@ -27,6 +27,7 @@ from tomophylo.model.moments import DAY, iso
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import Progress
 
+_FILTER = re.compile(r"(==|!=|[<>]=?)\s*[\d.]+\s*$")  # a comparison that ends the expression
 _DEFAULT_STEP = 60  # seconds: Prometheus's default scrape interval
 _LOOKBACK_DAYS = (30, 90, 365, 3650)  # where to look for samples that the span lacks
 _ABOUT_CHECKS = re.compile("probe|ping|loss|success|status|reach|(^|_)up$")
@@ -78,6 +79,11 @@ class _Download:
 
     def expression(self, query: str) -> None:
         """Evaluate an expression as often as the first metric in it was scraped."""
+        if _FILTER.search(re.sub(r"""(["'`]).*?\1|\{[^{}]*\}""", "", query)):
+            raise TomophyloError(
+                "a comparison in PromQL drops the samples that fail it, which would hide every "
+                "outage: write it with bool, as in probe_duration_seconds < bool 1"
+            )
         used = [word for word in re.findall(METRIC_NAME, query) if word in self._names]
         step = _DEFAULT_STEP
         if used:
