@@ -31,10 +31,10 @@ _LOOKS = {
     "a program's log": r"^\W?\d.{8,40}\b(INFO|WARN|WARNING|ERROR|DEBUG|NOTICE|status|startup)\b",
     "a list of accounts": r"^[\w-]+:[x*!]?:\d+:",
     "a web page or XML": r"\A<[!?a-zA-Z]",
-    "JSON that holds neither traceroutes nor probes": r'\A[\[{]\s*["{\[\]}\d]',
+    "JSON that holds neither traceroutes nor probes": r'\A[\[{]\s*(["{\[\]}]|\d[\d.]*\s*[,\]])',
     "a script or a program's source": r"\A#!|^(import \w|from \S+ import |#include |def \w+\()",
     "sequences, as FASTA: compute their distances first": r"\A>\S.*\n[A-Za-z*-]{10}",
-    "a file of settings": r"^\[[\w .:-]+\]\s*\n[\w.#;-]|(^[\w.-]+ ?[=:] ?\S.*\n){3}",
+    "a file of settings": (r"^\[[\w .:-]+\]\s*\n[\w.#;-]|(^(?!\d)[\w.-]+ ?[=:](?!//) ?\S.*\n){3}"),
     "a list of hosts": r"(^(\d+\.){3}\d+([ \t]+[a-z]\S*)*[ \t]*(\n|\Z)){2}",
 }
 _LINES, _LINE_LENGTH = 40, 300

@@ -1,6 +1,7 @@
 """Tables of checks: a time, a host and a result, long or wide, in one file or several."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,6 +10,7 @@ import numpy as np
 
 from tomophylo.alignment.checks import Checks
 from tomophylo.io.monitors.check_recognition import is_check_table
+from tomophylo.io.monitors.label_columns import FEW_VALUES, has_few_values, key_of, value_counts
 from tomophylo.io.monitors.layouts import Layout, find_layout
 from tomophylo.io.monitors.sampled_apart import EMPTY_CELL
 from tomophylo.io.monitors.series import (
@@ -19,7 +21,7 @@ from tomophylo.io.monitors.series import (
     report_unread,
 )
 from tomophylo.io.monitors.series_names import SeriesName, metric_name
-from tomophylo.io.monitors.whole_columns import settle_counts, settle_dates
+from tomophylo.io.monitors.whole_columns import settle_counts, settle_dates, settle_states
 from tomophylo.io.options import Options
 from tomophylo.io.source import Source
 from tomophylo.io.tables.columns import holds_flags, may_hold_result
@@ -34,6 +36,7 @@ from tomophylo.model.probes import Probes
 __all__ = ["is_check_table", "read_check_tables"]
 
 _MOST_UNREADABLE, _FEW_ROWS = 0.1, 3  # past both, the columns have been misunderstood
+_HOPS = ("hop", "hopno", "hopnum", "hopnumber", "hopindex")
 _SAMPLE = 200  # values of a metric that show its unit
 
 
@@ -44,6 +47,7 @@ class _Parsed:
     rows: int
     unreadable: int = 0
     example: str = ""
+    unused: dict[int, Counter[str]] = field(default_factory=dict)
     parts: list[tuple[list[Series], Ints, Checks]] = field(default_factory=list)
 
 
@@ -54,6 +58,7 @@ def read_check_tables(sources: Sequence[Source], options: Options) -> Probes:
         warn(f"skipped empty files: {listing(empty)}")
     layouts = [_layout(source) for source in filled]
     settle_dates(layouts)
+    settle_states(layouts)
     settle_counts(layouts)
     with gathering() as gathered:
         for layout in layouts:
@@ -71,6 +76,14 @@ def _layout(source: Source) -> Layout:
             f"but the columns are {listing(map(quoted, table.header))}",
             table.header_line,
         )
+    for k in layout.unused():
+        if key_of(table.header[k]) in _HOPS and len(set(table.sampled(k))) > 1:
+            raise source.error(
+                f"the column {quoted(table.header[k])} shows that the rows are hops of "
+                "traceroutes, not checks of their target. To read each hop as a host, remove "
+                "that column and the target's, and call the hop's address host",
+                table.header_line,
+            )
     return layout
 
 
@@ -81,6 +94,8 @@ class _TableReader:
         self._layout, self._table = layout, layout.table
         self._metrics: dict[str, ResultColumns | None] = {}
         self._has_empty_cells = self._has_losses = False
+        # A status may be the same in all of the first rows, so its values are kept throughout.
+        self._unused: dict[int, Counter[str]] = {k: Counter() for k in layout.unused()}
 
     def read_into(self, gathered: Gathered) -> None:
         """Store every check, and warn of what was assumed or left out."""
@@ -93,6 +108,8 @@ class _TableReader:
         for parsed in self._table.map(self._parse, pad=pad, skip_torn=True):
             rows, unreadable = rows + parsed.rows, unreadable + parsed.unreadable
             example = example or parsed.example
+            for k, counts in parsed.unused.items():
+                self._unused[k] += counts
             for part in parsed.parts:
                 gathered.add(*part)
         if unreadable > max(_FEW_ROWS, _MOST_UNREADABLE * rows):
@@ -123,7 +140,10 @@ class _TableReader:
             table.header[k]
             for k in layout.unused()
             if table.has_header and table.header[k]
-            if layout.is_wide or may_hold_result(table, k) or holds_flags(table.sampled(k))
+            if layout.is_wide
+            or may_hold_result(table, k)
+            or holds_flags(table.sampled(k))
+            or has_few_values(self._unused[k])
             if not _is_extreme(table.header[k]) or layout.is_wide
         ]
         if ignored := ignored + [name for name, own in self._metrics.items() if own is None]:
@@ -137,6 +157,9 @@ class _TableReader:
         times = layout.times.read(batch.columns)
         bad = np.isnan(times)
         parsed = _Parsed(len(batch) + len(batch.torn))
+        for k, seen in self._unused.items():
+            if len(seen) <= FEW_VALUES:
+                parsed.unused[k] = value_counts(batch.columns[k])
         for series, which, results in (self._wide if layout.is_wide else self._long)(batch):
             bad |= results.unreadable
             self._has_losses |= bool((results.lost > 0).any())

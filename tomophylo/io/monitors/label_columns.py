@@ -1,10 +1,15 @@
 """Finds the columns of a long table that tell its series apart, such as the host's."""
 
 import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
 
 from tomophylo.io.monitors.series_names import is_address, metric_name
 from tomophylo.io.tables import result_cells as read
 from tomophylo.io.tables.result_columns import meaning_of, mostly, words_of
+from tomophylo.io.text import cells
 from tomophylo.io.text.table import Table
 
 # The names of the columns that tell series apart, the clearest first.
@@ -19,6 +24,7 @@ _LABELS = {
 }
 _SUFFIX = re.compile(r"(?<=...)(name|id|ip|host|address|addr)$")
 _SURE_TARGETS = ("target", "destination", "dest", "dst", "url")
+FEW_VALUES = 3
 VALUE_NAMES = ("value", "val", "valueavg", "lastvalue")
 _REMARKS = {"message", "msg", "note", "notes", "reason", "comment", "detail", "details", "info"}
 
@@ -33,6 +39,27 @@ def are_names(sample: list[str]) -> bool:
         read.state(cell, "up") != read.UNREADABLE or read.quantity(cell) != read.UNREADABLE
         for cell in sample
     )
+
+
+def tells_state(sample: list[str]) -> bool:
+    """Say whether cells are phrases such as "ping OK", which are results and not hosts' names."""
+    return bool(sample) and mostly(
+        any(read.word_state(word) is not None for word in cell.split()) for cell in sample
+    )
+
+
+def value_counts(column: Any) -> Counter[str]:
+    """Count each value of a batch's column, but for empty cells."""
+    texts, which = cells.distinct(column)
+    counts: Counter[str] = Counter()
+    for text, count in zip(texts, np.bincount(which).tolist(), strict=False):
+        counts[text] += count if text else 0
+    return +counts
+
+
+def has_few_values(counts: Counter[str]) -> bool:
+    """Say whether two or three values recur, as those of a status in unknown words would."""
+    return 1 < len(counts) <= FEW_VALUES and counts.total() >= 2 * len(counts)
 
 
 def find_labels(names: dict[int, str], samples: dict[int, list[str]]) -> dict[str, int]:

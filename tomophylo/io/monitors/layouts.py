@@ -11,6 +11,7 @@ from tomophylo.io.monitors.label_columns import (
     hidden_label,
     key_of,
     short_names,
+    tells_state,
 )
 from tomophylo.io.monitors.series_names import SeriesName, is_address, series_name
 from tomophylo.io.monitors.time_columns import TimeColumns, find_times, is_time
@@ -28,6 +29,7 @@ from tomophylo.io.text.headers import role_of
 from tomophylo.io.text.table import Table, unguard
 
 _PING_FILE = re.compile(r"(?i)(?<![a-z])(ping|rtt|latenc|icmp|response.time|packet.loss)")
+_TALLIES = ("pingcount", "pingnumber", "pingnum")  # not round trips, though called "ping"
 
 
 @dataclass
@@ -62,7 +64,7 @@ def find_layout(table: Table) -> Layout | None:
         table.keep_header_as_data()
     elif _has_unnamed_clock(table):
         table.header = ["date", *table.header]
-    if len(table.header) < 2 or (times := find_times(table)) is None:
+    if len(table.header) < 2 or (times := find_times(table) or _times_of_last(table)) is None:
         return None
     samples = {k: table.sampled(k) for k in range(len(table.header)) if k not in times.columns}
     if not table.has_header:
@@ -77,6 +79,7 @@ def find_layout(table: Table) -> Layout | None:
     if "target" not in layout.labels and (wide := _wide(Layout(table, times), samples)):
         return wide
     names = {k: name for k, name in names.items() if not _holds_times(samples[k])}
+    names = {k: name for k, name in names.items() if key_of(name) not in _TALLIES}
     if value is not None and len(names) < 3 and not result_columns(names, samples):
         names[value] = _name_by_cells(samples[value], table.source.stem)
     if not (results := result_columns(names, samples)):
@@ -90,6 +93,14 @@ def find_layout(table: Table) -> Layout | None:
     if hidden is not None:
         layout.labels.setdefault(role, hidden)
     return layout
+
+
+def _times_of_last(table: Table) -> TimeColumns | None:
+    """Return a column such as "last ping", unless names beside it make the table an inventory."""
+    if (times := find_times(table, allowed={"last"})) is None:
+        return None
+    others = (table.sampled(k) for k in range(len(table.header)) if k not in times.columns)
+    return None if any(map(are_names, others)) else times
 
 
 def _has_unnamed_clock(table: Table) -> bool:
@@ -133,6 +144,8 @@ def _name_by_cells(sample: list[str], stem: str = "") -> str:
 def _headerless(layout: Layout, samples: dict[int, list[str]]) -> Layout | None:
     table = layout.table
     texts = [k for k, sample in samples.items() if are_names(sample)]
+    if any(tells_state(samples[k]) and " " in samples[k][0] for k in texts):
+        return None
     if len(texts) > 1:  # words that are the same in every row, as in "HOST is up"
         fixed = [k for k in texts if len(set(samples[k])) == 1 and not is_address(samples[k][0])]
         texts = [k for k in texts if k not in fixed]
@@ -146,6 +159,8 @@ def _headerless(layout: Layout, samples: dict[int, list[str]]) -> Layout | None:
     is_named = texts or _PING_FILE.search(table.source.stem) or is_address(table.source.stem)
     if not is_named and all(is_value(cell) for k in names for cell in samples[k]):
         return None
+    if spread := _least_mean_greatest(table, [k for k in names if names[k] in ("", "rtt")]):
+        names |= dict(zip(spread, ("rtt min", "rtt", "rtt max"), strict=True))
     unnamed = [k for k, name in names.items() if not name]
     if len(unnamed) == 1 and "rtt" not in names.values():
         names[unnamed[0]] = "rtt"
@@ -153,7 +168,25 @@ def _headerless(layout: Layout, samples: dict[int, list[str]]) -> Layout | None:
     if len(set(names.values())) < len(names) or not (results := result_columns(names, samples)):
         return None
     layout.results = [(SeriesName(table.source.receiver), results)]
+    # A script may have gained columns since its first row.
+    table.header = table.header + [""] * (max(map(len, table.sample)) - len(table.header))
     return layout
+
+
+def _least_mean_greatest(table: Table, columns: list[int]) -> tuple[int, ...] | None:
+    """Return three columns of round trips in rising order, if every row has them in that order."""
+    if len(columns) != 3:
+        return None
+    rows = [
+        {k: read.quantity(row[k]) for k in columns}
+        for row in table.sample
+        if len(row) > max(columns)
+    ]
+    rows = [row for row in rows if all(0 < value < read.NO_ANSWER for value in row.values())]
+    if not any(value % 1 for row in rows for value in row.values()):  # they may be counts
+        return None
+    low, mid, high = sorted(columns, key=lambda k: sum(row[k] for row in rows))
+    return (low, mid, high) if all(row[low] <= row[mid] <= row[high] for row in rows) else None
 
 
 def _wide(layout: Layout, samples: dict[int, list[str]]) -> Layout | None:
@@ -171,6 +204,8 @@ def _wide(layout: Layout, samples: dict[int, list[str]]) -> Layout | None:
         }
     elif not values or (plain and len(values) <= len(plain) + 1) or 2 * len(values) < len(names):
         return None
+    elif {"trip", "loss"} <= {meaning_of(header[k]) for k in plain}:
+        return None  # these are one host's results, and the other columns are other measures
     bare = [k for k in names if not names[k].metric and not are_names(samples[k])]
     cells = [cell for k in bare for cell in samples[k]]
     shared = _name_by_cells(cells, layout.table.source.stem)

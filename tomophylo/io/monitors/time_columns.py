@@ -1,7 +1,7 @@
 """Finds the column with the time of each check, or the two with its date and its time of day."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,13 +62,13 @@ def _are_serial(sample: list[str]) -> bool:
     return all(_SERIAL.fullmatch(cell) for cell in sample) and any(len(c) > 10 for c in sample)
 
 
-def find_times(table: Table) -> TimeColumns | None:
+def find_times(table: Table, allowed: Collection[str] = ()) -> TimeColumns | None:
     """Return the first column with a date and a time, or a pair, or else one with less."""
     found: dict[str, list[int]] = {"both": [], "date": [], "clock": [], "number": []}
     for column, name in enumerate(table.header):
         words = set(words_of(name)) if table.has_header else set()
         is_named = bool(words & _TIME_WORDS) or role_of(name) == "time"
-        if not (is_named or column < 3) or words & _OTHER_WORDS:
+        if not (is_named or column < 3) or words.difference(allowed) & _OTHER_WORDS:
             continue
         if not (sample := table.sampled(column)[:_SAMPLE]):
             continue

@@ -1,12 +1,14 @@
-"""Settles what only whole columns show: the order of day and month, and the packets of a check."""
+"""Settles what only whole columns show: the order of dates, status codes and packets of a check."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
+from tomophylo.io.monitors.label_columns import value_counts
 from tomophylo.io.monitors.layouts import Layout
 from tomophylo.io.tables.result_cells import quantities
-from tomophylo.io.tables.result_columns import words_of
+from tomophylo.io.tables.result_columns import meaning_of, words_of
 from tomophylo.io.text import stamps
 from tomophylo.io.text.table import Batch
 from tomophylo.model.errors import quoted, warn
@@ -35,6 +37,35 @@ def settle_dates(layouts: Sequence[Layout]) -> None:
         )
     for layout in layouts:
         layout.times.day_first = day_first
+
+
+def settle_states(layouts: Sequence[Layout]) -> None:
+    """Read a numbered status as Nagios writes it, if it has 2 or 3, and more of 0 than of 1."""
+    numbered = [
+        (layout.table, own, k)
+        for layout in layouts
+        for _, own in layout.results
+        if not layout.is_wide and (k := own.columns.get("state")) is not None
+        if meaning_of(layout.table.header[k]) == "status"
+        if {*layout.table.sampled(k)} & {*"0123"}
+    ]
+    counts: Counter[str] = Counter()
+    for table, _, column in numbered:
+
+        def count(batch: Batch, column: int = column) -> Counter[str]:
+            return value_counts(batch.columns[column])
+
+        counts = sum(table.map(count, pad=True, skip_torn=True), counts)
+    is_coded = all(len(text) == 1 for text in counts if text.isdigit())
+    if is_coded and counts["2"] + counts["3"] and counts["0"] > counts["1"]:
+        for table, own, column in numbered:
+            own.meaning = "exit"
+            name = quoted(table.header[column])
+            own.assumed = [text for text in own.assumed if name not in text]
+            own.assumed.append(
+                f"0 in {name} was taken for up, as in Nagios, and 1, 2 and 3 for down. "
+                "If that is wrong, write up and down"
+            )
 
 
 def settle_counts(layouts: Sequence[Layout]) -> None:
