@@ -32,6 +32,7 @@ class Kind(IntEnum):
     FPING_ANSWER = 14
     FPING_TIMEOUT = 15
     FPING_TOTALS = 16
+    NOT_STARTED = 17  # ping found no route or no address, and sent nothing
 
 
 class Line(NamedTuple):
@@ -64,6 +65,7 @@ _ANSWER = (
     rf"(?= (?i:ttl|hlim) ?=|{_WORDS}{_TRIP.replace('?P<ms>', '?:')})"
     rf"(?: (?i:ttl|hlim) ?=\d+)?(?:{_WORDS}{_TRIP})?"
 )
+_WINDOWS_ANSWER = rf"{_WORDS}{_ADDRESS}(?:{_WORDS}=\d+)?{_WORDS} ?{_TRIP}"
 _PING = r"(?:PING\d?|[\x80-\xff]{8}) (?P<name>[^\s(]+) ?\((?:[^\s()]+ \()?" + _ADDRESS + r"\)+"
 _FPING = r"(?P<host>\S+)(?: \(\S+\))? +: "
 _OTHER_ADDRESS = r" *\[<- [^\]]+\]"  # fping 5 prints this after the line feed of an answer
@@ -76,6 +78,23 @@ _PATTERNS = (
     (Kind.FPING_TIMEOUT, rf"{_FPING}\[{_NUMBER}\], timed out(?: \([^()\[]*\))*"),
     (Kind.FPING_TOTALS, rf"{_FPING}xmt/rcv/%(?:loss|return) = {_NUMBER}/[^\[]*"),
     (Kind.FPING_TOTALS, rf"{_FPING}(?P<list>(?:(?:[\d.]+|-)(?: |$))+)"),
+    (
+        Kind.NOT_STARTED,
+        r"(?:(?:\S*/)?ping6?: )?connect: (?:Network is (?:unreachable|down)|No route to host)",
+    ),
+    (
+        Kind.NOT_STARTED,
+        r"(?:\S*/)?ping6?: (?P<name>\S+): (?:Temporary failure in name resolution"
+        r"|Name or service not known|No address associated with hostname|Try again"
+        r"|Name does not resolve)",
+    ),
+    (
+        Kind.NOT_STARTED,
+        r"(?:(?:\S*/)?ping6?: (?:unknown host|cannot resolve|bad address)"
+        r"|Ping request could not find host) '?(?P<name>[\w.-]*\w)(?:'|[:.] [^\d=]*)?",
+    ),
+    # Only Windows ends with the TTL. In other scripts, its size would pass for a ping's number.
+    (Kind.WINDOWS_ANSWER, rf"{_WINDOWS_ANSWER} TTL=\d+"),
     (Kind.MARKED_ANSWER, rf"{_ANSWER}(?: ?\([^\d()]*!\))+"),
     (Kind.ANSWER, rf"{_ANSWER}(?: ?\([^\d()]*\))?\a?"),
     (Kind.HEADING_FROM_0, rf"{_PING}(?: from (?P<via>\S+))?: \d+ data bytes.*"),
@@ -100,12 +119,16 @@ _PATTERNS = (
         r"|.*(?:duplicate for|(?i:warning)|sendmsg|sendto|while sending ping).*"
         r"|[\d.]+ (?:targets|alive|unreachable|unknown addresses|timeouts|(?:other )?ICMP).*"
         r"|[\d.]+ (?:ms|sec) \(.*"
+        # A script's rules, and its banner of times and settings.
+        r"|[-=*_~+]{3}[-=*_~+ ]*"
+        r"|(?i:start|started|begin|end|ended|stop|stopped|finished|duration|interval) ?:"
+        r" (?:[\d:/.,+ -]|[A-Z][a-z]{2} |[A-Z]{1,4}\b|(?i:duration|interval) ?:)+"
         # The closing statistics of Windows.
-        r"|(?:[^\d=]+= ?\d+[^\d=]*){3}(?:\(\d+ ?%[^\d=]*)?|\(\d+ ?%[^\d=]*",
+        r"|(?:[^\d=]+= ?\d+[^\d=]*){3}(?:\([^\d=(]*\d+ ?%[^\d=]*)?|\([^\d=(]*\d+ ?%[^\d=]*",
     ),
     (Kind.NO_ANSWER, rf"{_SEQUENCE}[^\d=]*"),
     (Kind.ERROR, rf"{_WORDS}{_HOST}{_SEQUENCE} [^\d\s][^\[]*"),
-    (Kind.WINDOWS_ANSWER, rf"{_WORDS}{_ADDRESS}(?:{_WORDS}=\d+)?{_WORDS} ?{_TRIP}(?: TTL=\d+)?"),
+    (Kind.WINDOWS_ANSWER, _WINDOWS_ANSWER),
     (
         Kind.WINDOWS_HEADING,
         rf"{_WORDS}(?:(?<!\S)(?P<name>[\w.-]+) \[)?{_ADDRESS}\]?"

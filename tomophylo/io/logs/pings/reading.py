@@ -10,6 +10,7 @@ from tomophylo.alignment.pings.clock_steps import is_dated
 from tomophylo.alignment.pings.marks import Runs
 from tomophylo.alignment.pings.runs import checks_of
 from tomophylo.alignment.slots import line_up
+from tomophylo.io.logs.pings.broken_runs import with_failed_starts, without_torn_runs
 from tomophylo.io.logs.pings.fping import FPING_KINDS, fping_runs
 from tomophylo.io.logs.pings.line_kinds import Kind
 from tomophylo.io.logs.pings.line_table import read_lines
@@ -25,7 +26,8 @@ from tomophylo.model.records import Reading
 
 def read_ping_logs(sources: Sequence[Source], options: Options) -> Probes:
     """Read which hosts answered in each slot of time."""
-    lines, unread = with_damage(with_steady_clock(by_writer(read_lines(sources))))
+    lines = with_steady_clock(by_writer(read_lines(sources)))
+    lines, unread = with_damage(with_failed_starts(without_torn_runs(lines)))
     names = tuple(source.name for source in sources)
     runs: dict[str, list[Runs]] = defaultdict(list)
     ready: dict[str, list[Checks]] = defaultdict(list)

@@ -1,0 +1,106 @@
+"""Runs of ping that could not start, and runs whose start is missing from the log."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tomophylo.alignment.pings.marks import groups, last_where
+from tomophylo.io.logs.pings.line_kinds import Kind
+from tomophylo.io.logs.pings.line_table import Lines
+from tomophylo.io.logs.pings.writers import HEADINGS
+from tomophylo.model.base import Bools, Ints
+from tomophylo.model.errors import counted, warn
+
+_MOST_TORN = 0.05  # of a log's runs: more suggests that several pings share the file
+
+
+def with_failed_starts(lines: Lines) -> Lines:
+    """Give each run that could not start a heading, and totals in which every ping was lost.
+
+    If its time or its host cannot be told, its line is unread.
+    """
+    if not lines.are(Kind.NOT_STARTED, Kind.STAMP).any():
+        return lines
+    kind, heading_of = lines.kind.copy(), np.full(len(lines), -1)
+    sent = np.ones(len(lines))
+    told = np.flatnonzero(~lines.are(Kind.REMARK))
+    for _, places in groups(lines.writer[told]):
+        rows = told[places]
+        own = lines[rows]
+        is_error = own.are(Kind.NOT_STARTED)
+        is_empty, dates_per_run = _dates_without_output(own)
+        if not (is_failed := is_error | is_empty).any():
+            continue
+        kind[rows[is_failed]] = Kind.UNKNOWN
+        has_time = ~np.isnan(own.time) | np.append(False, own.are(Kind.STAMP)[:-1])
+        heading = _heading_of(own)
+        is_lost = (is_error | (is_empty & (dates_per_run == 1))) & has_time & (heading >= 0)
+        heading_of[rows[is_lost]] = rows[heading[is_lost]]
+        if len(counts := own.number[own.are(Kind.TOTALS)]):
+            sent[rows] = max(int(np.median(counts)), 1)
+        for row in np.flatnonzero(is_lost & is_empty)[:1]:
+            warn(
+                f"{own.sources[own.file[row]].name} has "
+                f"{counted(int((is_lost & is_empty).sum()), 'date')} with no output of ping, from "
+                f"line {own.place[row]}: those checks count as failed. Add 2>&1 to log the cause"
+            )
+    lines = replace(lines, kind=kind)
+    if not (is_lost := heading_of >= 0).any():
+        return lines
+    rows = np.repeat(np.arange(len(lines)), 1 + is_lost)
+    lines, totals = lines[rows], np.flatnonzero(np.diff(rows) == 0) + 1
+    lines.kind[totals - 1], lines.kind[totals] = Kind.HEADING, Kind.TOTALS
+    lines.number[totals], lines.received[totals] = sent[is_lost], 0
+    for column in (lines.name, lines.host, lines.via):
+        column[totals - 1] = column[np.searchsorted(rows, heading_of[is_lost])]
+    return lines
+
+
+def without_torn_runs(lines: Lines) -> Lines:
+    """Mark as unknown the answers that follow another host's run because their heading is lost."""
+    is_heading = lines.are(*HEADINGS)
+    start = last_where(is_heading | (np.diff(lines.writer, prepend=-1) > 0))
+    is_answer = lines.are(Kind.ANSWER, Kind.WINDOWS_ANSWER) & is_heading[start]
+    is_other = is_answer & (lines.host != lines.host[start])
+    others = np.flatnonzero(is_other & np.isin(lines.host, lines.host[is_heading]))
+    if not len(others):
+        return lines
+    kind, firsts = lines.kind.copy(), others[np.diff(start[others], prepend=-1) > 0]
+    for row in firsts:
+        rest = slice(row, np.searchsorted(start, start[row], side="right"))
+        is_torn = lines.damage[row] > 0 or lines.kind[row - 1] == Kind.UNKNOWN
+        is_rare = len(firsts) <= _MOST_TORN * is_heading.sum()
+        # Answers that take turns are from pings that ran at once.
+        if is_rare or (is_torn and not (is_answer[rest] & ~is_other[rest]).any()):
+            is_kept = lines[rest].are(Kind.REMARK, Kind.STAMP, Kind.NOT_STARTED)
+            kind[rest] = np.where(is_kept, kind[rest], Kind.UNKNOWN)
+    return replace(lines, kind=kind)
+
+
+def _dates_without_output(lines: Lines) -> tuple[Bools, int]:
+    """Say which of a writer's dates have no run, and how many dates usually lie between runs.
+
+    A script may print a date after each run as well as before it.
+    """
+    is_date = lines.are(Kind.STAMP)
+    before = last_where(~is_date)
+    dated = np.flatnonzero((lines.are(*HEADINGS) & np.isnan(lines.time))[1:] & is_date[:-1])
+    if not len(dated):
+        return np.zeros(len(lines), dtype=bool), 0
+    usual = max(int(np.quantile(dated - before[dated], 0.5, method="lower")), 1)
+    follows_run = lines.are(Kind.TOTALS, Kind.NOT_STARTED, Kind.STAMP)[before]
+    is_extra = is_date & (np.arange(len(lines)) - before + is_date[before] >= usual)
+    has_later = np.append(is_date[1:] & (np.diff(lines.time) > 0), False)
+    return is_extra & follows_run & has_later, usual
+
+
+def _heading_of(lines: Lines) -> Ints:
+    """Return a heading of the host that each line names, or of the writer's only host, or -1."""
+    headings = np.flatnonzero(lines.are(*HEADINGS))
+    names = np.where(lines.name, lines.name, lines.host)[headings]
+    found = np.full(len(lines), -1)
+    for name, places in groups(names):
+        if np.ptp(lines.via[headings[places]]) == 0:
+            is_only = len(places) == len(headings)
+            found[(lines.name == name) | (is_only & (lines.name == 0))] = headings[places[0]]
+    return found
