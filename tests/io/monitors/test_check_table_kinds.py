@@ -65,3 +65,13 @@ def test_dates_and_urls_are_neither_json_nor_settings(file, line):
         tp.read(file(f"{line}\n" * 5))
     assert "JSON that" not in str(raised.value)
     assert "of settings" not in str(raised.value)
+
+
+def test_lines_that_start_with_the_output_of_date(file):
+    text = "".join(
+        f"{stamp(row, '%a %b %e %H:%M:%S UTC %Y')} - PING {host} "
+        f"{'OK' if UP[row, k] else 'FAILED'}\n"
+        for row in range(ROWS)
+        for k, host in enumerate(HOSTS)
+    )
+    assert_read(tp.read(file(text, "ping.log")))

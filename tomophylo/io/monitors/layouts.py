@@ -60,6 +60,7 @@ class Layout:
 
 def find_layout(table: Table) -> Layout | None:
     """Return what the columns are, or None if there are no times or no results."""
+    table.join_dates()
     if table.has_header and any(map(is_time, table.header[:3])):
         table.keep_header_as_data()
     elif _has_unnamed_clock(table):

@@ -25,6 +25,7 @@ _SAMPLE_LINES, _SAMPLE_BYTES, _FEWEST_LINES = 200, 2**18, 4
 _COMMENT = re.compile(r"#(?:\s|#|$)|//\s")
 _DELIMITER_HINT = re.compile(r'"?sep=."?\s*$')  # for Excel, as Grafana writes it
 _ONLY_FIRST_CELL = re.compile(r'[^,;\t]+([,;\t]("")?){2,}$')
+_DATE_OUTPUT = re.compile(r"(?m)^\w{3} \w{3} +\d\d? \d\d:\d\d:\d\d( [AP]M)?( \S+)? \d{4}(?= )")
 _MOST_EMPTY_BLOCKS = 64
 _GUARDED = re.compile(r"'+[-=+@]")
 _NEEDS_GUARD = re.compile(r"'*[-=+@]")
@@ -61,7 +62,7 @@ class Table:
     """
 
     def __init__(self, source: Source) -> None:
-        self.source = source
+        self.source, self._joins_dates = source, False
         numbered = self._first_lines()
         if not numbered:
             raise source.error("the file is empty, but for any comments")
@@ -90,6 +91,18 @@ class Table:
         self.has_header = False
         self.sample = [self.header, *self.sample]
 
+    def join_dates(self) -> None:
+        """If the lines start with the output of ``date``, read that as one cell, with no header."""
+        lines = self._first_lines() if self.delimiter == dialect.SPACE else []
+        dated = [line for _, line in lines if _DATE_OUTPUT.match(line)]
+        if 2 * len(dated) > len(lines):
+            self._joins_dates, self.has_header, self._skipped_lines = True, False, 0
+            self.sample = [next(dialect.split([self._joined(one)], " ")) for one in dated]
+            self.header = self.sample[0]
+
+    def _joined(self, text: str) -> str:
+        return _DATE_OUTPUT.sub(r'"\g<0>"', text.replace('"', "")) if self._joins_dates else text
+
     def copy(self) -> "Table":
         """Return a table that may take its header for data without changing this one."""
         return copy(self)
@@ -113,7 +126,7 @@ class Table:
         """
 
         def parse(first: int, block: bytes) -> _Result:
-            if (batch := self._quick_batch(first, block)) is not None:
+            if not self._joins_dates and (batch := self._quick_batch(first, block)) is not None:
                 with suppress(TomophyloError):  # it may only be a repeated header
                     return work(batch)
             return work(self._careful_batch(first, block, pad, skip_torn))
@@ -167,7 +180,7 @@ class Table:
             for one in block.decode().split("\n"):
                 line += 1
                 if one.strip() and not _COMMENT.match(one):
-                    yield one + "\n"
+                    yield self._joined(one) + "\n"
 
         # Joined files repeat their header. One that looks like data is left for data.
         is_named = self.has_header and any(map(role_of, self._header_row))
