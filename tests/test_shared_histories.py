@@ -32,3 +32,11 @@ def test_the_status_pages_shared_outages(shared):
     three = tuple(f"{name}_chrisproject_org" for name in ("freeze", "nightly", "past"))
     days = [iso(one.start)[:10] for one in incidents if one.receivers == three]
     assert days == ["2023-06-05", "2023-08-02"]
+
+
+def test_with_traceroutes_each_incident_names_the_address_below_its_link(shared):
+    lab = shared / "monitoring" / "lab-12"
+    with (lab / "incidents.csv").open() as file:
+        below = [row["below"] for row in csv.DictReader(file) if row["below"]]
+    tree = tp.infer([tp.read(lab / "fping.log"), tp.read(lab / "traceroute")])
+    assert [one.child for one in tree.incidents] == below

@@ -153,7 +153,7 @@ def test_a_metric_that_the_data_cannot_give_is_refused():
             "((a:1,b:1,c:1)q:2)source;",
             "at 1 branching point the paths did not fit",
         ),
-        ({"a": ["p"], "b": ["p", "a"]}, "((a:0,b:1)n1:2)source;", None),
+        ({"a": ["p"], "b": ["p", "a"]}, "((a:0,b:1)a:2)source;", None),
     ],
 )
 def test_hops(routes, newick, warning):

@@ -53,6 +53,7 @@ def as_incidents(
             loss_rate=incident.lost / max(incident.reached_parent, 1),
             first_seq=int(seq[incident.first]),
             last_seq=int(seq[incident.last]),
+            via=tree.via[incident.node] if tree.via else (),
         )
         for incident in sorted(incidents, key=lambda incident: (incident.first, incident.node))
     )

@@ -14,7 +14,7 @@ from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
 from tomophylo.model.coverage import presence, probed_together
 from tomophylo.model.probes import Probes
-from tomophylo.model.reshape import ancestors, logical
+from tomophylo.model.reshape import ancestors, logical, matching_nodes
 from tomophylo.model.tree import RoutingTree
 
 _FALSE_ALARM = 0.01
@@ -47,7 +47,7 @@ def find_reroutes(tree: RoutingTree, probes: Probes) -> list[LinkIncident]:
         pruned = logical(tree, [tree.receivers[k] for k in members])
         known = [incident.first for incident in found]
         for incident in _reroutes_in(pruned, probes.select(pruned.receivers), rows, known):
-            found.append(incident._replace(node=tree.names.index(pruned.names[incident.node])))
+            found.append(incident._replace(node=int(matching_nodes(pruned, tree)[incident.node])))
     return found
 
 

@@ -48,6 +48,10 @@ def fit(tree: RoutingTree, plan: Plan, *, keep_negative: bool) -> Fitted:
         lengths = [np.maximum(lengths_on(tree, one.distances), 0) for one in queued]
         sizes = [len(one.data) if isinstance(one.data, Probes) else 1 for one in queued]
         tree = link_values.with_quantity(tree, "utilization", np.average(lengths, 0, sizes))
+    if routers := tree.routers():  # such a leaf is the node above it, like a sampled ancestor
+        tree = revised(
+            tree, lengths=np.where(np.isin(range(len(tree.names)), routers), 0, tree.lengths)
+        )
     return Fitted(tree, fits)
 
 

@@ -1,29 +1,68 @@
 """Matches a tree that the user already knows to the receivers that were measured."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
+
 from tomophylo.adapters.convert import as_tree
+from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, listing, warn
-from tomophylo.model.reshape import logical, under_source
+from tomophylo.model.host_names import matched
+from tomophylo.model.reshape import logical, matching_nodes, under_source
 from tomophylo.model.tree import RoutingTree
 
 
 def known_tree(topology: object, source: str, receivers: Sequence[str]) -> RoutingTree:
     """Return the logical tree from the source to these receivers, without its old values."""
-    given = under_source(as_tree(topology), source)
-    if missing := sorted(set(receivers) - set(given.receivers)):
+    given = _with_leaves_for(under_source(as_tree(topology), source), receivers)
+    if unused := sorted(set(given.receivers) - set(receivers)):
+        warn(f"left out leaves of the topology that have no data: {listing(unused, most=100)}")
+    pruned = logical(given, receivers)
+    tree = RoutingTree(pruned.parents, pruned.names)
+    if not any(given.has_own_name(node) for node in np.flatnonzero(~given.is_leaf)[1:]):
+        return tree
+    # The routers at which nothing measured branches off are hops on a link.
+    via: list[tuple[str, ...]] = [()]
+    nodes = matching_nodes(pruned, given).tolist()
+    for node, parent in zip(nodes[1:], pruned.parents[1:].tolist(), strict=True):
+        passed = []
+        while (node := int(given.parents[node])) != nodes[parent]:
+            passed += [given.names[node]] * given.has_own_name(node)
+        via.append(tuple(passed[::-1]))
+    return revised(tree, via=tuple(via))
+
+
+def _with_leaves_for(given: RoutingTree, receivers: Sequence[str]) -> RoutingTree:
+    """Give each receiver a leaf of its name. One that is a router hangs from the router's node."""
+    nodes = {
+        name: node for node, name in enumerate(given.names) if node and given.has_own_name(node)
+    }
+    nodes |= {given.names[leaf]: leaf for leaf in np.flatnonzero(given.is_leaf).tolist()}
+    found = matched(receivers, dict.fromkeys(nodes, ()))
+    if missing := sorted(set(receivers) - set(found)):
         raise TomophyloError(
             f"the topology lacks the receivers {listing(missing)}; "
             f"its leaves are {listing(given.receivers)}"
         )
-    if unused := sorted(set(given.receivers) - set(receivers)):
-        warn(f"left out leaves of the topology that have no data: {listing(unused, most=100)}")
-    tree = logical(given, receivers)
-    taken = set(tree.receivers)
+    at_node = defaultdict(list)
+    for receiver, name in found.items():
+        at_node[nodes[name]].append(receiver)
+    parents, names = given.parents.tolist(), _without_repeats(given)
+    for node, hosts in at_node.items():
+        if len(hosts) == 1:
+            names[node] = hosts[0]
+        if len(hosts) > 1 or not given.is_leaf[node]:
+            parents, names = parents + [node] * len(hosts), names + hosts
+    return RoutingTree(parents, names)
+
+
+def _without_repeats(tree: RoutingTree) -> list[str | None]:
+    """Drop an inner name that another node has, unless that is the router's own leaf."""
+    leaves = np.flatnonzero(tree.is_leaf).tolist()
+    above = {tree.names[leaf]: tree.parents[leaf] for leaf in leaves}
     names: list[str | None] = []
-    for name, is_leaf in zip(tree.names, tree.is_leaf, strict=True):
-        names.append(
-            name if is_leaf or name not in taken else None
-        )  # the link table needs one each
-        taken.add(name)
-    return RoutingTree(tree.parents, names)
+    for node, name in enumerate(tree.names):
+        is_free = tree.is_leaf[node] or above.setdefault(name, node) == node
+        names.append(name if is_free else None)
+    return names

@@ -31,8 +31,10 @@ def with_incidents(tree: RoutingTree, plan: Plan) -> RoutingTree:
         if probes.sampling.is_round_trip:
             slow = (event for event in stripe_events(probes) if event.kind == "delay")
             found += placement.as_incidents(slow, tree, probes)
-    node_of = {name: node for node, name in enumerate(tree.names)} if found else {}
-    found.sort(key=lambda one: (one.start or 0, one.first_probe, node_of[one.child], repr(one)))
+    nodes = tree.link_nodes() if found else {}
+    found.sort(
+        key=lambda one: (one.start or 0, one.first_probe, nodes[one.parent, one.child], repr(one))
+    )
     spans = [
         (start, start + float(clock[-1]))
         for probes in sets

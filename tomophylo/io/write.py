@@ -102,7 +102,7 @@ def write_incidents(tree: RoutingTree, path: PathLike) -> None:
     """Write the table of incidents as CSV, with times in ISO 8601."""
 
     def cell(name: str, value: Any) -> object:
-        if name == "receivers":  # quoted as in a shell, since a name may hold a space
+        if name in ("receivers", "via"):  # quoted as in a shell, since a name may hold a space
             return guard(
                 " ".join(shlex.quote(one) if set(one) & set(" '\"\\") else one for one in value)
             )

@@ -13,7 +13,7 @@ from tomophylo.metrics.estimators.estimator import Estimator
 from tomophylo.metrics.estimators.logdet import LogDetEstimator
 from tomophylo.metrics.estimators.loss import LossEstimator
 from tomophylo.metrics.estimators.utilization import unqueued
-from tomophylo.metrics.hops import hop_distances
+from tomophylo.metrics.hops import path_distances
 from tomophylo.metrics.incident_counts import incident_distances
 from tomophylo.metrics.screening import gives, screened
 from tomophylo.model.base import Ints, revised
@@ -73,9 +73,7 @@ def estimate_distances(
     check_matrix_size(len(data.receivers), _WITHOUT_MATRIX)
     with collect_warnings() as collected:
         if isinstance(data, Paths):
-            labels = (data.source, *data.receivers)
-            alone = estimated(hop_distances(data), labels, data.source, "hops", data.direction)
-            distances = revised(alone, measurements=(Measurement(data, alone),))
+            distances = path_distances(data)
         else:
             usable = screened(data, measure)
             if measure == "fused":

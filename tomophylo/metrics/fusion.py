@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tomophylo.metrics import jackknife
+from tomophylo.metrics.routes import aligned
 from tomophylo.model.base import Floats, as_floats, revised
 from tomophylo.model.distances import Distances, Measurement
 from tomophylo.model.errors import TomophyloError, TooLittleData, collect_warnings, listing, warn
@@ -28,6 +29,7 @@ def fuse(parts: Sequence[Distances], weights: Sequence[float] | None = None) -> 
 
     Returns:
         Distances between the receivers that every part has. Others are named in a warning.
+        Traceroutes are matched to the other parts' hosts by name or address.
 
     Raises:
         TomophyloError: If the parts have no receiver in common, differ in direction or in having a
@@ -39,8 +41,9 @@ def fuse(parts: Sequence[Distances], weights: Sequence[float] | None = None) -> 
         raise TomophyloError("cannot fuse distances that have a source with some that have none")
     if len({part.direction for part in parts}) > 1:
         raise TomophyloError("cannot fuse forward measurements with reverse ones")
-    result = fused(parts, None if weights is None else _checked_weights(weights, len(parts)))
+    shares = None if weights is None else _checked_weights(weights, len(parts))
     with collect_warnings() as collected:
+        result = fused(parts := aligned(parts), shares)
         if odd := {name for part in parts for name in part.receivers} - set(result.receivers):
             names = listing(sorted(odd), most=100)
             warn(f"left out receivers that not every measurement covers: {names}")

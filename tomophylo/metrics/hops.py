@@ -12,8 +12,8 @@ from sys import intern
 
 import numpy as np
 
-from tomophylo.model.base import Floats
-from tomophylo.model.distances import distances_along
+from tomophylo.model.base import revised
+from tomophylo.model.distances import Distances, Measurement, distances_along, estimated
 from tomophylo.model.errors import counted, listing, warn
 from tomophylo.model.paths import Hop, Paths
 from tomophylo.model.tree import RoutingTree
@@ -22,9 +22,12 @@ _Router = tuple[str, str]  # an address and, for one that many networks use, the
 _Level = dict[_Router, list[int]]  # the paths that first cross each router at one depth
 
 
-def hop_distances(paths: Paths) -> Floats:
-    """Return the distances along ``hop_tree``, the source first."""
-    return distances_along(hop_tree(paths), paths.receivers)
+def path_distances(paths: Paths) -> Distances:
+    """Return the distances along ``hop_tree``, which keep the paths as their measurement."""
+    matrix = distances_along(hop_tree(paths), paths.receivers)
+    labels = paths.source, *paths.receivers
+    alone = estimated(matrix, labels, paths.source, "hops", paths.direction)
+    return revised(alone, measurements=(Measurement(paths, alone),))
 
 
 def hop_tree(paths: Paths) -> RoutingTree:
@@ -77,7 +80,7 @@ def _crossings(paths: Paths) -> Iterator[dict[_Router, tuple[int, Hop]]]:
         before: Hop = frozenset()
         place = ""
         # A target may itself be a router on the way to another.
-        for depth, hop in enumerate([*route, frozenset([name])], 1):
+        for depth, hop in enumerate([*route, frozenset([paths.address_of(name)])], 1):
             for address in hop:
                 # Many senders each have their own 192.168.1.1: tell them apart by what came before.
                 reused = reverse and is_private(address)
@@ -135,7 +138,8 @@ class _Forest:
         above = (np.cumsum(kept) - 1)[parents[kept]]
         above[-1], lengths[-1] = -1, np.nan
         unnamed = [None] * (len(above) - len(paths.receivers) - 1)
-        return RoutingTree(above, [*paths.receivers, *unnamed, paths.source], lengths)
+        names = [*paths.receivers, *unnamed, paths.source]
+        return RoutingTree(above, names, lengths, values={"hops": lengths})
 
     def _top(self, node: int) -> int:
         later = self._later

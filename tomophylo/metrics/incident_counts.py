@@ -6,11 +6,14 @@ from tomophylo.incidents.history.placement import event_tree
 from tomophylo.model.distances import Distances, distances_along, estimated
 from tomophylo.model.events import Event
 from tomophylo.model.probes import Probes
+from tomophylo.model.tree import RoutingTree
 
 
-def incident_distances(events: Sequence[Event], history: Probes) -> Distances:
+def incident_distances(
+    events: Sequence[Event], history: Probes, routes: RoutingTree | None = None
+) -> Distances:
     """Return the distances along the tree that the events fit, which are exactly additive."""
-    tree = event_tree(events, history.receivers, history.source)
+    tree = event_tree(events, history.receivers, history.source, routes)
     labels = history.source, *history.receivers
     matrix = distances_along(tree, history.receivers)
     return estimated(matrix, labels, history.source, "incidents", history.direction)

@@ -5,6 +5,7 @@ from types import MappingProxyType
 
 from tomophylo.model.base import Frozen, check_printable, checked_ends
 from tomophylo.model.errors import TomophyloError, check_choice, counted
+from tomophylo.model.host_names import is_address
 from tomophylo.model.records import Reading
 from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
@@ -44,6 +45,9 @@ class Paths(Frozen):
     read: tuple[Reading, ...] = ()
     """What the files behind this were taken for."""
 
+    other_names: Mapping[str, frozenset[str]] = MappingProxyType({})
+    """What else some receivers are called, such as the host name that was traced to an address."""
+
     def __init__(
         self,
         routes: Mapping[str, Iterable[str | Iterable[str] | None]],
@@ -71,6 +75,14 @@ class Paths(Frozen):
     def routes(self) -> Mapping[str, Route]:
         """Each receiver's routers, as sets of addresses. A silent router is an empty set."""
         return MappingProxyType(dict(zip(self.receivers, self._routes, strict=True)))
+
+    def names_of(self, receiver: str) -> frozenset[str]:
+        """Return all the names of a receiver."""
+        return self.other_names.get(receiver, frozenset()) | {receiver}
+
+    def address_of(self, receiver: str) -> str:
+        """Return the address that a receiver was traced at or, lacking one, its name."""
+        return min(filter(is_address, self.other_names.get(receiver, ())), default=receiver)
 
     def __repr__(self) -> str:
         return f"<Paths: {counted(len(self.receivers), 'receiver')}, {self.direction}>"

@@ -12,7 +12,8 @@ class Link:
 
     ``parent`` is the end nearer the root, whichever way packets flow. The ``_low`` and ``_high``
     values bound 95% intervals. ``support`` is the share of bootstrap trees that have the link.
-    ``incidents`` counts those on the link, without the partial ones.
+    ``incidents`` counts those on the link, without the partial ones. ``via`` has the routers
+    between its two ends, where traceroutes or a topology name them.
     """
 
     parent: str
@@ -29,6 +30,7 @@ class Link:
     length_low: float | None = None
     length_high: float | None = None
     incidents: int = 0
+    via: tuple[str, ...] = ()
 
 
 # The values that a link may carry besides its length, in the order of the link table.
@@ -63,6 +65,8 @@ class Incident:
         added_delay: For ``delay``, the seconds by which round trips were longer than usual.
         partial: True if it spared some of the receivers behind its link, which is then the lowest
             link above all that it hit.
+        via: The routers between the link's two ends, with ``*`` for one that did not answer. The
+            fault is on one of the hops that they part the link into.
     """
 
     kind: IncidentKind
@@ -79,6 +83,7 @@ class Incident:
     last_seq: int
     added_delay: float | None = None
     partial: bool = False
+    via: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

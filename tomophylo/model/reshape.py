@@ -88,6 +88,12 @@ def logical(tree: RoutingTree, receivers: Collection[str] | None = None) -> Rout
     return without_nodes(tree, gone) if gone.any() else tree
 
 
+def matching_nodes(pruned: RoutingTree, tree: RoutingTree) -> Ints:
+    """Return the node of a tree that each node of its ``logical`` tree is."""
+    nodes = {key: node for node, key in enumerate(zip(tree.names, tree.is_leaf, strict=True))}
+    return np.array([nodes[key] for key in zip(pruned.names, pruned.is_leaf, strict=True)])
+
+
 def under_source(tree: RoutingTree, source: str) -> RoutingTree:
     """Return the tree as a routing tree from that source.
 

@@ -1,5 +1,6 @@
 """The routing tree."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -69,6 +70,8 @@ class RoutingTree(Frozen):
     """What went wrong on the links while the probes were sent, in time order."""
     replicates: "tuple[RoutingTree, ...]" = ()
     """The bootstrap's trees, if ``infer`` was asked to keep them."""
+    via: tuple[tuple[str, ...], ...] = ()
+    """For each node, the routers on the link above it. Empty if no router's name is known."""
     root_is_stated: bool = False
     """Whether the tree came marked as rooted, and was not just taken as it was drawn."""
     values: Mapping[str, Floats]
@@ -143,6 +146,7 @@ class RoutingTree(Frozen):
         counts = Counter((one.parent, one.child) for one in self.incidents if not one.partial)
         parents = map(self.names.__getitem__, self.parents.tolist())
         columns["incidents"] = [counts[ends] for ends in zip(parents, self.names, strict=True)]
+        columns["via"] = list(self.via or [()] * len(self.names))
         return [
             Link(self.names[parent], self.names[node], **{k: v[node] for k, v in columns.items()})
             for node, parent in enumerate(self.parents.tolist())
@@ -152,14 +156,18 @@ class RoutingTree(Frozen):
     def receivers_below(self, name: str) -> tuple[str, ...]:
         """Return the receivers behind the node of that name.
 
+        A router that is monitored has a node and a leaf of one name, and this is about the node.
+
         Raises:
             TomophyloError: If no node has that name.
         """
-        if name in self.receivers:
-            return (name,)
         if name not in self.names:
             raise TomophyloError(f"the tree has no node called {quoted(name)}")
-        return self.receivers_at(self.names.index(name))
+        node = self.names.index(name)
+        if name in self.receivers:
+            leaf = np.flatnonzero(self.is_leaf)[self.receivers.index(name)]
+            node = node if self.parents[leaf] == node else leaf
+        return self.receivers_at(node)
 
     def to_newick(
         self,
@@ -248,6 +256,24 @@ class RoutingTree(Frozen):
         """Return the receivers behind the node of that number."""
         return self.receivers[self.leaf_start[node] : self.leaf_stop[node]]
 
+    def link_nodes(self) -> dict[tuple[str, str], int]:
+        """Return the node below each link, under the names of the link's parent and child."""
+        parents = self.parents.tolist()
+        return {(self.names[parents[k]], self.names[k]): k for k in range(1, len(parents))}
+
+    def has_own_name(self, node: int) -> bool:
+        """Say whether a node has a real name, and not just the number that it got here."""
+        return bool(self.is_leaf[node]) or not re.fullmatch(r"n\d+", self.names[node])
+
+    def routers(self) -> list[int]:
+        """Return the leaves that are monitored routers: each is the node that it hangs from."""
+        hops = self.column("hops")
+        return [
+            leaf
+            for leaf in np.flatnonzero(self.is_leaf).tolist()
+            if self.names[leaf] == self.names[self.parents[leaf]] or hops[leaf] == 0
+        ]
+
     def column(self, key: str) -> Floats:
         """Return a link value for each node, all NaN if the tree lacks it."""
         return self.values[key] if key in self.values else np.full(len(self.names), np.nan)
@@ -295,21 +321,19 @@ class RoutingTree(Frozen):
             metric=self.metric,
             direction=self.direction,
         )
-        incidents = tuple(self._incidents_on(tree, parents, names, rows)) if self.incidents else ()
-        return revised(tree, summary=self.summary, incidents=incidents)
-
-    def _incidents_on(
-        self,
-        tree: "RoutingTree",
-        parents: ArrayLike,
-        names: Sequence[str | None],
-        rows: Sequence[int] | Ints,
-    ) -> Iterator[Incident]:
-        """Yield the incidents under their links' names in a rebuilt tree, if it kept the link."""
+        if not (self.incidents or self.via):
+            return revised(tree, summary=self.summary)
         order, _ = canonical_order(np.asarray(parents), [name or "" for name in names])
-        kept = {self.names[rows[given]]: node for node, given in enumerate(order.tolist()) if node}
+        old_nodes = np.asarray(rows)[order].tolist()
+        via = tuple(self.via[old] for old in old_nodes) if self.via else ()
+        incidents = tuple(self._incidents_on(tree, old_nodes))
+        return revised(tree, summary=self.summary, incidents=incidents, via=via)
+
+    def _incidents_on(self, tree: "RoutingTree", old_nodes: list[int]) -> Iterator[Incident]:
+        """Yield the incidents under their links' names in a rebuilt tree, if it kept the link."""
+        kept, links = {old: node for node, old in enumerate(old_nodes) if node}, self.link_nodes()
         for incident in self.incidents:
-            if (node := kept.get(incident.child)) is not None:
+            if (node := kept.get(links[incident.parent, incident.child])) is not None:
                 parent = tree.names[tree.parents[node]]
                 yield replace(incident, parent=parent, child=tree.names[node])
 

@@ -11,6 +11,7 @@ from tomophylo.model.base import revised
 from tomophylo.model.events import Event
 from tomophylo.model.probes import Probes
 from tomophylo.model.records import Incident
+from tomophylo.model.reshape import logical
 from tomophylo.model.tree import RoutingTree
 
 _SLACK = 2  # rows
@@ -27,9 +28,27 @@ class Placed(NamedTuple):
     partial: bool
 
 
-def event_tree(events: Sequence[Event], hosts: Sequence[str], source: str) -> RoutingTree:
-    """Return the tree, in which a link's length is the number of incidents on it."""
-    characters = ((one.hosts, one.doubtful | one.unknown, _WEIGHTS[one.kind]) for one in events)
+def event_tree(
+    events: Sequence[Event], hosts: Sequence[str], source: str, routes: RoutingTree | None = None
+) -> RoutingTree:
+    """Return the tree, in which a link's length is the number of incidents on it.
+
+    The links of ``routes``, the tree of the traceroutes, are kept whatever the events say.
+    """
+    characters = [(one.hosts, one.doubtful | one.unknown, _WEIGHTS[one.kind]) for one in events]
+    if routes is not None:
+        routes = logical(routes, hosts)
+        behind = {routes.names[k]: routes.receivers_at(routes.parents[k]) for k in routes.routers()}
+        # A fault that reaches a router, yet spares a host behind it, is on no link.
+        characters = [
+            (hit, maybe, weight)
+            for hit, maybe, weight in characters
+            if all((hit | maybe).issuperset(behind[host]) for host in hit & behind.keys())
+        ]
+        certain = 1 + sum(weight for *_, weight in characters)
+        inner = np.flatnonzero(routes.inner_links()).tolist()
+        links = (frozenset(routes.receivers_at(node)) for node in inner)
+        characters += [(link, frozenset(), certain) for link in links]
     tree = compatible_tree(characters, hosts, source)
     nodes = [one.node for one in placed(events, tree) if not one.partial]
     lengths = np.bincount(nodes, minlength=len(tree.names)).astype(float)
@@ -74,6 +93,7 @@ def as_incidents(events: Iterable[Event], tree: RoutingTree, probes: Probes) -> 
             last_seq=int(seq[event.last]),
             added_delay=event.added_delay,
             partial=partial,
+            via=tree.via[node] if tree.via else (),
         )
         for event, node, receivers, partial in placed(events, tree)
     ]

@@ -14,7 +14,7 @@ from tomophylo.model import bits
 from tomophylo.model.base import Bits, Floats, Ints
 from tomophylo.model.coverage import complete_blocks, most_sent
 from tomophylo.model.probes import Probes
-from tomophylo.model.reshape import depths, logical
+from tomophylo.model.reshape import depths, logical, matching_nodes
 from tomophylo.model.tree import RoutingTree
 
 
@@ -57,14 +57,13 @@ def fit_loss(tree: RoutingTree, probes: Probes, eventful: Collection[str] = ()) 
         _fit_block(logical(tree, block.receivers), block, eventful)
         for block in complete_blocks(probes)
     ]
-    node_of = {name: node for node, name in enumerate(tree.names)}
     # Where unreceived probes are missing, how many are missing depends on who was there.
     if probes.probed_bits is None or probes.sampling.only_received:
-        return _from_longest_blocks(tree, fits, node_of)
+        return _from_longest_blocks(tree, fits)
     # Each link starts from the block with the most receivers, and takes its worst dispersion.
     start, ratios = np.ones((2, len(tree.names)))
     for fit in sorted(fits, key=lambda fit: len(fit.rows)):
-        nodes = [node_of[name] for name in fit.tree.names]
+        nodes = matching_nodes(fit.tree, tree)
         start[nodes], ratios[nodes] = fit.success, np.maximum(ratios[nodes], fit.bursts.links)
     success, informed = fit_with_gaps(tree, probes, start)
     worth = np.maximum(informed, 1e-9) / len(probes) / ratios
@@ -72,15 +71,13 @@ def fit_loss(tree: RoutingTree, probes: Probes, eventful: Collection[str] = ()) 
     return LossRates(success, success, *bounds, fits)
 
 
-def _from_longest_blocks(
-    tree: RoutingTree, fits: list[LossFit], node_of: dict[str, int]
-) -> LossRates:
+def _from_longest_blocks(tree: RoutingTree, fits: list[LossFit]) -> LossRates:
     """Give each link the rate from the longest block that has both of its ends."""
     values = np.ones((4, len(tree.names)))
     for fit in sorted(fits, key=lambda fit: fit.reached_subtree[0]):
         worth = 1 / fit.bursts.links
         bounds = _interval(fit.tree, fit.success, fit.reached_subtree, fit.reached, worth)
-        nodes = np.array([node_of[name] for name in fit.tree.names])
+        nodes = matching_nodes(fit.tree, tree)
         is_whole = tree.parents[nodes] == nodes[fit.tree.parents]
         values[:, nodes[is_whole]] = np.array([fit.success, fit.unconstrained, *bounds])[
             :, is_whole

@@ -1,4 +1,4 @@
-"""What traceroutes add to a tree: hop counts, and names for its branching nodes."""
+"""What traceroutes add to a tree: hop counts, and the routers at its nodes and along its links."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,10 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from tomophylo.inference.fitting.heights import link_lengths, partings, shared_matrix
-from tomophylo.model.base import Floats
+from tomophylo.model.base import Floats, revised
 from tomophylo.model.distances import Distances
-from tomophylo.model.paths import Hop, Paths
+from tomophylo.model.paths import Hop, Paths, Route
 from tomophylo.model.tree import RoutingTree
+
+_SILENT = "*"  # as traceroute prints a hop that does not answer
 
 
 def with_routers(
@@ -28,9 +30,10 @@ def with_router_names(
     tree: RoutingTree, paths: Sequence[Paths], heights: Sequence[Floats]
 ) -> RoutingTree:
     """Name each branching node after the address most seen so many hops from the source."""
-    routes = [list(map(one.routes.__getitem__, tree.receivers)) for one in paths]
+    routes = [_whole_routes(one, tree.receivers) for one in paths]
     names: list[str | None] = list(tree.names)
-    taken = {tree.names[0], *tree.receivers}
+    parent_of = dict(zip(tree.receivers, tree.parents[tree.is_leaf].tolist(), strict=True))
+    taken = {tree.names[0]}
     for node in np.flatnonzero(~tree.is_leaf)[1:].tolist():
         crossed = Counter[Hop]()
         for own, hops in zip(routes, heights, strict=True):
@@ -38,7 +41,25 @@ def with_router_names(
             crossed.update(route[place] for route in below if 0 <= place < len(route))
         votes = Counter[str]()
         for hop, count in crossed.items():
-            votes.update(dict.fromkeys(hop - taken, count))
+            # A node may share its name with a leaf only if that is the router's own.
+            free = (name for name in hop - taken if parent_of.get(name, node) == node)
+            votes.update(dict.fromkeys(free, count))
         names[node] = max(sorted(votes), key=votes.__getitem__, default=None)
         taken.update(votes)
-    return tree.rebuilt(tree.parents, names, range(len(names)))
+    depths = np.round(heights[0]).astype(int).tolist()
+    via = [
+        _between(routes[0][start], depths[parent], depths[node]) if node else ()
+        for node, (parent, start) in enumerate(zip(tree.parents, tree.leaf_start, strict=True))
+    ]
+    return revised(tree, via=tuple(via)).rebuilt(tree.parents, names, range(len(names)))
+
+
+def _whole_routes(paths: Paths, receivers: Sequence[str]) -> list[Route]:
+    """Return each receiver's routers, and then the receiver itself as it was traced."""
+    routes = paths.routes
+    return [(*routes[name], frozenset([paths.address_of(name)])) for name in receivers]
+
+
+def _between(route: Route, top: int, bottom: int) -> tuple[str, ...]:
+    """Name the hops between two depths. Load balancing gives a hop several addresses."""
+    return tuple("/".join(sorted(hop)) or _SILENT for hop in route[top : max(bottom - 1, 0)])

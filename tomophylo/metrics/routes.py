@@ -1,0 +1,123 @@
+"""Brings traceroutes and a monitor's measurements onto the same hosts, for fusing them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tomophylo.incidents.history.placement import event_tree
+from tomophylo.metrics.hops import hop_tree, path_distances
+from tomophylo.metrics.incident_counts import incident_distances
+from tomophylo.model.base import revised
+from tomophylo.model.distances import Distances
+from tomophylo.model.errors import capture_warnings, counted, listing, warn
+from tomophylo.model.host_names import matched
+from tomophylo.model.paths import Hop, Paths, Route
+from tomophylo.model.probes import Probes
+from tomophylo.model.reshape import ancestors
+from tomophylo.model.tree import RoutingTree
+
+_MOST_NAMED = 20
+
+
+def aligned(parts: Sequence[Distances]) -> list[Distances]:
+    """Give traceroutes the names of the other parts' hosts, and fit each history to their tree."""
+    traced = {k: paths for k, part in enumerate(parts) if (paths := _paths_of(part))}
+    others = [part for k, part in enumerate(parts) if k not in traced]
+    if not (traced and others):
+        return list(parts)
+    result, hosts = list(parts), list(dict.fromkeys(h for part in others for h in part.receivers))
+    shown = next(filter(None, map(_tree_of_history, others)), None)
+    for place, paths in traced.items():
+        if not (renamed := _renamed(paths, hosts, shown)):
+            continue  # the fusion will say that the inputs have no host in common
+        with capture_warnings():  # the same routes have raised them already
+            part, routes = path_distances(renamed), hop_tree(renamed)
+        result[place] = revised(part, warnings=parts[place].warnings, read=parts[place].read)
+        result = [_on_routes(other, routes) for other in result]
+    return result
+
+
+def _paths_of(part: Distances) -> Paths | None:
+    data = part.measurements[0].data if part.metric == "hops" and part.measurements else None
+    return data if isinstance(data, Paths) else None
+
+
+def _tree_of_history(part: Distances) -> RoutingTree | None:
+    found = (
+        part.measurements[0].history if part.metric == "incidents" and part.measurements else None
+    )
+    return None if found is None else event_tree(found.events, part.receivers, str(part.source))
+
+
+def _renamed(paths: Paths, hosts: list[str], shown: RoutingTree | None) -> Paths | None:
+    """Return the routes to these hosts. A history's tree places those that have no traceroute."""
+    targets = matched(hosts, {name: paths.names_of(name) for name in paths.receivers})
+    routes = paths.routes
+    found = {host: (routes[target], paths.names_of(target)) for host, target in targets.items()}
+    # A router needs no traceroute of its own, as the routes through it lead there too.
+    routers = _routes_to_routers(paths)
+    on_the_way = matched((host for host in hosts if host not in found), dict.fromkeys(routers, ()))
+    found |= {host: (routers[router], frozenset([router])) for host, router in on_the_way.items()}
+    if not found:
+        return None
+    if unused := sorted(set(paths.receivers) - set(targets.values())):
+        names = listing(unused, _MOST_NAMED)
+        warn(
+            f"left out {counted(len(unused), 'traceroute')} that no measured host matches: {names}"
+        )
+    own = {host: route for host, (route, _) in found.items()}
+    whole = {host: (*route, names) for host, (route, names) in found.items()}
+    guessed = {} if shown is None else _guessed_routes(shown, whole)
+    if guessed:
+        warn(
+            "no traceroute matches these hosts by name or address, so their incidents alone place "
+            f"them: {listing(guessed, _MOST_NAMED)}"
+        )
+    renamed = Paths(own | guessed, paths.source, direction=paths.direction)
+    return revised(renamed, other_names={host: names for host, (_, names) in found.items()})
+
+
+def _routes_to_routers(paths: Paths) -> dict[str, Route]:
+    found: dict[str, Route] = {}
+    for route in paths.routes.values():
+        for depth, hop in enumerate(route):
+            found |= {address: route[:depth] for address in hop if address not in found}
+    return found
+
+
+def _guessed_routes(shown: RoutingTree, routes: dict[str, Route]) -> dict[str, Route]:
+    """Give each host without a route the hops that its nearest relatives in the tree all cross.
+
+    Each of ``routes`` ends with its host, which may be a router on the others.
+    """
+    guessed = {}
+    for leaf in np.flatnonzero(shown.is_leaf).tolist():
+        if shown.names[leaf] not in routes:
+            families = (
+                [routes[host] for host in shown.receivers_at(node) if host in routes]
+                for node in ancestors(shown, leaf)
+            )
+            family = next(filter(None, families))
+            guessed[shown.names[leaf]] = _common_start(family) if family[1:] else family[0][:-1]
+    return guessed
+
+
+def _common_start(routes: list[Route]) -> Route:
+    shared: list[Hop] = []
+    for hops in zip(*routes, strict=False):
+        answers = [hop for hop in hops if hop]
+        if answers and not frozenset.intersection(*answers):
+            break
+        shared.append(frozenset.intersection(*answers) if answers else frozenset())
+    return tuple(shared)
+
+
+def _on_routes(part: Distances, routes: RoutingTree) -> Distances:
+    """Measure a history again, keeping only the groups of hosts that nest with the routes."""
+    if part.metric != "incidents" or not part.measurements:
+        return part
+    (measurement,) = part.measurements
+    assert measurement.history is not None and isinstance(measurement.data, Probes)
+    alone = incident_distances(measurement.history.events, measurement.data, routes)
+    return revised(part, matrix=alone.matrix, measurements=(replace(measurement, distances=alone),))

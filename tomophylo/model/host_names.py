@@ -1,0 +1,66 @@
+"""Matches a monitor's targets to other names for the same hosts. Nothing is looked up in DNS."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
+from functools import lru_cache
+from ipaddress import ip_address
+
+_URL = re.compile(r"[a-z][a-z0-9+.-]*://(?:[^/@]*@)?([^/?#]+).*", re.IGNORECASE)
+_WITH_PORT = re.compile(r"\[(.+)\](?::\d+)?|([^:]+):\d+")
+_REMEMBERED = 2**14  # addresses: parsing is slow, and those near the root are on every path
+_WITH_NOTE = re.compile(r"(\S+) \((.+)\)")  # such as "web (192.0.2.1)"
+
+
+def matched(targets: Iterable[str], known: Mapping[str, Collection[str]]) -> dict[str, str]:
+    """Return the known host that each target means, given each known host's other names.
+
+    A target that fits several hosts equally well is left out, as is one that fits none.
+
+    >>> matched(["https://Web.example:8443/up", "lab/192_0_2_7"], {"192.0.2.7": ["web.example"]})
+    {'https://Web.example:8443/up': '192.0.2.7', 'lab/192_0_2_7': '192.0.2.7'}
+    """
+    by_key = defaultdict(set)
+    for host, others in known.items():
+        for name in (host, *others):
+            by_key[_key(name)].add(host)
+    found = {}
+    for target in targets:
+        fits = (by_key[key] for key in map(_key, _readings(target)) if key in by_key)
+        if len(hosts := {target} if target in known else next(fits, set())) == 1:
+            (found[target],) = hosts
+    return found
+
+
+@lru_cache(_REMEMBERED)
+def is_address(text: str) -> bool:
+    """Say whether the text is an IPv4 or IPv6 address."""
+    try:
+        ip_address(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _readings(target: str) -> Iterator[str]:
+    """Yield what may be the host in a target's name, the most literal first."""
+    yield target
+    if note := _WITH_NOTE.fullmatch(target):
+        yield from note.groups()[::-1]
+        target = note[1]
+    # SmokePing's targets lie in folders, which are no part of their names.
+    host = url[1] if (url := _URL.fullmatch(target)) else target.rpartition("/")[2]
+    for name in (host, target.partition("/")[0]):
+        port = _WITH_PORT.fullmatch(name)
+        yield (port[1] or port[2]) if port else name
+
+
+def _key(name: str) -> str:
+    """Spell a name one way. SmokePing writes an underscore for each dot, colon and hyphen."""
+    name = name.partition("%")[0]  # an IPv6 address may name its interface
+    for spelling in (name, name.replace("_", ":")):
+        with suppress(ValueError):
+            name = str(ip_address(spelling))
+            break
+    return re.sub(r"[.:-]", "_", name.casefold().removesuffix("."))
