@@ -17,11 +17,11 @@ from tomophylo.metrics.jackknife import sample_size
 from tomophylo.model.base import revised
 from tomophylo.model.coverage import overlap
 from tomophylo.model.distances import Distances
-from tomophylo.model.ordering import path_sums
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import under_source
 from tomophylo.model.tree import RoutingTree
+from tomophylo.model.validation.ordering import path_sums
 
 
 class Fitted(NamedTuple):

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from tomophylo.model.base import Bools, Floats, Ints
-from tomophylo.model.ordering import path_sums
 from tomophylo.model.tree import RoutingTree
+from tomophylo.model.validation.ordering import path_sums
 
 
 def child_lists(parents: Ints) -> list[list[int]]:

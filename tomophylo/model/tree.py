@@ -21,8 +21,8 @@ from tomophylo.model.base import (
     revised,
 )
 from tomophylo.model.errors import TomophyloError, check_choice, counted, quoted
-from tomophylo.model.ordering import canonical_order, checked_parents
 from tomophylo.model.records import LINK_VALUES, Incident, Link, Summary
+from tomophylo.model.validation.ordering import canonical_order, checked_parents
 from tomophylo.model.vocabulary import (
     DEFAULT_SOURCE,
     DIRECTIONS,
