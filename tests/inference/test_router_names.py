@@ -115,3 +115,26 @@ def test_two_services_of_one_machine_hang_from_its_address():
 def test_targets_are_matched_by_name_or_address(target, host):
     known = {"192.0.2.1": ["core-1.example", "both.example"], "2001:db8::1": ["both.example"]}
     assert matched([target], known).get(target) == host
+
+
+@pytest.mark.parametrize("saved", [False, True])
+def test_the_names_in_a_traceroute_match_a_monitors_targets(file, tmp_path, saved):
+    hosts = {"web": "192.0.2.1", "mail": "192.0.2.2"}
+    paths = tp.read(
+        file(
+            "".join(
+                f"traceroute to {name}.example ({address}), 30 hops max\n"
+                f" 1  core.example (198.51.100.1)  1 ms\n 2  {address} ({address})  2 ms\n"
+                for name, address in hosts.items()
+            )
+        )
+    )
+    if saved:
+        tp.write(paths, tmp_path / "routes.jsonl")
+        paths = tp.read(tmp_path / "routes.jsonl")
+    names = "https://web.example/", "mail.example:25", "core_example"
+    tree = tp.infer(
+        [revised(history(("abc", 100, 120)).select(list("abc")), receivers=names), paths]
+    )
+    assert (places(tree), tree.summary.warnings) == ([("source", "198.51.100.1")], ())
+    assert [tree.names[leaf] for leaf in tree.routers()] == ["core_example"]

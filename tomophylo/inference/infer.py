@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import TypeGuard
+from typing import cast
 
 from tomophylo.adapters.convert import as_data
 from tomophylo.inference.build import build, with_equivalent_delta
@@ -15,6 +15,7 @@ from tomophylo.metrics.fusion import fuse
 from tomophylo.model.coverage import silent_receivers
 from tomophylo.model.distances import Data, Distances
 from tomophylo.model.errors import TomophyloError, collect_warnings, warn
+from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.vocabulary import Method, MetricChoice, Progress
@@ -41,7 +42,7 @@ def infer(
 
     Args:
         data: Probes, paths, or any matrix that ``as_distances`` takes. A list of probes, paths and
-            ``Distances`` is fused, each by ``metric`` if that is given.
+            ``Distances`` is fused, the probes by ``metric`` if that is given.
         method: ``likelihood``, ``rnj`` (Algorithm 3), ``rnj-binary`` (Algorithm 2), ``nj``
             (Algorithm 1), ``nj-classical``, or ``auto``: likelihood for multicast loss with no
             ``delta``, classical NJ for a bare matrix with no source, and RNJ otherwise. With no
@@ -77,12 +78,7 @@ def infer(
     if keep_replicates and not bootstrap:
         raise TomophyloError("replicates are the bootstrap's trees: add --bootstrap, or bootstrap=")
     with collect_warnings() as collected:
-        if isinstance(data, list | tuple) and not data:
-            raise TomophyloError("there is nothing to infer from: the list is empty")
-        if _is_list_of_data(data) and len(data) > 1:
-            data, metric = fuse([estimate_distances(part, metric) for part in data]), None
-        else:
-            data = as_data(data[0] if _is_list_of_data(data) else data)
+        data, metric = _as_one(data, metric)
         if topology is not None and not bootstrap:
             check_method(method, delta)
             if method not in ("auto", "likelihood") or delta is not None:
@@ -103,8 +99,17 @@ def infer(
     )
 
 
-def _is_list_of_data(data: object) -> TypeGuard[Sequence[Data]]:
-    return isinstance(data, list | tuple) and any(isinstance(part, Data) for part in data)
+def _as_one(data: object, metric: MetricChoice | None) -> tuple[Data, MetricChoice | None]:
+    """Fuse several measurements into one, and return the metric that is still to be applied."""
+    if isinstance(data, list | tuple) and not data:
+        raise TomophyloError("there is nothing to infer from: the list is empty")
+    is_list = isinstance(data, list | tuple) and any(isinstance(part, Data) for part in data)
+    parts = [as_data(part) for part in (cast("Sequence[object]", data) if is_list else [data])]
+    parts += [part.paths for part in parts if isinstance(part, Probes) and part.paths]
+    if len(parts) == 1:
+        return parts[0], metric
+    each = (estimate_distances(part, None if isinstance(part, Paths) else metric) for part in parts)
+    return fuse(list(each)), None
 
 
 def _silent(data: Data) -> tuple[str, ...]:

@@ -57,7 +57,10 @@ def _renamed(paths: Paths, hosts: list[str], shown: RoutingTree | None) -> Paths
     found = {host: (routes[target], paths.names_of(target)) for host, target in targets.items()}
     # A router needs no traceroute of its own, as the routes through it lead there too.
     routers = _routes_to_routers(paths)
-    on_the_way = matched((host for host in hosts if host not in found), dict.fromkeys(routers, ()))
+    on_the_way = matched(
+        (host for host in hosts if host not in found),
+        {name: paths.names_of(name) for name in routers},
+    )
     found |= {host: (routers[router], frozenset([router])) for host, router in on_the_way.items()}
     if not found:
         return None

@@ -46,7 +46,7 @@ class Paths(Frozen):
     """What the files behind this were taken for."""
 
     other_names: Mapping[str, frozenset[str]] = MappingProxyType({})
-    """What else some receivers are called, such as the host name that was traced to an address."""
+    """What else some receivers and routers are called, such as the host name of an address."""
 
     def __init__(
         self,
@@ -77,7 +77,7 @@ class Paths(Frozen):
         return MappingProxyType(dict(zip(self.receivers, self._routes, strict=True)))
 
     def names_of(self, receiver: str) -> frozenset[str]:
-        """Return all the names of a receiver."""
+        """Return all the names of a receiver or a router."""
         return self.other_names.get(receiver, frozenset()) | {receiver}
 
     def address_of(self, receiver: str) -> str:

@@ -11,6 +11,7 @@ from tomophylo.model import bits
 from tomophylo.model.base import Bits, Bools, Floats, Frozen, Ints, checked_ends, revised
 from tomophylo.model.errors import TomophyloError, check_choice, counted, listing
 from tomophylo.model.moments import When, first_row, iso
+from tomophylo.model.paths import Paths
 from tomophylo.model.records import Reading
 from tomophylo.model.sampling import Sampling
 from tomophylo.model.validation import arguments
@@ -81,6 +82,8 @@ class Probes(Frozen):
     """The doubts raised while the probes were read."""
     read: tuple[Reading, ...] = ()
     """What the files behind this were taken for."""
+    paths: Paths | None = None
+    """The routes that the prober traced to the same hosts, which ``infer`` then uses too."""
     received_bits: Bits
     """The arrivals, packed 64 to a word, with a row for each receiver."""
     probed_bits: Bits | None

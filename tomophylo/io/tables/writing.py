@@ -40,6 +40,9 @@ def path_lines(paths: Paths) -> Iterator[str]:
         source, target = (paths.source, name) if forward else (name, paths.source)
         hops = enumerate([*(route if forward else route[::-1]), frozenset([target])], 1)
         answers = [{"addr": one, "probe_ttl": ttl} for ttl, hop in hops for one in sorted(hop)]
+        for answer in answers:
+            if others := paths.other_names.get(str(answer["addr"])):
+                answer["name"] = min(others)
         yield json.dumps({"type": "trace", "src": source, "dst": target, "hops": answers}) + "\n"
 
 

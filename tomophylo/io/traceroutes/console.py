@@ -9,13 +9,14 @@ from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.text import decoding
 from tomophylo.io.text.prefixes import without_prefix
-from tomophylo.io.traceroutes.traces import is_address
+from tomophylo.model.host_names import is_address
 
 _LONGEST_LINE = 4000  # far past any hop, and it bounds the patterns' work
 _OPENING_LINES = 30  # a usual trace's most hops
 # Some languages put no space around an address. A name may start with one, and is none.
 _MAYBE_ADDRESS = re.compile(r"(?a)(?<![\w.:-])[\da-fA-F:][\da-fA-F.:]+(?:%\w+)?(?![\w.:-])")
 _HOST = re.compile(r"(?a)([\w:][\w.:%-]*)(?:\s+[(\[]([^\s)\]]*)([)\]])?)?")
+_NAMED = re.compile(r"(?a)(?<![\w.-])([\w.-]+) ?[(\[]([\da-fA-F.:]+)[)\]]")
 UNREACHABLE_MARK = re.compile(r"(?<!\S)!(?:[A-Za-z]|<?\d)")  # a bare ! only tells of a low TTL
 
 
@@ -46,6 +47,12 @@ def addresses(text: str) -> list[str]:
         for word in words
         if is_address(address := word) or is_address(address := word.rstrip(".:"))
     ]
+
+
+def host_names(line: str) -> list[tuple[str, str]]:
+    """Return each address that follows a name in brackets, with that name."""
+    found = _NAMED.findall(line) if "(" in line or "[" in line else []
+    return [(address, name) for name, address in found if name != address and is_address(address)]
 
 
 def host(cell: str) -> list[str]:

@@ -65,13 +65,21 @@ def _traces(source: Source, only: str | None) -> Iterator[Trace]:
             continue
         found = True
         try:
-            yield _READERS[kind](record, source.receiver)
+            yield _with_names(_READERS[kind](record, source.receiver), record)
         except TomophyloError as error:
             raise source.error(str(error), line) from None
         except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as error:
             raise source.error(f"this {kind} record is damaged ({error!r})", line) from None
     if not found:
         raise source.error(f"the JSON holds no {only or 'mtr, RIPE Atlas or scamper'} traceroute")
+
+
+def _with_names(trace: Trace, record: Any) -> Trace:
+    """Add the host names that Atlas gives for a target, and scamper for a hop."""
+    pairs = [(hop["addr"], hop.get("name")) for hop in record.get("hops") or ()]
+    pairs.append((trace.target, record.get("dst_name")))
+    names = [(address, name) for address, name in pairs if address and _name(name)]
+    return replace(trace, names=(*trace.names, *names)) if names else trace
 
 
 def _unwrapped(value: Any, depth: int = 0) -> Iterator[Any]:

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from tomophylo.io.traceroutes import console
-from tomophylo.io.traceroutes.traces import Trace, ending_at_last_answer, is_address, make_trace
+from tomophylo.io.traceroutes.traces import Trace, ending_at_last_answer, make_trace
+from tomophylo.model.host_names import is_address
 
 _ERROR = re.compile(r"(?i)\s(?:is )?unreachable|no route to host")  # in place of a host
 
@@ -22,4 +24,6 @@ def mtr_trace(
         comparable = target and is_address(target) and all(map(is_address, last))
         if comparable or before.issuperset(last):
             refusals.add(end)
-    return ending_at_last_answer(make_trace(source, target, answers, file, refusals), answers)
+    names = (pair for row in cells.values() for cell in row for pair in console.host_names(cell))
+    trace = replace(make_trace(source, target, answers, file, refusals), names=tuple(names))
+    return ending_at_last_answer(trace, answers)

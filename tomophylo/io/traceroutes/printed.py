@@ -2,20 +2,16 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from tomophylo.io.options import Options
 from tomophylo.io.sniffer import Sniffer
 from tomophylo.io.source import Source
 from tomophylo.io.traceroutes import console
 from tomophylo.io.traceroutes.routeros import is_routeros, routeros_traces
-from tomophylo.io.traceroutes.traces import (
-    Trace,
-    bounded,
-    ending_at_last_answer,
-    is_address,
-    make_trace,
-)
+from tomophylo.io.traceroutes.traces import Trace, bounded, ending_at_last_answer, make_trace
 from tomophylo.model.errors import quoted, warn
+from tomophylo.model.host_names import is_address
 
 # Some routers put a word or two, such as a VPN's name, before "name(address)".
 _HEADER = re.compile(
@@ -76,10 +72,13 @@ def traces_in(lines: Iterable[tuple[int, str]], source: Source) -> Iterator[Trac
     mentioned: str | None = None
     answers: dict[int, set[str]] = {}
     refusals: set[int] = set()
+    names: list[tuple[str, str]] = []
     ttl, hop_limit, interrupted = 0, _USUAL_HOP_LIMIT, False
 
     def finished() -> Trace:
         trace = make_trace(None, target, answers, source.receiver, refusals)
+        trace = replace(trace, names=tuple(names))
+        names.clear()
         # The target may answer from another address. And macOS prints the header on standard
         # error, so a saved trace often does not name the target at all.
         gave_up = interrupted or ttl >= hop_limit
@@ -103,6 +102,7 @@ def traces_in(lines: Iterable[tuple[int, str]], source: Source) -> Iterator[Trac
         if (header and (target or answers)) or (hop and int(hop[1]) <= ttl):
             yield finished()
             target, answers, refusals, ttl = None, {}, set(), 0
+        names += console.host_names(line)
         if not hop and (limit := _HOP_LIMIT.search(line)):
             hop_limit = int(limit[1] or limit[2])
         if header:

@@ -6,8 +6,10 @@ from dataclasses import replace
 
 from tomophylo.io.options import Options
 from tomophylo.io.traceroutes.private_addresses import with_private_gateways_apart
-from tomophylo.io.traceroutes.traces import Trace, canonical, is_address
+from tomophylo.io.traceroutes.traces import Trace, canonical
+from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, counted, listing, warn
+from tomophylo.model.host_names import is_address
 from tomophylo.model.paths import Paths, Route
 from tomophylo.model.vocabulary import Direction
 
@@ -65,7 +67,18 @@ def to_paths(traces: Sequence[Trace], options: Options) -> Paths:
             if (public_address := by_leaf[leaf][-1].public_address)
         }
         routes = with_private_gateways_apart(routes, public_addresses)
-    return Paths(routes, root, direction=direction)
+    return revised(Paths(routes, root, direction=direction), other_names=_other_names(chosen))
+
+
+def _other_names(traces: Sequence[Trace]) -> dict[str, frozenset[str]]:
+    """Return the host names of addresses, and the address of a target that has only a name."""
+    found = defaultdict(set)
+    for trace in traces:
+        for address, name in trace.names:
+            found[canonical(address)].add(name)
+        if trace.reached and trace.presumed and not is_address(str(trace.target)):
+            found[str(trace.target)] |= trace.presumed
+    return {key: frozenset(others - {key}) for key, others in found.items() if others != {key}}
 
 
 def _with_ends_checked(traces: Sequence[Trace]) -> list[Trace]:

@@ -6,6 +6,7 @@ from functools import lru_cache
 from ipaddress import ip_address
 
 from tomophylo.model.errors import TomophyloError
+from tomophylo.model.host_names import is_address
 from tomophylo.model.paths import Hop, Route
 from tomophylo.model.vocabulary import MAX_HOPS
 
@@ -21,8 +22,9 @@ class Trace:
         refused: Whether it ended at a router that answered "unreachable".
         presumed: The last answer, where it may be the target's but is not its known address.
         unnamed: Whether the target is unknown, so that the file's name stands for it.
-        home: What tells the sender's private network from others, such as its public address.
+        public_address: What tells the sender's private network from others, such as its public address.
         cut: The names that the tool may have cut short.
+        names: Addresses, each with a host name that the tool gave for it.
     """
 
     source: str | None
@@ -35,6 +37,7 @@ class Trace:
     unnamed: bool = False
     public_address: str | None = None
     cut: frozenset[str] = frozenset()
+    names: tuple[tuple[str, str], ...] = ()
 
 
 def make_trace(
@@ -78,16 +81,6 @@ def bounded(traces: Iterable[Trace]) -> Iterator[Trace]:
 def canonical(address: str) -> str:
     """Spell an IP address in its one short form; leave a host name as it is."""
     return str(ip_address(address)) if is_address(address) else address
-
-
-@lru_cache(_REMEMBERED)
-def is_address(text: str) -> bool:
-    """Say whether the text is an IPv4 or IPv6 address."""
-    try:
-        ip_address(text)
-    except ValueError:
-        return False
-    return True
 
 
 def ending_at_last_answer(trace: Trace, answers: Mapping[int, Iterable[str]]) -> Trace:
