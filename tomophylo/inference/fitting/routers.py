@@ -46,11 +46,8 @@ def with_router_names(
             votes.update(dict.fromkeys(free, count))
         names[node] = max(sorted(votes), key=votes.__getitem__, default=None)
         taken.update(votes)
-    depths = np.round(heights[0]).astype(int).tolist()
-    via = [
-        _between(routes[0][start], depths[parent], depths[node]) if node else ()
-        for node, (parent, start) in enumerate(zip(tree.parents, tree.leaf_start, strict=True))
-    ]
+    each = [_link_hops(tree, own, hops) for own, hops in zip(routes, heights, strict=True)]
+    via = [max(seen, key=_detail) for seen in zip(*each, strict=True)]
     return revised(tree, via=tuple(via)).rebuilt(tree.parents, names, range(len(names)))
 
 
@@ -58,6 +55,20 @@ def _whole_routes(paths: Paths, receivers: Sequence[str]) -> list[Route]:
     """Return each receiver's routers, and then the receiver itself as it was traced."""
     routes = paths.routes
     return [(*routes[name], frozenset([paths.address_of(name)])) for name in receivers]
+
+
+def _link_hops(tree: RoutingTree, routes: list[Route], heights: Floats) -> list[tuple[str, ...]]:
+    """Return the hops along each node's link, as one set of traceroutes shows them."""
+    depths = np.round(heights).astype(int).tolist()
+    return [
+        _between(routes[start], depths[parent], depths[node]) if node else ()
+        for node, (parent, start) in enumerate(zip(tree.parents, tree.leaf_start, strict=True))
+    ]
+
+
+def _detail(hops: tuple[str, ...]) -> tuple[int, tuple[str, ...]]:
+    """Rank lists of hops by how many answered, whatever order their traceroutes came in."""
+    return len(hops) - hops.count(_SILENT), hops
 
 
 def _between(route: Route, top: int, bottom: int) -> tuple[str, ...]:

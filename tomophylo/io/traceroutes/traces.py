@@ -22,7 +22,7 @@ class Trace:
         refused: Whether it ended at a router that answered "unreachable".
         presumed: The last answer, where it may be the target's but is not its known address.
         unnamed: Whether the target is unknown, so that the file's name stands for it.
-        public_address: What tells the sender's private network from others, such as its public address.
+        public_address: What tells the sender's private network from other such networks.
         cut: The names that the tool may have cut short.
         names: Addresses, each with a host name that the tool gave for it.
     """
