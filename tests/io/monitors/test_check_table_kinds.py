@@ -75,3 +75,11 @@ def test_lines_that_start_with_the_output_of_date(file):
         for k, host in enumerate(HOSTS)
     )
     assert_read(tp.read(file(text, "ping.log")))
+
+
+@pytest.mark.parametrize(
+    ("up", "down"),
+    [("Activo", "Caído"), ("erreichbar", "nicht erreichbar"), ("ping OK!", "Site is down - noted")],
+)
+def test_states_in_other_languages_and_in_phrases(file, up, down):
+    assert_read(tp.read(file(long("timestamp,host,estado", up, down))))

@@ -19,14 +19,22 @@ SECONDS |= dict.fromkeys(("ns", "nsec", "nanos", "nanoseconds"), 1e-9)
 _UP = re.compile(
     r"up|ok(ay)?|on(line)?|alive|reachable|available|success(ful)?|succeeded|pass(ed)?|good|pong"
     r"|healthy|operational|connected|open|repl(y|ied)|respond(ed|ing)|answered|received|delivered"
+    r"|activ[oa]|ativ[oa]|attiv[oa]|acti(e?f|ve)|aktiv|aktywny|arriba|en l[ií](nea|gne)|erreichbar"
+    r"|bereikbaar|disponib(i?le)|dispon[ií]vel|joignable|raggiungibile|conectado|verbunden"
+    r"|dost[eę]pny|доступен|работает"
     r"|warn(ing)?|degraded|slow|[✓✔✅🟢]"
 )
 _DOWN = re.compile(
     r"down|off(line)?|dead|n?ko|nok|fail(ed|ure)?|err(or)?|bad|crit(ical)?|unhealthy|lost|loss"
     r"|dropped|closed|disconnected|outage|problem|unavailable|unresponsive|[✗✘❌🔴]"
+    r"|ca[ií]d[oa]|ina(c|t)?tiv[oa]|inacti(e?f|ve)|inaktiv|nieaktywny|abajo|desconectado|fall[oa]"
+    r"|falha|hors ligne|en panne|[ée]chec|injoignable|indisponib(i?le)|indispon[ií]vel|errore"
+    r"|no disponible|(non |ir)raggiungibile|ausgefallen|fehler|(nicht |un)erreichbar|getrennt"
+    r"|onbereikbaar|niedost[eę]pny|недоступен|не работает|ошибка"
     r"|(not?|un) ?(ok|up|reply|response|answer|route.*|reachable|responding|available|connect\w+)"
     r"|.*(time ?d? ?out|unreachable|refused|unknown host|ttl ?expired).*"
 )
+_SUBJECT = re.compile(r"^(ping|site|host|server|link|connection) (is |registered as )?")
 _NOT_CHECKED = re.compile(r"unknown|maintenance|paused|pending|skipped|no ?data|undefined|disabled")
 _YES, _NO = ("1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
 _HTTP = re.compile(r"(?:http )?([1-5]\d\d|000)(\.0+| [a-z].*)?")
@@ -41,7 +49,9 @@ def word_state(cell: str) -> float | None:
     """Return 1 for a word that means up, 0 for one that means down, and else None."""
     text = re.sub(r"[\s_-]+", " ", cell.lower()).strip(" .!")
     # A reason or a number may follow, as in "down: no route" and "Up (1)".
-    for part in (text, re.split(r" ?[:(,]", text)[0]):
+    first = re.split(r" ?[:(,]", text)[0]
+    said = _SUBJECT.sub("", cell.lower().split(" - ")[0]).strip(" .!")  # as in "ping OK!"
+    for part in (text, first, said):
         if _UP.fullmatch(part):
             return 1
         if _DOWN.fullmatch(part):
