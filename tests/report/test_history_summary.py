@@ -18,7 +18,7 @@ from tomophylo.report.phrases import duration
 from tomophylo.report.wording import finding, quantity_of
 from tomophylo.simulation.history import START_TIME, simulate_history
 
-TREE = tp.as_tree("(((a,b,c)left,(d,e)right,f,g)top)s;")
+TREE = tp.as_tree("(((a,b,c),(d,e),f,g))s;")
 TORN = (Reading(("x.log",), "fping", "a log", unread_lines=3),)
 
 
@@ -44,19 +44,19 @@ def test_shared_incidents_lead_in_order_of_cost():
         "g is still down.",
         "Hosts hit together, the costliest first:",
         "  3 hosts were down together for 11 h from 2024-01-05 01:00 UTC: a, b and c "
-        "(behind left); the same group failed 3 other times, for 30 min in all",
+        "(behind n2); the same group failed 3 other times, for 30 min in all",
         "  2 hosts were down together for 60 min from 2024-01-06 00:00 UTC: a and d "
-        "(partial: only some of the hosts behind top)",
-        "  2 hosts had 30% loss together for 2 h from 2024-01-04 00:00 UTC: d and e (behind right)",
+        "(partial: only some of the hosts behind n1)",
+        "  2 hosts had 30% loss together for 2 h from 2024-01-04 00:00 UTC: d and e (behind n3)",
         "  2 hosts answered 80 ms slower together for 20 h from 2024-01-01 01:00 UTC: d and e "
-        "(behind right)",
+        "(behind n3)",
         "Still down at the last check:",
         "  g has been down for 3 min, since 2024-01-07 23:57 UTC",
         "Hosts hit alone, the worst first:",
         "  f was down for 3 days from 2024-01-01 00:00 UTC; 57% available",
         "",
         "Inner links, and the incidents that each rests on:",
-        "  top -> left: 4 incidents, 3 hosts (a, b and c)",
+        "  n1 -> n2: 4 incidents, 3 hosts (a, b and c)",
     ]
 
 
@@ -84,7 +84,7 @@ def test_long_dead_hosts_get_one_line_and_a_fresh_shared_cut_leads():
     assert lines[2].startswith("  3 hosts have been down together for 60 min, since 2024-06-28")
     assert lines[4] == (
         "  2 hosts have been down together for 150 days, since 2024-01-31 00:00 UTC: d and e "
-        "(behind right)"
+        "(behind n3)"
     )
     assert lines[6:10] == [
         "Gone:",
@@ -115,7 +115,7 @@ def test_the_all_clear_needs_every_check_and_every_line(fields, doubt):
     [(60, "10 min from about 2 h into the history"), (None, "10 checks from check 120")],
 )
 def test_without_a_date_it_counts_from_the_first_check(interval, told):
-    one = tp.Incident("outage", "top", "right", ("d", "e"), 120, 129, None, None, 10, 1, 120, 129)
+    one = tp.Incident("outage", "n1", "n3", ("d", "e"), 120, 129, None, None, 10, 1, 120, 129)
     tree = result(TREE, [one], start_time=None, end_time=None, interval=interval)
     assert f"2 hosts were down together for {told}" in summary_of(tree)
 
@@ -155,9 +155,9 @@ def test_the_tables_count_incidents_for_histories_only(tmp_path):
         return list(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))
 
     counts = {row["child"]: row["incidents"] for row in rows(tp.write_links, eventful())}
-    assert (counts["left"], counts["right"], counts["top"]) == ("4", "2", "0")
+    assert (counts["n2"], counts["n3"], counts["n1"]) == ("4", "2", "0")
     assert "incidents" not in rows(tp.write_links, revised(eventful(), summary=None))[0]
-    assert [*rows(write_incidents, eventful())[1].items()][-2:] == [
+    assert [*rows(write_incidents, eventful())[1].items()][-3:-1] == [
         ("added_delay", "0.08"),
         ("partial", "False"),
     ]

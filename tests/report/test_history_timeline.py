@@ -78,11 +78,11 @@ def test_the_gaps_of_cron_are_filled_but_a_pause_and_a_retired_host_are_not():
 
 
 def test_links_bear_the_summarys_names_and_a_partial_incident_is_dashed():
-    tree = tp.as_tree("(((a,b)left,c,d)top)s;")
+    tree = tp.as_tree("(((a,b),c,d))s;")
     dead = incident(tree, "cut", "ab", DAY, 29 * DAY)
     partial = incident(tree, "outage", "cd", 0, 600, partial=True)
     ax = tp.plot_timeline(None, result(tree, [dead, partial], 30))
-    assert [text.get_text() for text in ax.texts if text.get_bbox_patch()] == ["left", "left"]
+    assert [text.get_text() for text in ax.texts if text.get_bbox_patch()] == ["n2", "n2"]
     assert [patch.get_linestyle() == "solid" for patch in ax.patches[-2:]] == [True, False]
     assert "partial" in [text.get_text() for text in ax.get_legend().get_texts()]
 

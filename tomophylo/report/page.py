@@ -24,6 +24,7 @@ from tomophylo.report.phrases import tally
 from tomophylo.report.plots import figures
 from tomophylo.report.plots.timeline import checked, plot_timeline, timeline_size
 from tomophylo.report.plots.tree_plot import plot_tree, title_of
+from tomophylo.report.routers import Routers
 
 # Names that fit a table's cell, and that a fold may hold before large trees bloat the page.
 _NAMES_SHOWN, _NAMES_FOLDED = 8, 500
@@ -56,10 +57,10 @@ def write_report(
     tree = checked(probes, tree)
     quantity = wording.quantity_of(tree)
     history, eventful = is_history(tree), wording.incidents_by_node(tree)
-    on_link = defaultdict(list)
+    routers, on_link = Routers(tree), defaultdict(list)
     for incident in tree.incidents:
         if incident.kind != "reroute" and not incident.partial:
-            on_link[incident.child].append(incident)
+            on_link[routers.node_of(incident)].append(incident)
     nodes = quantity.ranked() or list(range(1, len(tree.names)))
     if history:  # the links that hosts share come first
         nodes.sort(key=lambda node: bool(tree.is_leaf[node]))
@@ -70,8 +71,9 @@ def write_report(
     links = [
         {
             "name": wording.link_name(tree, node),
+            "note": routers.note(node),
             "value": quantity.label(node),
-            "had": tally(on_link[tree.names[node]], cuts=not history),
+            "had": tally(on_link[node], cuts=not history),
             "interval": "" if node in unsteady else quantity.interval(node),
             "bar": [
                 round(100 * max(float(np.nan_to_num(column[node])), 0) / scale, 1)

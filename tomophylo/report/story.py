@@ -7,6 +7,7 @@ from tomophylo.model.moments import DAY, iso
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
 from tomophylo.report.phrases import duration, joined, tally
+from tomophylo.report.routers import Routers
 
 _FOLDED_FROM = 3  # so many incidents that ended, on one link, make one line
 _ENDED = ("outage", "loss", "delay")
@@ -26,7 +27,7 @@ def incident_lines(tree: RoutingTree, most: int = _MOST_LINES) -> list[str]:
     groups = []
     for incident in tree.incidents:
         if incident.kind in _ENDED:
-            hit = incident.receivers if incident.partial else incident.child
+            hit = incident.receivers if incident.partial else (incident.parent, incident.child)
             by_link[hit, incident.kind == "delay"].append(incident)
         else:
             groups.append([incident])
@@ -36,7 +37,7 @@ def incident_lines(tree: RoutingTree, most: int = _MOST_LINES) -> list[str]:
     teller = _Teller(tree)
     lines = [teller.line(group) for group in sorted(groups[:most], key=lambda g: g[0].first_probe)]
     if rest := [incident for group in groups[most:] for incident in group]:
-        links = counted(len({incident.child for incident in rest}), "link")
+        links = counted(len({(one.parent, one.child) for one in rest}), "link")
         lines.append(f"and {len(rest):,} smaller ones on {links}: see --incidents")
     return lines
 
@@ -51,16 +52,21 @@ def own_drops(tree: RoutingTree, name: str) -> str:
 class _Teller:
     def __init__(self, tree: RoutingTree) -> None:
         self._tree, self._one_day = tree, _day(tree) is not None
+        self._routers = Routers(tree)
         self._leaves = "senders" if tree.direction == "reverse" else "receivers"
 
     def line(self, group: list[Incident]) -> str:
         drops = own_drops(self._tree, group[0].child)
         note = "; partial: others behind the same link were spared" * group[0].partial
+        one, node = group[0], self._routers.node_of(group[0])
+        if self._routers.ends(node) and not one.partial and one.kind != "reroute":
+            note += f"; it hit {self._names(one)}" * (len(one.receivers) > 1)
+            note += self._routers.hops(node)
         return self._told(group) + note + (drops and f"; but {drops}")
 
     def _told(self, group: list[Incident]) -> str:
         one, packets = group[0], counted(_lost(group), "packet")
-        link = f"the {'way to' if one.partial else 'link above'} {self._names(one)}"
+        link = self._link(one)
         worst = max(group, key=lambda incident: (incident.added_delay or 0, incident.lost))
         added = duration(worst.added_delay or 0)
         if len(group) > 1:
@@ -90,6 +96,16 @@ class _Teller:
             f"about {self._start(one)}: {self._names(one)} moved to another branch. "
             f"For the tree before, add --until {before}; for the tree after, --from {after}"
         )
+
+    def _link(self, incident: Incident) -> str:
+        if incident.partial:
+            return f"the way to {self._names(incident)}"
+        if not (ends := self._routers.ends(self._routers.node_of(incident))):
+            return f"the link above {self._names(incident)}"
+        if incident.receivers == (incident.child,):
+            return f"the link {ends}"
+        size = counted(len(incident.receivers), self._leaves[:-1])
+        return f"the link {ends} ({size})"
 
     def _names(self, incident: Incident) -> str:
         names = incident.receivers

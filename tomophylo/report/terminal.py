@@ -14,6 +14,7 @@ from tomophylo.report.history.incidents import Section, sections
 from tomophylo.report.history.overview import SHARED_CAUSES, link_section
 from tomophylo.report.history.units import is_history
 from tomophylo.report.phrases import tally
+from tomophylo.report.routers import Routers
 from tomophylo.report.story import heading, incident_lines, own_drops
 from tomophylo.report.wording import (
     Quantity,
@@ -103,7 +104,7 @@ def _print_facts(lines: list[tuple[str, str]], console: Console) -> None:
 
 def _drawing(tree: RoutingTree, quantity: Quantity) -> Iterator[Text]:
     children, worst = child_lists(tree.parents), quantity.worst()
-    support = tree.column("support")
+    support, routers = tree.column("support"), Routers(tree)
     yield Text(tree.names[0], "bold")
     indents = [""] * len(tree.names)
     for node, parent in enumerate(tree.parents[1:].tolist(), 1):
@@ -118,5 +119,6 @@ def _drawing(tree: RoutingTree, quantity: Quantity) -> Iterator[Text]:
                 "bold red" if node == worst else "yellow" if high else "dim",
             ),
             ("" if np.isnan(support[node]) else f"  support {percentage(support[node])}", "dim"),
+            (routers.note(node) and f"  {routers.note(node)}", "dim"),
             ("  <- worst" if node == worst else "", "bold red"),
         )

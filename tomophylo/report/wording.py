@@ -14,6 +14,7 @@ from tomophylo.model.tree import RoutingTree
 from tomophylo.report.history import overview
 from tomophylo.report.history.units import is_history
 from tomophylo.report.phrases import short_runs, tally, unread_lines
+from tomophylo.report.routers import Routers
 from tomophylo.report.story import own_drops
 
 _SMALL_RATE = 0.001  # below it, two decimals of a percentage leave one digit or none
@@ -155,11 +156,11 @@ def _worst(tree: RoutingTree) -> str:
 
 def incidents_by_node(tree: RoutingTree) -> dict[int, list[Incident]]:
     """Return the incidents in which each link lost packets."""
-    nodes = {name: node for node, name in enumerate(tree.names)} if tree.incidents else {}
+    routers = Routers(tree)
     found: dict[int, list[Incident]] = {}
     for incident in tree.incidents:
         if incident.lost and incident.kind != "delay":
-            found.setdefault(nodes[incident.child], []).append(incident)
+            found.setdefault(routers.node_of(incident), []).append(incident)
     return found
 
 

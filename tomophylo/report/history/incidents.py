@@ -11,6 +11,7 @@ from tomophylo.model.tree import RoutingTree
 from tomophylo.report.history.schedules import shutdown_lines, shutdowns
 from tomophylo.report.history.units import Clock, named, share
 from tomophylo.report.phrases import KIND_NOUNS, duration, tally
+from tomophylo.report.routers import Routers
 
 _MOST_ONGOING, _MOST_SHARED, _MOST_HOSTS = 3, 8, 5  # lines
 # If an outage lost fewer of its hosts' checks, some came back well before its end.
@@ -81,7 +82,7 @@ def _ongoing_lines(tree: RoutingTree, cuts: list[Incident], clock: Clock) -> lis
     for one in shown:
         when = f"for {clock.total([one])}, since {clock.start(one)}"
         if len(one.receivers) == 1:
-            lines.append(f"{one.receivers[0]} has been down {when}")
+            lines.append(f"{one.receivers[0]} has been down {when}{_last_link(tree, one)}")
         else:
             lines.append(f"{_count(tree, one)} have been down together {when}: {_who(tree, one)}")
     if hosts := [host for one in cuts[len(shown) :] for host in one.receivers]:
@@ -93,7 +94,9 @@ def _shared_lines(tree: RoutingTree, ranked: list[Incident], clock: Clock) -> li
     by_hosts: dict[object, list[Incident]] = defaultdict(list)
     for one in ranked:
         if len(one.receivers) > 1:
-            by_hosts[one.kind, one.receivers if one.partial else one.child].append(one)
+            by_hosts[one.kind, one.receivers if one.partial else (one.parent, one.child)].append(
+                one
+            )
     groups = sorted(by_hosts.values(), key=clock.total_severity, reverse=True)
     # The worst of each kind gets a line, or many outages would hide every slow spell.
     firsts = {group[0].kind: rank for rank, group in reversed(list(enumerate(groups)))}
@@ -126,6 +129,7 @@ def _lone_lines(tree: RoutingTree, ranked: list[Incident], clock: Clock) -> list
         if len(own) > 1:
             line = f"{host} had {_with_downtime(own, clock)}, {_worst(own, clock)}"
             line += _still(own, clock)
+        line += _last_link(tree, own[0])
         lines.append(
             line + (f"; {share(availability[host])} available" if host in availability else "")
         )
@@ -133,6 +137,13 @@ def _lone_lines(tree: RoutingTree, ranked: list[Incident], clock: Clock) -> list
         rest = [one for host in more for one in by_host[host]]
         lines.append(f"and {_with_downtime(rest, clock)} of {named(more)}: {_CUT_SHORT}")
     return lines
+
+
+def _last_link(tree: RoutingTree, incident: Incident) -> str:
+    """Say where one host's own fault lies, if routers have names."""
+    routers = Routers(tree)
+    place = "" if incident.partial else routers.place(routers.node_of(incident))
+    return place and f"; {place}"
 
 
 def _worst(ranked: list[Incident], clock: Clock) -> str:
@@ -193,6 +204,13 @@ def _count(tree: RoutingTree, incident: Incident) -> str:
 
 
 def _who(tree: RoutingTree, incident: Incident) -> str:
+    routers = Routers(tree)
+    node = routers.node_of(incident)
+    if not incident.partial and (ends := routers.ends(node)):
+        hosts = f"namely {named(incident.receivers)}"
+        if len(tree.receivers_at(node)) == len(tree.receivers):
+            hosts = "perhaps at the monitor's own link"
+        return f"{ends} ({counted(len(incident.receivers), 'host')}), {hosts}{routers.hops(node)}"
     if len(incident.receivers) == len(tree.receivers):
         everyone = named(incident.receivers) + ", " if len(tree.receivers) <= 2 else ""
         return f"{everyone}perhaps at the monitor's own link"
@@ -200,7 +218,7 @@ def _who(tree: RoutingTree, incident: Incident) -> str:
         return (
             f"{named(incident.receivers)} (partial: only some of the hosts behind {incident.child})"
         )
-    if len(tree.receivers_at(tree.names.index(incident.child))) == len(tree.receivers):
+    if len(tree.receivers_at(node)) == len(tree.receivers):
         who = named(incident.receivers)
         return f"{who} (all that were up and being checked), perhaps at the monitor's own link"
     return f"{named(incident.receivers)} (behind {incident.child})"

@@ -13,6 +13,7 @@ from tomophylo.report.history.incidents import Section, is_long_dead, silent_hos
 from tomophylo.report.history.schedules import shutdowns
 from tomophylo.report.history.units import Clock, named, share
 from tomophylo.report.phrases import duration, short_runs, tally, unread_lines
+from tomophylo.report.routers import Routers
 
 SHARED_CAUSES = "Hosts that fail together may share a fuse or a provider, and no router."
 _MOST_LINKS = 6  # lines
@@ -81,8 +82,10 @@ def link_section(tree: RoutingTree) -> Section:
     counts, sizes = incident_counts(tree), tree.leaf_stop - tree.leaf_start
     nodes = np.flatnonzero(tree.inner_links() | (~tree.is_leaf & (counts > 0))).tolist()
     nodes.sort(key=lambda node: (-counts[node], -sizes[node]))
+    routers = Routers(tree)
     lines = [
-        f"{tree.names[tree.parents[node]]} -> {tree.names[node]}: "
+        f"{tree.names[tree.parents[node]]} -> {tree.names[node]}"
+        f"{routers.note(node) and f' ({routers.note(node)})'}: "
         f"{counted(int(counts[node]), 'incident')}, {sizes[node]:,} hosts "
         f"({named(sorted(tree.receivers_at(node)))})"
         for node in nodes[:_MOST_LINKS]

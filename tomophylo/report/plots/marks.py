@@ -1,5 +1,6 @@
 """Marks the incidents on a timeline: every one visibly, and the worst with a frame and a label."""
 
+import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
 from string import ascii_uppercase
@@ -12,12 +13,15 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch, Rectangle
 
 from tomophylo.model.base import Floats
+from tomophylo.model.errors import counted, escape_undecodable
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
 from tomophylo.report.history.units import Clock, is_history
 from tomophylo.report.phrases import KIND_NOUNS
 from tomophylo.report.plots.figures import AS_TEXT, shortened
 from tomophylo.report.plots.strips import Scale
+from tomophylo.report.routers import Routers
+from tomophylo.report.wording import leaf_noun
 
 COLORS = {
     "outage": "#7a0c10",
@@ -34,6 +38,8 @@ _BADGE = 12  # points
 _CHARACTER = 5  # points
 _CROWD = 4  # so many short incidents side by side would merge into what looks like one long outage
 _TICK = 0.2  # of a row
+_LINE = 0.16  # inches
+_LONGEST_LINE = 160  # characters
 _DASHED = (0, (2, 1.5))
 
 
@@ -136,30 +142,28 @@ def _mark_links(
     across: Floats,
     point: Floats,
 ) -> None:
-    """Colour each link by its worst incident, and label the worst links and incidents.
-
-    A history's labels are the names that its summary uses. Other trees get letters.
-    """
-    nodes = {name: node for node, name in enumerate(tree.names)}
-    rows = {name: row for row, name in enumerate(tree.receivers)}
-    on_links = [one for one in starts if not one.partial and nodes[one.child]]
-    worst: dict[str, Incident] = {}
+    """Colour each link by its worst incident, and label the worst links and incidents."""
+    routers, rows = Routers(tree), {name: row for row, name in enumerate(tree.receivers)}
+    on_links = [one for one in starts if not one.partial and routers.node_of(one)]
+    worst: dict[int, Incident] = {}
     for one in on_links:
-        worst.setdefault(one.child, one)
-    for child, one in worst.items():
-        ax.plot(*across[nodes[child] - 1].T, color=COLORS[one.kind], lw=3, solid_capstyle="butt")
+        worst.setdefault(routers.node_of(one), one)
+    for node, one in worst.items():
+        ax.plot(*across[node - 1].T, color=COLORS[one.kind], lw=3, solid_capstyle="butt")
     letters = dict(zip(worst, ascii_uppercase[:_LETTERED], strict=False))
-    if is_history(tree):
-        letters = {child: shortened(child) for child in list(worst)[:_BADGES]}
-    for child, letter in letters.items():
-        _badge(ax, letter, across[nodes[child] - 1].mean(axis=0), COLORS[worst[child].kind])
+    if routers.are_named:
+        _list_links(ax, tree, letters)
+    elif is_history(tree):  # Its summary uses the nodes' numbers too.
+        letters = {node: shortened(tree.names[node]) for node in list(worst)[:_BADGES]}
+    for node, letter in letters.items():
+        _badge(ax, letter, across[node - 1].mean(axis=0), COLORS[worst[node].kind])
     placed: list[Floats] = []
     for one in dict.fromkeys([*worst.values(), *on_links[:_FRAMED]]):
-        if one.child in letters and len(placed) < _BADGES:
-            size = np.array([_BADGE + _CHARACTER * (len(letters[one.child]) - 1), _BADGE]) * point
+        if (node := routers.node_of(one)) in letters and len(placed) < _BADGES:
+            size = np.array([_BADGE + _CHARACTER * (len(letters[node]) - 1), _BADGE]) * point
             near_names = starts[one] - scale.start < 1.5 * size[0]
             shift = 0.7 * size[0] * (1 if near_names else -1)
-            middle = across[nodes[one.child] - 1][0, 1]
+            middle = across[node - 1][0, 1]
             # Hosts that were down or not checked are not in the frame, so stay beside the others.
             beside = [
                 np.clip(middle, top + 0.5, top + count - 0.5) for top, count in _blocks(one, rows)
@@ -167,7 +171,29 @@ def _mark_links(
             at = np.array([starts[one] + shift, beside[np.argmin(np.abs(beside - middle))]])
             if not any((abs(at - other) < size).all() for other in placed):
                 placed.append(at)
-                _badge(ax, letters[one.child], at, COLORS[one.kind])
+                _badge(ax, letters[node], at, COLORS[one.kind])
+
+
+def list_height(tree: RoutingTree) -> float:
+    """Return the inches that the list of lettered links may take."""
+    links = {(one.parent, one.child) for one in _notable(tree) if not one.partial}
+    return _LINE * min(len(links), _LETTERED) * Routers(tree).are_named
+
+
+def _list_links(ax: Axes, tree: RoutingTree, letters: dict[int, str]) -> None:
+    """Say under the picture between which routers each lettered link lies."""
+    routers, noun = Routers(tree), leaf_noun(tree)
+    lines = (
+        f"{letter}: {routers.place(node, counted(len(tree.receivers_at(node)), noun))}"
+        for node, letter in letters.items()
+    )
+    text = "\n".join(
+        textwrap.shorten(escape_undecodable(line), _LONGEST_LINE, placeholder=" …")
+        for line in lines
+    )
+    style: dict[str, Any] = {"va": "top", "size": 8, "linespacing": 1.4} | AS_TEXT
+    below = (ax.transAxes, ax.xaxis.label)
+    ax.annotate(text, (0, 0), (0, -2), xycoords=below, textcoords="offset points", **style)
 
 
 def _badge(ax: Axes, label: str, at: Floats, color: str) -> None:

@@ -111,7 +111,7 @@ def timeline_size(tree: RoutingTree) -> tuple[float, float]:
     rows = len(tree.receivers)
     most = _MOST_HOSTS_NAMED if is_history(tree) else _MOST_NAMED
     named = _ROW * rows + 1.5 if rows <= most else 0
-    return 10.5, max(min(0.32 * rows + 1.5, _SCREEN), named)
+    return 10.5, max(min(0.32 * rows + 1.5, _SCREEN), named) + marks.list_height(tree)
 
 
 def _band(ax: Axes, scale: Scale, rows: int, **style: Any) -> None:

@@ -17,6 +17,7 @@ from tomophylo.report.history.overview import SHARED_CAUSES
 from tomophylo.report.history.units import is_history, share
 from tomophylo.report.plots import figures
 from tomophylo.report.plots.figures import ALERT, AS_TEXT, FAINT, INK, SMALLEST_FONT, shortened
+from tomophylo.report.routers import Routers
 from tomophylo.report.story import own_drops
 from tomophylo.report.wording import Quantity, behind, link_name, quantity_of
 
@@ -62,6 +63,7 @@ def plot_tree(tree: object, ax: Axes | None = None) -> Axes:
         ax.annotate(text, (at, y[node]), shift, textcoords="offset points", **AS_TEXT | style)
 
     worst, halo_width = quantity.worst(), max(4 * line, 10)
+    routers = Routers(tree)
     roomy = font >= SMALLEST_FONT
     wide = width / levels > 3.5 * font
     notable = set(quantity.ranked()[:_LABELLED_ANYWAY])
@@ -90,6 +92,7 @@ def plot_tree(tree: object, ax: Axes | None = None) -> Axes:
             )
             if not tree.is_leaf[node]:
                 note = "" if np.isnan(support[node]) else f" ({percentage(support[node])})"
+                note += "\nnot in the traceroutes" * routers.is_hidden(node)
                 name = shortened(tree.names[node]) + note
                 write(name, node, (-3, -clear - 1.5), x[node], va="top", color=FAINT, **style)
     if tree.source is not None:

@@ -1,0 +1,74 @@
+"""Summaries, JSON and pictures say between which routers an incident happened."""
+
+import json
+from io import StringIO
+
+import numpy as np
+import pytest
+from rich.console import Console
+
+import tomophylo as tp
+from tests.incidents.test_history import history
+from tests.inference.test_router_names import OUTAGES, ROUTES
+from tomophylo.report.as_json import result_json
+from tomophylo.report.terminal import print_summary
+
+HIDDEN = "on a branch behind far that the traceroutes do not show, such as a switch or a tunnel"
+HOPS = "; the fault is on one of the hops gw -> isp -> * -> far"
+
+
+@pytest.fixture(scope="module")
+def tree():
+    return tp.infer([history(*OUTAGES), tp.Paths(ROUTES)])
+
+
+def summary(tree):
+    console = Console(file=StringIO(), width=400)
+    print_summary(tree, console)
+    return console.file.getvalue()
+
+
+def test_the_summary_and_the_report_name_both_ends(tree, tmp_path):
+    tp.write_report(tree, tmp_path / "report.html")
+    for text in (summary(tree), (tmp_path / "report.html").read_text().replace("&gt;", ">")):
+        assert "between gw and c (3 hosts), namely a, b and c" in text
+        assert f"between gw and far (3 hosts), namely d, e and f{HOPS}" in text
+        assert f"{HIDDEN} (2 hosts)" in text
+        assert "at the router c itself" in text
+        assert "far -> n1 (not in the traceroutes)" in text
+
+
+def test_the_json_says_where(tree):
+    places = [one["where"] for one in json.loads(result_json(tree, ""))["incidents"]]
+    assert places[:3] == ["between gw and c", f"between gw and far{HOPS}", HIDDEN]
+    unnamed = json.loads(result_json(tp.infer(history(*OUTAGES)), ""))["incidents"]
+    assert {one["where"] for one in unnamed} == {None}
+
+
+def test_the_timeline_lists_its_lettered_links(tree):
+    texts = [text.get_text() for text in tp.plot_timeline(None, tree).texts]
+    (listed,) = (text for text in texts if text.startswith("A: "))
+    assert sorted(line[3:] for line in listed.splitlines()) == [
+        "between gw and c (3 hosts)",
+        f"between gw and far (3 hosts){HOPS}",
+        f"{HIDDEN} (2 hosts)",
+    ]
+
+
+def test_a_monitored_router_is_marked_on_its_link_and_not_on_its_leaf(tree):
+    marked = [line.get_ydata()[0] for line in tp.plot_timeline(None, tree).lines]
+    assert tree.receivers.index("b") in marked  # the middle of a, b and c
+    assert tree.receivers.index("c") not in marked
+
+
+def test_the_drawn_tree_says_which_branch_is_hidden(tree):
+    assert "n1\nnot in the traceroutes" in [text.get_text() for text in tp.plot_tree(tree).texts]
+
+
+def test_shared_probes_name_the_routers_too():
+    received = np.random.default_rng(1).random((3000, 4)) > 0.01
+    received[1000:1200, :2] = False
+    probes = tp.Probes(received, receivers=list("abcd"))
+    text = summary(tp.infer(probes, topology="((((a,b)far)isp,c,d)gw)source;"))
+    assert "the link between gw and far (2 receivers) was down" in text
+    assert "; it hit a and b; the fault is on one of the hops gw -> isp -> far" in text

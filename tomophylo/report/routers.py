@@ -1,0 +1,65 @@
+"""Says where a link is, by the routers that traceroutes or a topology name."""
+
+from tomophylo.model.records import Incident
+from tomophylo.model.tree import RoutingTree
+
+_HIDDEN = "that the traceroutes do not show, such as a switch or a tunnel"
+
+
+class Routers:
+    """Finds the link of an incident, and describes a link by the routers at its ends."""
+
+    def __init__(self, tree: RoutingTree) -> None:
+        self._tree, self._nodes, self._hops = tree, tree.link_nodes(), tree.column("hops")
+        inner = (node for node in range(1, len(tree.names)) if not tree.is_leaf[node])
+        self.are_named = any(tree.via) or any(map(tree.has_own_name, inner))
+
+    def node_of(self, incident: Incident) -> int:
+        """Return the node below an incident's link, or the root if it is on none.
+
+        The child's name is not enough, because a monitored router is both a node and a leaf.
+        """
+        return self._nodes.get((incident.parent, incident.child), 0)
+
+    def is_hidden(self, node: int) -> bool:
+        """Say whether a branch was found although no traceroute has a hop for it."""
+        return bool(node and self._hops[node] == 0 and not self._tree.has_own_name(node))
+
+    def ends(self, node: int) -> str:
+        """Return "between A and B", or nothing if no router has a name."""
+        if not (self.are_named and node):
+            return ""
+        top, bottom = self._router_above(node), self._tree.names[node]
+        if self.is_hidden(node):
+            return f"on a branch behind {top} {_HIDDEN}"
+        if top == bottom:
+            return f"at the router {top} itself, not in what it forwards"
+        is_silent = not self._tree.has_own_name(node) and self._hops[node] > 0
+        return f"between {top} and {'the silent router ' * bool(is_silent)}{bottom}"
+
+    def hops(self, node: int) -> str:
+        """Return a clause that lists the hops of a link, or nothing if it is a single hop."""
+        if not (via := self._via(node)):
+            return ""
+        route = " -> ".join([self._router_above(node), *via, self._tree.names[node]])
+        return f"; the fault is on one of the hops {route}"
+
+    def place(self, node: int, size: str = "") -> str:
+        """Return the link's ends, then ``size`` in brackets, then its hops."""
+        ends = self.ends(node)
+        return ends and ends + (size and f" ({size})") + self.hops(node)
+
+    def note(self, node: int) -> str:
+        """Return what a drawing or a list of links adds to a link's name."""
+        if self.is_hidden(node):
+            return "not in the traceroutes"
+        return f"via {', '.join(via)}" if (via := self._via(node)) else ""
+
+    def _via(self, node: int) -> tuple[str, ...]:
+        return self._tree.via[node] if self._tree.via else ()
+
+    def _router_above(self, node: int) -> str:
+        upper = self._tree.parents[node]
+        while self.is_hidden(upper):
+            upper = self._tree.parents[upper]
+        return self._tree.names[int(upper)]
