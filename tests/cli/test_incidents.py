@@ -57,6 +57,7 @@ def test_json_has_the_records_and_the_simulator_writes_the_truth(cli):
         "warnings",
         "links",
         "incidents",
+        "places",
     }
     assert result["newick"] == Path("t.nwk").read_text().strip() == tree.to_newick()
     assert [tp.Link(**link) for link in result["links"]] == tree.links()

@@ -39,10 +39,14 @@ def test_the_summary_and_the_report_name_both_ends(tree, tmp_path):
 
 
 def test_the_json_says_where(tree):
-    places = [one["where"] for one in json.loads(result_json(tree, ""))["incidents"]]
-    assert places[:3] == ["between gw and c", f"between gw and far{HOPS}", HIDDEN]
-    unnamed = json.loads(result_json(tp.infer(history(*OUTAGES)), ""))["incidents"]
-    assert {one["where"] for one in unnamed} == {None}
+    places = json.loads(result_json(tree, ""))["places"]
+    assert places[:3] == [
+        "between gw and c (3 hosts)",
+        f"between gw and far (3 hosts){HOPS}",
+        f"{HIDDEN} (2 hosts)",
+    ]
+    unnamed = json.loads(result_json(tp.infer(history(*OUTAGES)), ""))["places"]
+    assert unnamed == [None] * 5
 
 
 def test_the_timeline_lists_its_lettered_links(tree):

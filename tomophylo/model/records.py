@@ -32,6 +32,10 @@ class Link:
     incidents: int = 0
     via: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        # JSON gives a list, and a link that is rebuilt from it must equal the original.
+        object.__setattr__(self, "via", tuple(self.via))
+
 
 # The values that a link may carry besides its length, in the order of the link table.
 LINK_VALUES = (

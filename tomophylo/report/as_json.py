@@ -3,9 +3,11 @@
 import json
 from dataclasses import asdict
 
+from tomophylo.model.errors import counted
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
 from tomophylo.report.routers import Routers
+from tomophylo.report.wording import leaf_noun
 
 _VERSION = 1
 
@@ -22,12 +24,13 @@ def result_json(tree: RoutingTree, newick: str) -> str:
         "warnings": summary.pop("warnings"),
         "summary": summary,
         "links": list(map(vars, tree.links())),
-        "incidents": [vars(one) | {"where": _where(routers, one)} for one in tree.incidents],
+        "incidents": list(map(vars, tree.incidents)),
+        "places": [_place(routers, one, leaf_noun(tree)) for one in tree.incidents],
     }
     return json.dumps(result, allow_nan=False)
 
 
-def _where(routers: Routers, incident: Incident) -> str | None:
+def _place(routers: Routers, incident: Incident, noun: str) -> str | None:
     if incident.partial or incident.kind == "reroute":
         return None
-    return routers.place(routers.node_of(incident)) or None
+    return routers.place(routers.node_of(incident), counted(len(incident.receivers), noun)) or None
