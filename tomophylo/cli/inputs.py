@@ -106,7 +106,7 @@ def load(options: Namespace) -> "tuple[Data, MetricChoice | None]":
     """Read the inputs, and return the data with the metric that is still to be applied."""
     from tomophylo.io.read import read_each_kind
     from tomophylo.metrics.estimate import estimate_distances
-    from tomophylo.metrics.fusion import fuse
+    from tomophylo.metrics.fusion import fuse_estimates
 
     names = [name.strip() for flag in options.metric or () for name in flag.split(",")]
     metrics = [check_choice("metric", name, METRIC_CHOICES) for name in names]
@@ -129,15 +129,15 @@ def load(options: Namespace) -> "tuple[Data, MetricChoice | None]":
         raise TomophyloError("--weights needs several metrics, as in --metric loss,delay")
     if len(parts) == 1 and options.tolerance is None:
         return parts[0]
-    distances = [
+    distances = (
         estimate_distances(
             data, metric, tolerance=options.tolerance if metric == "utilization" else None
         )
         for data, metric in parts
-    ]
-    if len(distances) == 1:
-        return distances[0], None
-    return fuse(distances, options.weights and options.weights.split(",")), None
+    )
+    if len(parts) == 1:
+        return next(distances), None
+    return fuse_estimates(distances, options.weights and options.weights.split(",")), None
 
 
 def _paired(

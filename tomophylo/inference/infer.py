@@ -11,7 +11,7 @@ from tomophylo.inference.fit import fit
 from tomophylo.inference.plan import check_method, make_plan
 from tomophylo.inference.support import with_support
 from tomophylo.metrics.estimate import estimate_distances
-from tomophylo.metrics.fusion import fuse
+from tomophylo.metrics.fusion import fuse_estimates
 from tomophylo.model.coverage import silent_receivers
 from tomophylo.model.distances import Data, Distances
 from tomophylo.model.errors import TomophyloError, collect_warnings, warn
@@ -109,7 +109,7 @@ def _as_one(data: object, metric: MetricChoice | None) -> tuple[Data, MetricChoi
     if len(parts) == 1:
         return parts[0], metric
     each = (estimate_distances(part, None if isinstance(part, Paths) else metric) for part in parts)
-    return fuse(list(each)), None
+    return fuse_estimates(each), None
 
 
 def _silent(data: Data) -> tuple[str, ...]:

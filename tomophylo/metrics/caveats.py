@@ -17,6 +17,15 @@ _FEWEST_TO_BRANCH = 3
 _NOTABLE_LOSS = 0.01  # most hosts lose a little, and their availability says so
 _FEWEST_PAIRS = 100  # fewer probes could miss a third receiver by chance
 
+NO_LOSS = (
+    "no probe was lost, and a link that loses nothing cannot be seen by loss: the tree says "
+    "nothing about the network"
+)
+NOTHING_SEEN = (
+    "nothing could be seen of the tree: by loss, delay and utilization alike, no receivers share "
+    "more than others. Probe for longer, or when the network is busy"
+)
+
 
 def check_probes(screened: Screened, *metrics: Measure | None) -> None:
     """Name the receivers left out, and say what limits the metrics on these probes."""
@@ -84,10 +93,7 @@ def _check_loss(probes: Probes) -> None:
             "list the lost packets too: as it is, all that were not sent count as lost"
         )
     if is_spotless:
-        warn(
-            "no probe was lost, and a link that loses nothing cannot be seen by loss: the tree "
-            "says nothing about the network"
-        )
+        warn(NO_LOSS)
 
 
 def _look_like_pairs(probes: Probes) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from tomophylo.adapters.convert import as_data
 from tomophylo.incidents.history.events import find_events
 from tomophylo.metrics.automatic import informative
-from tomophylo.metrics.caveats import check_guesses, check_probes, check_steady_loss
+from tomophylo.metrics.caveats import NOTHING_SEEN, check_guesses, check_probes, check_steady_loss
 from tomophylo.metrics.estimators.delay import DelayEstimator
 from tomophylo.metrics.estimators.estimator import Estimator
 from tomophylo.metrics.estimators.logdet import LogDetEstimator
@@ -135,10 +135,8 @@ def _automatic(probes: Probes) -> Distances:
     check_guesses(loss, guessed)
     distances = informative(probes, loss, timed_distances(probes))
     if distances is None and len(probes.receivers) > 2:
-        warn(
-            "nothing could be seen of the tree: by loss, delay and utilization alike, no "
-            "receivers share more than others. Probe for longer, or when the network is busy"
-        )
+        hint = ". On an idle network, tomophylo probe --trace finds the tree from the routes"
+        warn(NOTHING_SEEN + hint * (probes.probing == "ping-stripes"))
     return distances or loss
 
 

@@ -1,6 +1,6 @@
 """The paper's convex combination of metrics."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,14 @@ from tomophylo.metrics import jackknife
 from tomophylo.metrics.routes import aligned
 from tomophylo.model.base import Floats, as_floats, revised
 from tomophylo.model.distances import Distances, Measurement
-from tomophylo.model.errors import TomophyloError, TooLittleData, collect_warnings, listing, warn
+from tomophylo.model.errors import (
+    TomophyloError,
+    TooLittleData,
+    capture_warnings,
+    collect_warnings,
+    listing,
+    warn,
+)
 
 # A matrix with no sampling error would take all the weight, and hide the links that it misses.
 _EXACT_ADVANTAGE = 4
@@ -50,6 +57,21 @@ def fuse(parts: Sequence[Distances], weights: Sequence[float] | None = None) -> 
     earlier = (text for part in parts for text in part.warnings)
     read = tuple(dict.fromkeys(reading for part in parts for reading in part.read))
     return revised(result, warnings=tuple(dict.fromkeys([*earlier, *collected])), read=read)
+
+
+def fuse_estimates(
+    estimates: Iterable[Distances], weights: Sequence[float] | None = None
+) -> Distances:
+    """Run a generator of estimates and fuse them. Raise only the warnings that then still hold."""
+    warnings: Sequence[str] = ()
+    try:
+        with capture_warnings() as warnings:
+            result = fuse(list(estimates), weights)
+        warnings = result.warnings
+        return result
+    finally:
+        for text in warnings:
+            warn(text)
 
 
 def fused(parts: Sequence[Distances], shares: Floats | None) -> Distances:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tomophylo.incidents.history.placement import event_tree
+from tomophylo.metrics.caveats import NO_LOSS, NOTHING_SEEN
 from tomophylo.metrics.hops import hop_tree, path_distances
 from tomophylo.metrics.incident_counts import incident_distances
 from tomophylo.model.base import revised
@@ -35,7 +36,13 @@ def aligned(parts: Sequence[Distances]) -> list[Distances]:
             part, routes = path_distances(renamed), hop_tree(renamed)
         result[place] = revised(part, warnings=parts[place].warnings, read=parts[place].read)
         result = [_on_routes(other, routes) for other in result]
-    return result
+    return list(map(_with_tree_seen, result))
+
+
+def _with_tree_seen(part: Distances) -> Distances:
+    """Drop the warnings that the probes show no tree, since the routes do."""
+    kept = (text for text in part.warnings if not text.startswith((NO_LOSS, NOTHING_SEEN)))
+    return revised(part, warnings=tuple(kept))
 
 
 def _paths_of(part: Distances) -> Paths | None:
