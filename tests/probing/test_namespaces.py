@@ -106,3 +106,14 @@ def test_without_either_socket_one_line_says_what_to_do(testbed, tmp_path):
     flags = ("--duration", 0.1, "-o", tmp_path / "p.csv")
     (line,) = probe(testbed, address("c"), *flags, datagrams=False).stderr.splitlines()
     assert "sysctl -w net.ipv4.ping_group_range" in line
+
+
+@pytest.mark.parametrize("raw", [False, True], ids=["datagram", "raw"])
+def test_a_trace_finds_the_routers_of_both_versions(testbed, tmp_path, raw):
+    flags = ("--trace", "--duration", 0.1, "-o", tmp_path / "p.csv")
+    result = probe(testbed, address("c"), address("c", 6), *flags, datagrams=not raw, raw=raw)
+    assert result.returncode == 0, result.stderr
+    assert tp.read(tmp_path / "p.routes.json").routes == {
+        address("c", version): (frozenset([address("top", version)]),) for version in SUBNETS
+    }
+    assert tp.read(tmp_path / "p.csv").received.all()  # the TTL is back to its default

@@ -5,10 +5,12 @@ Without, the tree is inferred at once. Ctrl-C ends the run early and keeps what 
 
 examples:
   tomophylo probe --hosts hosts.txt
+  tomophylo probe --hosts hosts.txt --trace --duration 5
   tomophylo probe --hosts hosts.txt --duration 60 --rate 600 -o probes.csv
 """
 
 import os
+import shlex
 import sys
 from argparse import ArgumentParser, Namespace
 from contextlib import suppress
@@ -54,6 +56,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         f"ceiling: {MAX_HOST_RATE} for each host, up to {MAX_RATE})",
     )
     add(
+        "--trace",
+        action="store_true",
+        help="first find each host's route, which names the routers and shows an idle network's "
+        "tree; the routes are kept beside the log, as in probes.routes.json",
+    )
+    add(
         "-o",
         "--output",
         metavar="CSV",
@@ -63,6 +71,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     """Probe, and go on to the tree unless the log is what was asked for."""
+    from tomophylo.io.output import check_writable
     from tomophylo.probing.hosts import listed_in, resolved
     from tomophylo.probing.log import check_log
     from tomophylo.probing.run import record
@@ -74,19 +83,38 @@ def run(options: Namespace) -> None:
     hosts = resolved(chain(options.names, *map(listed_in, options.hosts)))
     schedule = Schedule(len(hosts), options.duration, options.rate)
     path = options.output or _temporary_log()
+    routes = _routes_path(path) if options.trace else None
+    if routes:
+        check_writable(routes)
     try:
         with progress_bar("probing") as progress:
-            record(hosts, schedule, path, _say, progress)
+            record(hosts, schedule, path, _say, progress, routes)
     finally:
         if not options.output and not Path(path).stat().st_size:
             Path(path).unlink()
         elif not options.output:
             _say(f"The log is in {path}")
+    inputs = [path, routes] if routes else [path]
+    if routes:
+        _say(f"The routes are in {routes}")
+        if options.output and Path(path).is_file():
+            _say(f"For the tree, run: tomophylo infer {shlex.join(inputs)}")
     if not options.output:
         parser = ArgumentParser()
         infer.add_arguments(parser)
         _say("")
-        infer.run(parser.parse_args([path], Namespace(arguments=options.arguments)))
+        infer.run(parser.parse_args(inputs, Namespace(arguments=options.arguments)))
+
+
+def _routes_path(log: str) -> str:
+    """Return the place beside the log or, if the log goes to a stream, in a temporary folder."""
+    from tempfile import mkdtemp
+
+    from tomophylo.probing.log import routes_beside
+
+    if log == "-" or log.startswith("/dev/std") or (Path(log).exists() and not Path(log).is_file()):
+        return str(Path(mkdtemp(prefix="tomophylo-"), "routes.json"))
+    return str(routes_beside(log))
 
 
 def _temporary_log() -> str:

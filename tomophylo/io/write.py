@@ -17,7 +17,7 @@ from tomophylo.io.text.table import guard
 from tomophylo.io.trees.files import trees_text
 from tomophylo.model.base import revised
 from tomophylo.model.distances import Distances, shared_from_distances
-from tomophylo.model.errors import TomophyloError
+from tomophylo.model.errors import TomophyloError, warn
 from tomophylo.model.moments import iso
 from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
@@ -63,6 +63,10 @@ def write(thing: object, path: PathLike, *, bare_underscores: bool = False) -> N
         write_text(path, matrix_writer(path)(thing), "matrix")
     elif isinstance(thing, Probes):
         write_text(path, probe_lines(thing), "probes")
+        if thing.paths:
+            warn(
+                "a table of probes holds no routes: write .paths to a file of its own to keep them"
+            )
     elif isinstance(thing, Paths):
         write_text(path, path_lines(thing), "paths")
     else:

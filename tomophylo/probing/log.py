@@ -1,14 +1,15 @@
 """The log: a long table that grows by whole stripes, so that it can be read whenever it ends."""
 
 import os
+import shutil
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import IO
 
-from tomophylo.io.output import check_writable, csv_lines, unwritable, writing
+from tomophylo.io.output import check_writable, csv_lines, unwritable, write_text, writing
 from tomophylo.io.replacing import check_replaceable
 from tomophylo.io.source import NEXUS_SUFFIXES, PathLike
 from tomophylo.model.errors import warn
@@ -77,18 +78,38 @@ def new_log(path: PathLike) -> Iterator[Log]:
         yield Log(stream, path)
 
 
+def routes_beside(log: PathLike) -> Path:
+    """Return where the routes of a log are kept: probes.routes.json for probes.csv."""
+    return Path(log).with_name(f"{Path(log).stem}.routes.json")
+
+
+def write_routes(path: PathLike, lines: Iterable[str]) -> None:
+    """Write the routes whole, after moving aside any file that is there."""
+    with writing(path):
+        _move_aside(path)
+    write_text(path, lines, "paths")
+
+
 def _move_aside(path: PathLike) -> None:
-    """Give an earlier log the first free name of probes.1.csv, probes.2.csv and so on."""
+    """Give an earlier file the first free name of probes.1.csv, probes.2.csv and so on.
+
+    A log's routes move with it, so that they cannot pass for those of the next log.
+    """
     old = Path(path).resolve() if Path(path).is_symlink() else Path(path)
     if not old.is_file() or not old.stat().st_size:
         return
     for number in count(1):
         aside = old.with_name(f"{old.stem}.{number}{old.suffix}")
+        if os.path.lexists(routes_beside(aside)):
+            continue
         with suppress(FileExistsError):
             aside.touch(exist_ok=False)  # claims the name, since a rename would replace a file
             break
     old.replace(aside)
     warn(f"{os.fspath(path)} was there already, and has been moved to {aside}")
+    if (routes := routes_beside(path)).is_file():
+        shutil.move(routes, routes_beside(aside))
+        warn(f"its routes have been moved from {routes} to {routes_beside(aside)}")
 
 
 def _seconds(nanoseconds: int | None) -> str:

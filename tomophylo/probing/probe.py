@@ -5,15 +5,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tomophylo.io.output import unwritable
+from tomophylo.io.output import check_writable, unwritable
 from tomophylo.io.read import read
 from tomophylo.io.source import PathLike
 from tomophylo.model.base import revised
 from tomophylo.model.errors import collect_warnings
+from tomophylo.model.paths import Paths
 from tomophylo.model.probes import Probes
 from tomophylo.model.vocabulary import DEFAULT_DURATION, Progress
 from tomophylo.probing.hosts import resolved
-from tomophylo.probing.log import check_log
+from tomophylo.probing.log import check_log, routes_beside
 from tomophylo.probing.run import record
 from tomophylo.probing.schedule import Schedule
 
@@ -23,6 +24,7 @@ def probe(
     duration: float = DEFAULT_DURATION,
     *,
     rate: float | None = None,
+    trace: bool = False,
     output: PathLike | None = None,
     quiet: bool = False,
     progress: Progress | None = None,
@@ -36,6 +38,9 @@ def probe(
         duration: For how many seconds to send. The last replies may take two more.
         rate: Packets a second in all. The default is 20 for each host, up to 200. The ceiling is
             100 for each host, up to 1,000.
+        trace: First find each host's route, with echoes of rising TTL at the same rate. The routes
+            are the result's ``paths``, from which ``infer`` names the routers. With ``output``
+            they are also kept beside the log, as in ``probes.routes.json``.
         output: A CSV file for the log, which is written as the run goes. An earlier log there
             is moved aside with a warning, as from ``probes.csv`` to ``probes.1.csv``.
         quiet: Do not print to standard error what will be sent, and what came of it.
@@ -58,10 +63,15 @@ def probe(
         check_log(output)
         if output == "-" or (Path(output).exists() and not Path(output).is_file()):
             raise unwritable(output, "the log is read back, so it must be an ordinary file")
+        if trace:
+            check_writable(str(routes_beside(output)))
     with collect_warnings() as collected, TemporaryDirectory(prefix="tomophylo-") as folder:
         targets = resolved(hosts)
         path = Path(folder, "probes.csv") if output is None else output
-        record(targets, Schedule(len(targets), duration, rate), path, say, progress)
-        probes = read(path)
-    assert isinstance(probes, Probes)
-    return revised(probes, warnings=tuple(collected))
+        routes = routes_beside(path) if trace else None
+        record(targets, Schedule(len(targets), duration, rate), path, say, progress, routes)
+        probes, paths = read(path), routes and read(routes)
+        if routes and output is not None:
+            say(f"The routes are in {routes}")
+    assert isinstance(probes, Probes) and isinstance(paths, Paths | None)
+    return revised(probes, paths=paths, warnings=tuple(collected))

@@ -1,5 +1,6 @@
 """One run: sends what is due, hears the replies, and logs what is settled."""
 
+import os
 import secrets
 from collections.abc import Callable, Sequence
 from itertools import count
@@ -12,9 +13,11 @@ from tomophylo.probing import echoes, sockets
 from tomophylo.probing.clock import Clock
 from tomophylo.probing.host_statistics import HostStatistics
 from tomophylo.probing.hosts import Host
-from tomophylo.probing.log import Log, new_log
+from tomophylo.probing.log import Log, new_log, write_routes
 from tomophylo.probing.replies import Echo, Pending
+from tomophylo.probing.routes import scamper_lines
 from tomophylo.probing.schedule import Schedule
+from tomophylo.probing.tracing import Tracer
 
 _LONGEST_WAIT = 0.1  # seconds: keeps the log and the progress fresh between rare stripes
 
@@ -25,11 +28,19 @@ def record(
     path: PathLike,
     say: Callable[[str], object],
     progress: Progress | None = None,
+    routes: PathLike | None = None,
 ) -> None:
-    """Probe the hosts into a log. Ctrl-C ends the run early, and is raised only if it is empty."""
+    """Probe the hosts into a log. Ctrl-C ends the run early, and is raised only if it is empty.
+
+    With a path for ``routes``, the hosts are traced first. The stripes then have the network to
+    themselves, and a run that is ended early still has its routes.
+    """
+    identifier = secrets.randbits(16)  # one for the whole run, as load balancers may hash it
     with sockets.opened(hosts) as link, new_log(path) as log:
         say(schedule.describe())
-        run = _Run(hosts, schedule, link, log)
+        if routes is not None:
+            _trace(Tracer(hosts, schedule.rate, link, identifier), routes, say)
+        run = _Run(hosts, schedule, link, log, identifier)
         try:
             run.to_the_end(progress)
         except KeyboardInterrupt:
@@ -47,15 +58,33 @@ def record(
     )
 
 
+def _trace(tracer: Tracer, path: PathLike, say: Callable[[str], object]) -> None:
+    say(tracer.describe())
+    try:
+        tracer.run()
+    except KeyboardInterrupt:
+        if ended := [route for route in tracer.routes if route.has_ended]:
+            write_routes(path, scamper_lines(ended))
+            warn(f"stopped while tracing: the routes found so far are in {os.fspath(path)}")
+        raise
+    write_routes(path, scamper_lines(tracer.routes))
+    say(f"Traced {counted(len(tracer.routes), 'route')} with {counted(tracer.sent, 'ping')}.")
+
+
 class _Run:
     def __init__(
-        self, hosts: Sequence[Host], schedule: Schedule, link: sockets.Sockets, log: Log
+        self,
+        hosts: Sequence[Host],
+        schedule: Schedule,
+        link: sockets.Sockets,
+        log: Log,
+        identifier: int,
     ) -> None:
         self._hosts, self._schedule, self._link, self._log = hosts, schedule, link, log
         self.pending, self.statistics = Pending(), HostStatistics(hosts)
         self._clock = Clock()
         self._start = self._clock.now()
-        self._identifier = secrets.randbits(16)
+        self._identifier = identifier
         self._numbers = [count() for _ in hosts]
 
     def to_the_end(self, progress: Progress | None) -> None:

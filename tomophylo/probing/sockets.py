@@ -6,9 +6,11 @@ import struct
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from ipaddress import ip_address
 from typing import NamedTuple
 
 from tomophylo.model.errors import TomophyloError
+from tomophylo.probing.echoes import IcmpError, error_about
 from tomophylo.probing.hosts import Address, Host, address_of
 
 _FAMILIES = {4: (socket.AF_INET, socket.IPPROTO_ICMP), 6: (socket.AF_INET6, 58)}
@@ -18,6 +20,13 @@ _STAMPING = {"linux": (29, 29, struct.Struct("@ll")), "darwin": (0x400, 2, struc
 _BUFFER_BYTES = 2**21
 _PACKET_BYTES = 256  # more than any reply of ours, or its stamp
 _MOST_AT_ONCE = 10_000  # more than the buffer holds, so only a flood is cut short
+_TTL = {4: (socket.IPPROTO_IP, socket.IP_TTL), 6: (41, socket.IPV6_UNICAST_HOPS)}
+# Linux gives a datagram socket its ICMP errors only in a separate queue, which these turn on.
+_RECVERR = {4: (socket.IPPROTO_IP, 11), 6: (41, 25)}
+_EXTENDED_ERROR = struct.Struct("@4xBBB9x")  # origin, type and code; the router's sockaddr follows
+_FROM_ICMP = {4: 2, 6: 3}  # any other origin is this machine
+_ADDRESS_AT = {4: slice(4, 8), 6: slice(8, 24)}  # in a sockaddr
+_SEND_TRIES = 3
 
 
 class Packet(NamedTuple):
@@ -37,6 +46,59 @@ class Sockets:
     def send(self, content: bytes, host: Host) -> None:
         """Send a packet. An ``OSError`` means that it did not leave."""
         self._by_version[host.address.version].sendto(content, host.place)
+
+    @contextmanager
+    def tracing(self) -> Iterator[None]:
+        """Receive routers' errors, and afterwards leave the sockets as they were."""
+        ttls = {
+            version: one.getsockopt(*_TTL[version]) for version, one in self._by_version.items()
+        }
+        for version, one in self._with_error_queues():
+            one.setsockopt(*_RECVERR[version], 1)
+        try:
+            yield
+        finally:
+            for version, one in self._with_error_queues():
+                one.setsockopt(*_RECVERR[version], 0)
+            for version, one in self._by_version.items():
+                one.setsockopt(*_TTL[version], ttls[version])
+                one.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)  # or it would fail the next send
+
+    def send_with_ttl(self, content: bytes, host: Host, ttl: int) -> bool:
+        """Send a packet while ``tracing``, and say whether it left."""
+        self._by_version[host.address.version].setsockopt(*_TTL[host.address.version], ttl)
+        for _ in range(_SEND_TRIES):  # an error about an earlier packet makes one send fail
+            with suppress(OSError):
+                self.send(content, host)
+                return True
+        return False
+
+    def queued_errors(self) -> list[IcmpError]:
+        """Return the routers' errors that ``receive`` does not give as packets."""
+        errors = []
+        for version, one in self._with_error_queues():
+            for _ in range(_MOST_AT_ONCE):
+                try:
+                    echo, notes, _, target = one.recvmsg(
+                        _PACKET_BYTES, _PACKET_BYTES, socket.MSG_ERRQUEUE
+                    )
+                except OSError:
+                    break
+                for level, option, data in notes:
+                    if (level, option) != _RECVERR[version]:
+                        continue
+                    origin, kind, code = _EXTENDED_ERROR.unpack_from(data)
+                    if origin == _FROM_ICMP[version]:
+                        router = ip_address(data[_EXTENDED_ERROR.size :][_ADDRESS_AT[version]])
+                        errors.append(error_about(echo, address_of(target[0]), router, kind, code))
+        return [error for error in errors if error]
+
+    def _with_error_queues(self) -> list[tuple[int, socket.socket]]:
+        return [
+            (version, one)
+            for version, one in self._by_version.items()
+            if sys.platform == "linux" and one.type == socket.SOCK_DGRAM
+        ]
 
     def wait(self, seconds: float) -> None:
         """Return once a packet has come, or the time is up."""
