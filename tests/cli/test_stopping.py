@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tomophylo.cli.signals import Stopped, stoppable
+from tomophylo.cli.processes.signals import Stopped, stoppable
 from tomophylo.io.output import whole_file
 
 PATIENCE = 60  # only bounds a hang

@@ -24,7 +24,7 @@ from tomophylo.cli import (
     study,
 )
 from tomophylo.cli.outputs import show
-from tomophylo.cli.signals import Stopped, stoppable
+from tomophylo.cli.processes.signals import Stopped, stoppable
 from tomophylo.model.errors import TomophyloError, TomophyloWarning, printable
 
 _COMMANDS = (infer, inspect, probe, distances, compare, consensus, crossval, simulate, study)

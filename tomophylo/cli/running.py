@@ -64,7 +64,7 @@ def workers(options: Namespace) -> "Iterator[Executor | None]":
     if not options.scheduler and options.jobs == 1:
         yield None
         return
-    from tomophylo.cli.pools import cluster, local_pool
+    from tomophylo.cli.processes.pools import cluster, local_pool
 
     with cluster(options.scheduler) if options.scheduler else local_pool(options.jobs) as executor:
         yield executor

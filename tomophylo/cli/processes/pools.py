@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from threading import Thread
 from typing import Any
 
-from tomophylo.cli.signals import children_shielded
+from tomophylo.cli.processes.signals import children_shielded
 from tomophylo.model.errors import TomophyloError
 
 _CONNECT_SECONDS = 10  # a running scheduler answers at once; Dask's own 30 feels like a hang
