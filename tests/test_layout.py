@@ -12,7 +12,7 @@ from tests.helpers import ROOT, SAMPLE
 PACKAGE = ROOT / "tomophylo"
 LAYERS = [
     *("model", "adapters", "alignment", "io", "builders", "incidents", "metrics", "inference"),
-    *("probing", "constructors", "simulation", "studies", "report", "cli"),
+    *("probing", "constructors", "simulation", "studies", "report", "dependencies", "cli"),
 ]
 # The model's methods that hand a tree or a matrix on, and so import a later layer when called.
 HANDOVERS = {"to_newick", "to_dendropy", "to_biopython", "to_ete3", "to_networkx", "_repr_png_"}

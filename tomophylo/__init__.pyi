@@ -8,6 +8,7 @@ from .adapters.comparing.consensus import consensus as consensus
 from .adapters.convert import as_distances as as_distances, as_tree as as_tree
 from .constructors.biopython import RNJTreeConstructor as RNJTreeConstructor
 from .constructors.dendropy import rnj_tree as rnj_tree
+from .dependencies.write import write_dependencies as write_dependencies
 from .inference.fitting.power import probes_needed as probes_needed
 from .inference.infer import infer as infer
 from .io.read import read as read

@@ -16,6 +16,7 @@ from tomophylo.cli import (
     compare,
     consensus,
     crossval,
+    dependencies,
     distances,
     infer,
     inspect,
@@ -27,7 +28,10 @@ from tomophylo.cli.outputs import show
 from tomophylo.cli.processes.signals import Stopped, stoppable
 from tomophylo.model.errors import TomophyloError, TomophyloWarning, printable
 
-_COMMANDS = (infer, inspect, probe, distances, compare, consensus, crossval, simulate, study)
+_COMMANDS = (
+    *(infer, inspect, probe, dependencies, distances),
+    *(compare, consensus, crossval, simulate, study),
+)
 _FAILED = 2  # as argparse reports a bad flag
 _SIGNALLED = 128  # shells add a signal's number to this
 

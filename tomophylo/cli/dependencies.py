@@ -1,0 +1,97 @@
+"""Write a monitor's rules that turn a storm of alerts into one.
+
+The input is whatever infer reads, a tree file, or the result of infer --json.
+The files are for you to review: no running system is changed.
+
+examples:
+  tomophylo dependencies http://127.0.0.1:9090 --from=-30d --for prometheus -o rules/
+  tomophylo dependencies result.json --for prometheus --host-alert PingLost --host-for 300 -o rules/
+  tomophylo dependencies fping.log traceroutes/ --for icinga -o icinga/
+"""
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from tomophylo.cli.inputs import add_input_arguments, load
+from tomophylo.cli.outputs import show
+from tomophylo.cli.running import progress_bar
+from tomophylo.io.prometheus.address import is_url
+from tomophylo.model.errors import TomophyloError, printable
+
+if TYPE_CHECKING:
+    from tomophylo.model.tree import RoutingTree
+
+_MEASURING_FLAGS = {"topology": "--topology", "start": "--from", "stop": "--until"}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add this command's flags."""
+    add_input_arguments(parser)
+    add = parser.add_argument_group("inferring").add_argument
+    add("--topology", metavar="TREE", help="take the branches from this known tree")
+    add = parser.add_argument_group("writing").add_argument
+    add(
+        "--for",
+        dest="monitor",
+        choices=("prometheus", "icinga"),
+        required=True,
+        help="prometheus writes rules.yml and inhibit.yml, and icinga dependencies.conf",
+    )
+    add("-o", "--output", metavar="FOLDER", required=True, help="write the files here")
+    add(
+        "--host-alert",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="your Prometheus alert for a host that is down; may be repeated "
+        "(default: HostDown, InstanceDown, ProbeFailed and the like)",
+    )
+    add(
+        "--host-for",
+        type=float,
+        default=0,
+        metavar="SECONDS",
+        help="that alert's for: a branch's alert waits a little less (default: 0)",
+    )
+
+
+def run(options: Namespace) -> None:
+    """Write the files, and print what they would have done."""
+    from tomophylo.dependencies.write import earlier_files, write_dependencies
+
+    earlier_files(options.output, options.monitor)  # to fail before the slow work
+    summary = write_dependencies(
+        _stored(options) or _inferred(options),
+        options.output,
+        options.monitor,
+        host_alerts=options.host_alert,
+        host_for=options.host_for,
+        query=options.query,
+        label=options.label,
+    )
+    show(printable(summary))
+
+
+def _stored(options: Namespace) -> "RoutingTree | None":
+    from tomophylo.dependencies.stored import stored_tree
+
+    if len(options.inputs) > 1 or options.format or is_url(options.inputs[0]):
+        return None
+    tree = stored_tree(options.inputs[0], options.encoding)
+    for name, flag in _MEASURING_FLAGS.items():
+        if tree and getattr(options, name):
+            raise TomophyloError(f"{flag} applies to measurements, and the input is a tree")
+    if tree and options.source:
+        from tomophylo.model.reshape import under_source
+
+        return under_source(tree, options.source)
+    return tree
+
+
+def _inferred(options: Namespace) -> "RoutingTree":
+    import tomophylo as tp
+
+    topology = options.topology and tp.read_tree(options.topology, encoding=options.encoding)
+    data, metric = load(options)
+    with progress_bar("inferring") as progress:
+        return tp.infer(data, metric=metric, topology=topology, progress=progress)

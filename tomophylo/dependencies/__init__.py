@@ -1,0 +1,1 @@
+"""Alert rules and host dependencies for monitors, written from a routing tree."""

@@ -1,0 +1,137 @@
+"""The branches of a tree that can have an alert, each with its identifier and its evidence."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from tomophylo.model.errors import counted
+from tomophylo.model.moments import iso
+from tomophylo.model.records import Incident
+from tomophylo.model.tree import RoutingTree
+
+_ALL_HOSTS = "all hosts"
+_MOST_DATES = 10  # incidents listed for one branch
+_LEAST_OVERLAP = 0.5  # of two branches' hosts together, for one to be the other's successor
+
+
+@dataclass(frozen=True)
+class Branch:
+    """The hosts behind one link. It is ``tentative`` if one incident is all that shows it."""
+
+    node: int
+    identifier: str
+    hosts: frozenset[str]
+    evidence: tuple[str, ...]
+    tentative: bool
+
+
+def branches_of(tree: RoutingTree, earlier: Mapping[str, Collection[str]]) -> list[Branch]:
+    """Return the branches, each before those under it.
+
+    ``earlier`` has the hosts of the last run's branches, whose identifiers are kept.
+    """
+    children, incidents = defaultdict(list), incidents_by_node(tree)
+    for node, parent in enumerate(tree.parents.tolist()):
+        children[parent].append(node)
+    summary, hops = tree.summary, tree.column("hops")
+    is_given = summary is None or summary.method == "topology"
+    is_history = summary is not None and bool(summary.availability)
+    branches = []
+    for node in range(1, len(tree.names)):
+        if len(children[node]) < 2:
+            continue
+        hosts = frozenset(tree.receivers_at(node))
+        is_whole = len(hosts) == len(tree.receivers)
+        is_routed = tree.has_own_name(node) or hops[node] > 0
+        if is_whole and not (is_routed or incidents[node]):
+            continue  # every tree has this link, so its being there shows nothing
+        if is_routed:
+            evidence = [route(tree, node)]
+        elif is_given:
+            evidence = ["In the tree that was given."]
+        elif is_history:
+            evidence = []
+        else:
+            evidence = ["Inferred from the measurements that its hosts share."]
+        tentative = not evidence and len(incidents[node]) < 2
+        evidence += dates(incidents[node]) or ["No incident hit just these hosts."] * tentative
+        if tree.has_own_name(node):
+            identifier = tree.names[node]
+        else:  # two hosts whose routes part at a node define it, whatever other hosts there are
+            firsts = sorted(min(tree.receivers_at(child)) for child in children[node])
+            identifier = _ALL_HOSTS if is_whole else "+".join(firsts[:2])
+        branches.append(Branch(node, identifier, hosts, tuple(evidence), tentative))
+    return _with_lasting_identifiers(tree, branches, earlier)
+
+
+def incidents_by_node(tree: RoutingTree) -> defaultdict[int, list[Incident]]:
+    """Return the incidents that hit all the hosts behind each node."""
+    found, nodes = defaultdict(list), tree.link_nodes()
+    for incident in tree.incidents:
+        if not incident.partial and incident.kind != "reroute":
+            found[nodes[incident.parent, incident.child]].append(incident)
+    return found
+
+
+def route(tree: RoutingTree, node: int) -> str:
+    """Describe the way from the source to a node."""
+    hops: list[str] = []
+    while node > 0:
+        hops.append(tree.names[node] if tree.has_own_name(node) else "(unnamed)")
+        hops += tree.via[node][::-1] if tree.via else ()
+        node = int(tree.parents[node])
+    return "Route: " + " -> ".join([tree.source or "source", *hops[::-1]])
+
+
+def dates(incidents: Sequence[Incident]) -> list[str]:
+    """Return a line that counts the incidents, and one for each of the latest."""
+    if not incidents:
+        return []
+    latest = f", of which the last {_MOST_DATES}" * (len(incidents) > _MOST_DATES)
+    lines = [f"{counted(len(incidents), 'incident')}{latest}:"]
+    for one in incidents[-_MOST_DATES:]:
+        when = f"probe {one.first_seq}" if one.start is None else iso(one.start, 0)
+        lines.append(f"  {one.kind} from {when}")
+    return lines
+
+
+def _with_lasting_identifiers(
+    tree: RoutingTree, branches: list[Branch], earlier: Mapping[str, Collection[str]]
+) -> list[Branch]:
+    """Give a branch with no router's name the identifier of the earlier one most like it."""
+    owners: dict[str, int] = {}
+    for branch in branches:
+        if tree.has_own_name(branch.node):
+            owners.setdefault(branch.identifier, branch.node)
+    kept = {node: identifier for identifier, node in owners.items()}
+    for _, identifier, node in sorted(_successions(tree, branches, earlier)):
+        if identifier not in owners and node not in kept:
+            owners[identifier], kept[node] = node, identifier
+    for branch in branches:
+        identifier, number = branch.identifier, 1
+        while branch.node not in kept:
+            if owners.setdefault(identifier, branch.node) == branch.node:
+                kept[branch.node] = identifier
+            number += 1
+            identifier = f"{branch.identifier} ({number})"
+    return [replace(branch, identifier=kept[branch.node]) for branch in branches]
+
+
+def _successions(
+    tree: RoutingTree, branches: list[Branch], earlier: Mapping[str, Collection[str]]
+) -> list[tuple[float, str, int]]:
+    """Pair earlier and present branches, comparing only the hosts that both runs know."""
+    was_in = defaultdict(list)
+    for identifier, hosts in earlier.items():
+        for host in set(hosts).intersection(tree.receivers):
+            was_in[host].append(identifier)
+    sizes = Counter(identifier for identifiers in was_in.values() for identifier in identifiers)
+    pairs = []
+    for branch in branches:
+        known = [was_in[host] for host in branch.hosts if host in was_in]
+        for identifier, shared in Counter(one for own in known for one in own).items():
+            overlap = shared / (len(known) + sizes[identifier] - shared)
+            is_whole = len(branch.hosts) == len(tree.receivers)
+            if overlap > _LEAST_OVERLAP and (is_whole or identifier != _ALL_HOSTS):
+                pairs.append((-overlap, identifier, branch.node))
+    return pairs

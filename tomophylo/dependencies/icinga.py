@@ -1,0 +1,93 @@
+"""Icinga 2's dependencies: each host on the nearest monitored router above it."""
+
+from collections import Counter
+from functools import partial
+
+from tomophylo.dependencies.branches import dates, incidents_by_node, route
+from tomophylo.dependencies.files import comment
+from tomophylo.dependencies.replay import saving
+from tomophylo.model.errors import TomophyloError, counted, listing
+from tomophylo.model.tree import RoutingTree
+
+DEPENDENCIES = "dependencies.conf"
+_NAMES = "Each name must be that of a Host object: icinga2 daemon -C reports any that is not."
+
+
+def icinga_files(tree: RoutingTree) -> tuple[dict[str, str], list[str]]:
+    """Return the text of the file, and the lines of a summary."""
+    routers, incidents = _routers(tree), incidents_by_node(tree)
+    nearest: list[int | None] = []  # for each node, the lowest one above it that is monitored
+    for parent in tree.parents.tolist():
+        nearest.append(None if parent < 0 else parent if parent in routers else nearest[parent])
+    own_leaves, parents, objects = set(tree.routers()), {}, []
+    for leaf in tree.is_leaf.nonzero()[0].tolist():
+        host = tree.names[leaf]
+        node = int(tree.parents[leaf]) if leaf in own_leaves else leaf
+        if (above := nearest[node]) is not None and _is_allowed(host):
+            parents[host] = routers[above]
+            evidence = comment([route(tree, node), *dates(incidents[above])])
+            objects.append(f"\n{evidence}{_dependency(host, routers[above])}")
+    if not parents:
+        raise TomophyloError(
+            "no host is behind a monitored router, so Icinga has nothing to depend on. Monitor the "
+            "routers too, and give traceroutes or a --topology that names them. "
+            "--for prometheus needs no routers"
+        )
+    lines = [
+        f"{len(parents):,} of {counted(len(tree.receivers), 'host')} depend on "
+        f"{counted(len(set(parents.values())), 'monitored router')}.",
+        saving(tree, partial(_notifications, parents)),
+    ]
+    notes, left = [_NAMES], sorted(set(tree.receivers) - set(parents))
+    for cause, hosts in (
+        ("No monitored router above them", list(filter(_is_allowed, left))),
+        ("Left out, as Icinga allows no ! in a name", [h for h in left if not _is_allowed(h)]),
+    ):
+        if hosts:
+            lines.append(f"{cause}: {listing(hosts)}.")
+            notes += [f"{cause}:", *(f"  {host}" for host in hosts)]
+    return {DEPENDENCIES: comment(notes) + "".join(objects)}, [*lines, _NAMES]
+
+
+def _routers(tree: RoutingTree) -> dict[int, str]:
+    """Return the host that stands for each inner node, where there is one."""
+    children = Counter(tree.parents.tolist())
+    children.subtract(tree.parents[tree.routers()].tolist())
+    found: dict[int, str] = {}
+    for leaf in tree.routers():
+        node, name = int(tree.parents[leaf]), tree.names[leaf]
+        if children[node] and _is_allowed(name) and (node not in found or name == tree.names[node]):
+            found[node] = name
+    return found
+
+
+def _is_allowed(name: str) -> bool:
+    return "!" not in name
+
+
+def _notifications(parents: dict[str, str], hit: set[str], all_hit: set[str]) -> int:
+    """Count the hosts that are still reachable: Icinga looks at all the routers above one."""
+    count = 0
+    for host in hit:
+        router = parents.get(host)
+        while router is not None and router not in all_hit:
+            router = parents.get(router)
+        count += router is None
+    return count
+
+
+def _dependency(host: str, router: str) -> str:
+    # A router in a soft state has notified nobody yet, so it must hold nothing back.
+    return (
+        'object Dependency "tomophylo" {\n'
+        f"  child_host_name = {_string(host)}\n"
+        f"  parent_host_name = {_string(router)}\n"
+        "  disable_checks = false\n"
+        "  disable_notifications = true\n"
+        "  ignore_soft_states = true\n"
+        "}\n"
+    )
+
+
+def _string(text: str) -> str:
+    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'

@@ -1,0 +1,200 @@
+"""Prometheus's alerting rules for the branches, and Alertmanager's inhibit rules."""
+
+import json
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import yaml
+
+from tomophylo.dependencies.branches import Branch, branches_of
+from tomophylo.dependencies.files import comment
+from tomophylo.dependencies.promql import all_down, any_of, check_series, down
+from tomophylo.dependencies.replay import saving
+from tomophylo.model.errors import TomophyloError, counted, listing
+from tomophylo.model.records import SeriesQuery
+from tomophylo.model.tree import RoutingTree
+
+RULES, INHIBIT = "rules.yml", "inhibit.yml"
+ALERT = "NetworkBranchDown"
+USUAL_HOST_ALERTS = (
+    *("HostDown", "HostUnreachable", "InstanceDown", "NodeDown", "EndpointDown"),
+    *("ProbeFailed", "BlackboxProbeFailed", "PingFailed"),
+)
+_SLOWEST_EVALUATION = 60  # seconds: Prometheus's default
+_HOSTS_LINE = re.compile(r"(?m)^ *# Hosts: (\{.*\})$")
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """The series that say which hosts are down, and the user's own alerts on them."""
+
+    series: SeriesQuery
+    interval: int
+    host_alerts: Sequence[str]
+    host_for: int
+
+    @property
+    def lag(self) -> int:
+        """The seconds by which two alerts of one fault may differ: a scrape and an evaluation."""
+        return 2 * self.interval
+
+
+def prometheus_files(
+    tree: RoutingTree, monitor: Monitor, earlier_rules: str
+) -> tuple[dict[str, str], list[str]]:
+    """Return the text of each file, and the lines of a summary."""
+    check_series(monitor.series)
+    if ALERT in monitor.host_alerts:
+        raise TomophyloError(f"{ALERT} is the branches' alert: name the alert of a single host")
+    earlier: dict[str, list[str]] = {}
+    for line in _HOSTS_LINE.findall(earlier_rules):
+        earlier |= json.loads(line)
+    if not (branches := branches_of(tree, earlier)):
+        raise TomophyloError(
+            "the tree has no branch: nothing groups some hosts apart from the others, so no alert "
+            "can replace theirs. Add traceroutes, or a longer history in which hosts fail together"
+        )
+    active = [branch for branch in branches if not branch.tentative]
+    files = {RULES: _rules(branches, monitor), INHIBIT: _inhibit_rules(branches, monitor)}
+    covered = {host for branch in active for host in branch.hosts}
+    lines = [
+        f"{counted(len(active), 'branch alert')} for {len(covered):,} of "
+        f"{counted(len(tree.receivers), 'host')}.",
+        saving(tree, partial(_notifications, active), monitor.host_for),
+    ]
+    if tentative := [branch.identifier for branch in branches if branch.tentative]:
+        lines.append(f"Commented out, for lack of a second incident: {listing(tentative)}.")
+    return files, lines + _advice(monitor)
+
+
+def _notifications(active: list[Branch], hit: set[str], all_hit: set[str]) -> int:
+    count = 0
+    for branch in active:  # a branch comes before those under it
+        if branch.hosts & hit and branch.hosts <= all_hit:
+            count, hit = count + 1, hit - branch.hosts
+    return count + len(hit)
+
+
+def _advice(monitor: Monitor) -> list[str]:
+    return [
+        f"Only these alerts are held back, where their label {monitor.series.label} names the "
+        f"host: {', '.join(monitor.host_alerts)}. --host-alert names others.",
+        f"Alertmanager must route {ALERT} (severity critical) to someone, "
+        f"and its group_wait should be at least {monitor.lag}s.",
+    ]
+
+
+def _rules(branches: list[Branch], monitor: Monitor) -> str:
+    example = {
+        "alert": monitor.host_alerts[0],
+        "expr": down(monitor.series, None, monitor.interval),
+        "for": f"{monitor.host_for}s",
+    }
+    parts = [
+        comment(
+            [
+                "Add this file to rule_files in prometheus.yml. It needs Prometheus 2.42 or later.",
+                "Single hosts are left to your own alert. If you have none, this is one:",
+                *_yaml(example).splitlines(),
+            ],
+        ),
+        "groups:\n- name: tomophylo\n",
+        f"  interval: {min(monitor.interval, _SLOWEST_EVALUATION)}s\n  rules:\n",
+    ]
+    levels = _levels(branches)
+    for branch in branches:
+        hosts = sorted(branch.hosts)
+        rule: dict[str, object] = {
+            "alert": ALERT,
+            "expr": all_down(monitor.series, hosts, monitor.interval),
+            # It fires before the alerts that it replaces, and ends after them.
+            "for": f"{max(0, monitor.host_for - levels[branch.node] * monitor.lag)}s",
+            "keep_firing_for": f"{monitor.lag}s",
+            "labels": {"severity": "critical", "branch": _literal(branch.identifier)},
+            "annotations": {
+                "summary": _literal(f"All {len(hosts)} hosts of {branch.identifier} are down"),
+                "description": _literal(f"Down together: {listing(hosts, most=50)}"),
+            },
+        }
+        # The next run reads this line, to give the branch the same identifier.
+        members = f"Hosts: {json.dumps({branch.identifier: hosts})}"
+        parts.append(_entry(branch, [rule], "  ", members))
+    return "".join(parts)
+
+
+def _levels(branches: list[Branch]) -> dict[int, int]:
+    """Return 1 for a branch with none under it, and for any other one more than the highest."""
+    levels: dict[int, int] = {}
+    highest: dict[str, int] = {}
+    for branch in reversed(branches):
+        levels[branch.node] = 1 + max(highest.get(host, 0) for host in branch.hosts)
+        if not branch.tentative:
+            highest |= dict.fromkeys(branch.hosts, levels[branch.node])
+    return levels
+
+
+def _inhibit_rules(branches: list[Branch], monitor: Monitor) -> str:
+    head = ["Copy these rules into alertmanager.yml, which cannot include another file."]
+    parts = [comment(head + _advice(monitor)), "inhibit_rules:\n"]
+    same_checks = []
+    for label, operator, value in monitor.series.matchers:
+        # An alert about other checks of the host must pass, but an alert may lack the label.
+        if operator in ("=", "=~"):
+            operator, value = "=~", f"{any_of([value]) if operator == '=' else value}|"
+        same_checks.append(_matcher(label, operator, value))
+    active = [branch for branch in branches if not branch.tentative]
+    for branch in branches:
+        own = _branch_alerts([branch])
+        host_alerts = [
+            _matcher("alertname", "=~", any_of(monitor.host_alerts)),
+            _matcher(monitor.series.label, "=~", any_of(branch.hosts)),
+        ]
+        pairs = [(own, host_alerts + same_checks)]
+        if below := [other for other in active if other.hosts < branch.hosts]:
+            pairs.append((own, _branch_alerts(below)))
+        # The rules of the branches above leave out one that is commented out.
+        if branch.tentative and (above := [one for one in active if one.hosts > branch.hosts]):
+            pairs.append((_branch_alerts(above), own))
+        rules = [{"source_matchers": source, "target_matchers": target} for source, target in pairs]
+        parts.append(_entry(branch, rules, ""))
+    return "".join(parts)
+
+
+def _branch_alerts(branches: list[Branch]) -> list[str]:
+    identifiers = any_of(branch.identifier for branch in branches)
+    return [_matcher("alertname", "=", ALERT), _matcher("branch", "=~", identifiers)]
+
+
+def _matcher(label: str, operator: str, value: str) -> str:
+    """Write one of Alertmanager's matchers, whose strings know only these three escapes."""
+    text = value.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
+    return f'{label}{operator}"{text}"'
+
+
+def _literal(text: str) -> str:
+    """Keep Prometheus from running a label or an annotation as a Go template."""
+    return text.replace("{{", '{{ "{{" }}')
+
+
+def _entry(branch: Branch, rules: Sequence[object], indent: str, *more: str) -> str:
+    """Write a branch's rules under its evidence."""
+    notes = [f"Branch {branch.identifier}, {len(branch.hosts):,} hosts", *branch.evidence, *more]
+    if branch.tentative:
+        notes.append("Commented out until a second incident or a route shows this branch.")
+    start = indent + "# " * branch.tentative
+    lines = (f"{start}{line}\n" for rule in rules for line in _yaml(rule).splitlines())
+    return f"\n{comment(notes, indent)}{''.join(lines)}"
+
+
+class _Dumper(yaml.SafeDumper):
+    """Keeps each string on one line, so that a rule can be commented out line by line."""
+
+    def represent_scalar(self, tag: str, value: str, style: str | None = None) -> object:
+        return super().represent_scalar(tag, value, style if value.isprintable() else '"')
+
+
+def _yaml(rule: object) -> str:
+    return yaml.dump([rule], Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=sys.maxsize)

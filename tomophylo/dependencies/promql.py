@@ -1,0 +1,83 @@
+"""Says in PromQL that hosts are down, by the meaning of the metric that was read."""
+
+import json
+import re
+from collections.abc import Collection, Iterable
+
+from tomophylo.io.prometheus.exporters import _MEANS_LOST, RESPONSES, exporter_of
+from tomophylo.io.prometheus.promql import NAME, Matcher, parse_selector, selector
+from tomophylo.model.errors import TomophyloError, quoted
+from tomophylo.model.records import SeriesQuery
+
+_RATE_SAMPLES = 3  # scrapes in a counter's window: it needs two, and one may be late
+_MARK = "tomophylo_branch"
+
+
+def series_for(query: str | None, label: str | None) -> SeriesQuery:
+    """Return the series to alert on when none was read: as named, or else blackbox_exporter's."""
+    query = query or "probe_success"
+    matchers = parse_selector(query)
+    if matchers is None:
+        return SeriesQuery(query, "expression", label or "instance")
+    names = [value for name, operator, value in matchers if (name, operator) == (NAME, "=")]
+    if len(names) != 1:
+        raise TomophyloError(f"--query must name one metric, and {quoted(query)} does not")
+    exporter = exporter_of(names[0])
+    further = tuple(matcher for matcher in matchers if matcher[0] != NAME)
+    return SeriesQuery(exporter.metric, exporter.name, label or exporter.labels[0], further)
+
+
+def check_series(series: SeriesQuery) -> None:
+    """Refuse series for which no rule can be written."""
+    if not series.metric:
+        raise TomophyloError(
+            "the saved answer does not say which expression was asked: give it with --query"
+        )
+    for label in (series.label, *(matcher[0] for matcher in series.matchers)):
+        if not re.fullmatch(r"[A-Za-z_]\w*", label, re.ASCII):
+            raise TomophyloError(
+                f"rules cannot use the label {quoted(label)}: "
+                "a label's name may have only letters, digits and underscores"
+            )
+
+
+def any_of(names: Iterable[str]) -> str:
+    r"""Return an RE2 expression that matches just these names.
+
+    >>> print(any_of(["b (2)", "a.example"]))
+    a\.example|b \(2\)
+    """
+    return "|".join(re.sub(r"[\\.+*?()|\[\]{}^$]", r"\\\g<0>", name) for name in sorted(names))
+
+
+def all_down(series: SeriesQuery, hosts: Collection[str], interval: int) -> str:
+    """Return an expression that has a value only while every one of the hosts is down.
+
+    The hosts are counted, because one whose series is missing is not known to be down.
+    """
+    return f"count({down(series, hosts, interval)}) == {len(hosts)}"
+
+
+def down(series: SeriesQuery, hosts: Collection[str] | None, interval: int) -> str:
+    """Return an expression with a value for each of the hosts whose series all say down."""
+    label, metric = series.label, series.metric
+    if series.exporter == "expression":
+        metric += "\n" * ("#" in metric)  # a comment would swallow the rest of the line
+        if hosts is None:
+            return f"max by ({label}) ({metric}) == 0"
+        # An expression takes no matchers, so the hosts are marked with a label and picked by it.
+        pattern = json.dumps(any_of(hosts), ensure_ascii=False)
+        marked = f'label_replace(({metric}), "{_MARK}", "yes", "{label}", {pattern})'
+        mark = f'label_replace(vector(1), "{_MARK}", "yes", "", "")'
+        return f"max by ({label}) ({marked} and on ({_MARK}) {mark}) == 0"
+    matchers: list[Matcher] = [*series.matchers]
+    if hosts is not None:
+        matchers.append((label, "=~", any_of(hosts)))
+    if exporter_of(metric).counters:
+        answers = selector([(NAME, "=", RESPONSES), *matchers])
+        return f"max by ({label}) (increase({answers}[{_RATE_SAMPLES * interval}s])) == 0"
+    checks = selector([(NAME, "=", metric), *matchers])
+    if not _MEANS_LOST.search(metric):
+        return f"max by ({label}) ({checks}) == 0"
+    all_lost = 100 if "percent" in metric and series.exporter == "other" else 1
+    return f"min by ({label}) ({checks}) == {all_lost}"
