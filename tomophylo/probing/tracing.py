@@ -57,9 +57,7 @@ class Tracer:
         allowed = len(self.routes) * _MOST_RETRIES
         asked: list[tuple[Route, int]] = []
         for _ in range(_MOST_ROUNDS):
-            end = self._clock.now() + _ROUND_NS
-            while resolve(self.routes) and self._clock.now() < end:
-                self._listen(min(end, self._clock.now() + _TTL_STEP_NS))
+            self._await_answers()
             for route, ttl in asked:
                 # Where others at this TTL were answered, a rate limit may explain the silence.
                 route.failures[ttl] += not self._answers[ttl]
@@ -76,6 +74,14 @@ class Tracer:
                 f"{counted(len(wanted), 'route')}, as routers limit their answers. Trace fewer "
                 f"hosts at a time: {listing(route.host.name for route in wanted)}"
             )
+
+    def _await_answers(self) -> None:
+        """Listen for one round, or until no hop is missing."""
+        end, answers = self._clock.now() + _ROUND_NS, None
+        while self._clock.now() < end:
+            if answers != (answers := self._answers.total()) and not resolve(self.routes):
+                return
+            self._listen(min(end, self._clock.now() + _TTL_STEP_NS))
 
     def _ask(self, route: Route, ttl: int) -> None:
         def is_needed() -> bool:
