@@ -38,6 +38,14 @@ def test_measurements_and_their_stored_result_give_the_same_files(cli, file, ans
     assert contents() == direct
 
 
+def test_flags_name_other_series_for_a_stored_result(cli, file, answer):
+    cli("dependencies", answer, "--query", "up", *PROMETHEUS)
+    assert 'up{job="node",instance=~"a|b|c"}' in contents()["rules.yml"]
+    stored = file(cli("infer", answer, "--json").out, "result.json")
+    cli("dependencies", stored, "--query", "probe_success", "--label", "host", *PROMETHEUS)
+    assert 'probe_success{host=~"a|b|c"}' in contents()["rules.yml"]
+
+
 def test_a_tree_file_takes_its_series_from_the_flags(cli, file):
     tree = file("(((a,b),c))s;", "tree.nwk")
     said = cli("dependencies", tree, "--query", 'ping_loss_ratio{job="p"}', *PROMETHEUS)

@@ -60,13 +60,18 @@ def run(options: Namespace) -> None:
     from tomophylo.dependencies.write import earlier_files, write_dependencies
 
     earlier_files(options.output, options.monitor)  # to fail before the slow work
+    query = options.query
+    if (tree := _stored(options)) is None:
+        tree = _inferred(options)
+        if tree.summary and any(reading.series for reading in tree.summary.read):
+            query = None  # the tree has it already, with the labels that all its series share
     summary = write_dependencies(
-        _stored(options) or _inferred(options),
+        tree,
         options.output,
         options.monitor,
         host_alerts=options.host_alert,
         host_for=options.host_for,
-        query=options.query,
+        query=query,
         label=options.label,
     )
     show(printable(summary))

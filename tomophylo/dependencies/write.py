@@ -1,6 +1,7 @@
 """Writes the files by which a monitor sends one alert for a branch, and not one for each host."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import ceil, inf
 from pathlib import Path
 
@@ -47,8 +48,8 @@ def write_dependencies(
         host_alerts: The names of your alerts for a host that is down. No other alert of a host is
             held back. By default they are the usual ones, such as ``HostDown``.
         host_for: The ``for:`` of those alerts, in seconds. A branch's alert waits a little less.
-        query: The series to alert on, if the tree was not read from Prometheus. The default is
-            blackbox_exporter's ``probe_success``.
+        query: The series to alert on. The default is those that were read from Prometheus, or
+            else blackbox_exporter's ``probe_success``.
         label: Likewise, the label that names the hosts.
 
     Returns:
@@ -92,12 +93,14 @@ def _series(tree: RoutingTree, query: str | None, label: str | None) -> tuple[Se
     """Return the series to alert on, and the whole seconds between their samples."""
     summary = tree.summary
     if summary and (read := [one.series for one in summary.read if one.series]):
-        series = read[0] if read[0].metric or not query else series_for(query, read[0].label)
+        label = label or read[0].label
+        series = series_for(query, label) if query else replace(read[0], label=label)
         return series, ceil(round(summary.interval or _DEFAULT_INTERVAL, 1)) or 1
     series = series_for(query, label)
     warn(
         f"nothing was read from Prometheus, so the rules assume {query or series.metric}, scraped "
         f"every {_DEFAULT_INTERVAL} s, with a label {series.label} that has the hosts' names, such "
-        f"as {tree.receivers[0]}. --query and --label name others"
+        f"as {tree.receivers[0]}. To name others, give --query and --label with a tree file or the "
+        "result of infer --json"
     )
     return series, _DEFAULT_INTERVAL
