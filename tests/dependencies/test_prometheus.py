@@ -168,6 +168,8 @@ def test_each_alert_fires_before_those_that_it_replaces(tmp_path):
     assert [rule["for"] for rule in rules.values()] == ["60s", "180s"]
     assert inhibit[0]["target_matchers"][0] == 'alertname=~"Lost"'
     assert "no outage" in summary  # none lasted five minutes
+    assert "can be sent before" not in summary
+    assert "under 120s can be sent before" in written(tree, tmp_path)[0]
 
 
 def test_identifiers_outlast_unrelated_hosts(tmp_path):

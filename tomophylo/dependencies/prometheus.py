@@ -79,12 +79,18 @@ def _notifications(active: list[Branch], hit: set[str], all_hit: set[str]) -> in
 
 
 def _advice(monitor: Monitor) -> list[str]:
-    return [
+    lines = [
         f"Only these alerts are held back, where their label {monitor.series.label} names the "
         f"host: {', '.join(monitor.host_alerts)}. --host-alert names others.",
         f"Alertmanager must route {ALERT} (severity critical) to someone, "
         f"and its group_wait should be at least {monitor.lag}s.",
     ]
+    if monitor.host_for < monitor.lag:
+        lines.append(
+            f"A host alert whose for: is under {monitor.lag}s can be sent before the branch's. "
+            "Give its for: with --host-for, so that branches also ignore shorter outages."
+        )
+    return lines
 
 
 def _rules(branches: list[Branch], monitor: Monitor) -> str:
