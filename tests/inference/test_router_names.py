@@ -138,3 +138,19 @@ def test_the_names_in_a_traceroute_match_a_monitors_targets(file, tmp_path, save
     )
     assert (places(tree), tree.summary.warnings) == ([("source", "198.51.100.1")], ())
     assert [tree.names[leaf] for leaf in tree.routers()] == ["core_example"]
+
+
+def test_a_host_traced_at_several_addresses_keeps_the_hops_that_they_share():
+    traced = {"10.0.0.1": ["gw", "slow", "x"], "10.0.0.2": ["gw", "slow", "y"], "fd00::1": ["v6"]}
+    paths = tp.Paths({name: route for name, route in ROUTES.items() if name != "g"} | traced)
+    paths = revised(paths, other_names=dict.fromkeys(traced, frozenset("g")))
+    tree = tp.infer([history(*OUTAGES), paths])
+    assert places(tree)[3] == ("gw", "g", "slow", "*")
+    (warning,) = tree.summary.warnings
+    assert warning.endswith("only the hops that their IPv4 routes share were used: g")
+
+
+def test_a_hop_has_the_addresses_of_every_route_through_it():
+    routes = ROUTES | {"d": ["gw", "isp2", None, "far"]}
+    tree = tp.infer([history(*OUTAGES), tp.Paths(routes)])
+    assert places(tree)[1] == ("gw", "far", "isp/isp2", "*")

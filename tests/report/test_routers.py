@@ -10,6 +10,7 @@ from rich.console import Console
 import tomophylo as tp
 from tests.incidents.test_history import history
 from tests.inference.test_router_names import OUTAGES, ROUTES
+from tomophylo.model.base import revised
 from tomophylo.report.as_json import result_json
 from tomophylo.report.terminal import print_summary
 
@@ -34,7 +35,7 @@ def test_the_summary_and_the_report_name_both_ends(tree, tmp_path):
         assert "between gw and c (3 hosts), namely a, b and c" in text
         assert f"between gw and far (3 hosts), namely d, e and f{HOPS}" in text
         assert f"{HIDDEN} (2 hosts)" in text
-        assert "at the router c itself" in text
+        assert "at c itself" in text
         assert "far -> n1 (not in the traceroutes)" in text
 
 
@@ -76,3 +77,20 @@ def test_shared_probes_name_the_routers_too():
     text = summary(tp.infer(probes, topology="((((a,b)far)isp,c,d)gw)source;"))
     assert "the link between gw and far (2 receivers) was down" in text
     assert "; it hit a and b; the fault is on one of the hops gw -> isp -> far" in text
+
+
+def test_no_router_is_claimed_for_hosts_without_a_traceroute():
+    routes = {name: ROUTES[name] for name in "abcdh"}
+    tree = tp.infer(
+        [history(("ef", 900, 930), ("g", 1200, 1210), ("ab", 50, 70)), tp.Paths(routes)]
+    )
+    assert json.loads(result_json(tree, ""))["places"][1:] == [None, None]
+    assert "(no traceroute): 1 incident, 2 hosts (e and f)" in summary(tree)
+
+
+def test_a_router_that_is_monitored_by_name_fails_at_itself():
+    routes = {
+        name: [hop and hop.replace("c", "10.0.0.3") for hop in ROUTES[name]] for name in "abdefgh"
+    }
+    paths = revised(tp.Paths(routes), other_names={"10.0.0.3": frozenset("c")})
+    assert "; at 10.0.0.3 itself" in summary(tp.infer([history(*OUTAGES), paths]))

@@ -12,7 +12,7 @@ from tomophylo.metrics.incident_counts import incident_distances
 from tomophylo.model.base import revised
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import capture_warnings, counted, listing, warn
-from tomophylo.model.host_names import matched
+from tomophylo.model.host_names import candidates, matched
 from tomophylo.model.paths import Hop, Paths, Route
 from tomophylo.model.probes import Probes
 from tomophylo.model.reshape import ancestors
@@ -59,9 +59,8 @@ def _tree_of_history(part: Distances) -> RoutingTree | None:
 
 def _renamed(paths: Paths, hosts: list[str], shown: RoutingTree | None) -> Paths | None:
     """Return the routes to these hosts. A history's tree places those that have no traceroute."""
-    targets = matched(hosts, {name: paths.names_of(name) for name in paths.receivers})
-    routes = paths.routes
-    found = {host: (routes[target], paths.names_of(target)) for host, target in targets.items()}
+    targets = candidates(hosts, {name: paths.names_of(name) for name in paths.receivers})
+    found = _traced_routes(paths, targets)
     # A router needs no traceroute of its own, as the routes through it lead there too.
     routers = _routes_to_routers(paths)
     on_the_way = matched(
@@ -71,7 +70,7 @@ def _renamed(paths: Paths, hosts: list[str], shown: RoutingTree | None) -> Paths
     found |= {host: (routers[router], frozenset([router])) for host, router in on_the_way.items()}
     if not found:
         return None
-    if unused := sorted(set(paths.receivers) - set(targets.values())):
+    if unused := sorted(set(paths.receivers).difference(*targets.values())):
         names = listing(unused, _MOST_NAMED)
         warn(
             f"left out {counted(len(unused), 'traceroute')} that no measured host matches: {names}"
@@ -85,7 +84,27 @@ def _renamed(paths: Paths, hosts: list[str], shown: RoutingTree | None) -> Paths
             f"them: {listing(guessed, _MOST_NAMED)}"
         )
     renamed = Paths(own | guessed, paths.source, direction=paths.direction)
-    return revised(renamed, other_names={host: names for host, (_, names) in found.items()})
+    other_names = {host: names for host, (_, names) in found.items()}
+    return revised(renamed, other_names=other_names, untraced=frozenset(guessed))
+
+
+def _traced_routes(paths: Paths, targets: dict[str, set[str]]) -> dict[str, tuple[Route, Hop]]:
+    """Return each host's route and names. Of several routes, it keeps the hops that all share."""
+    routes, found = paths.routes, {}
+    is_ipv6 = 2 * sum(":" in name for name in routes) > len(routes)
+    for host, traced in targets.items():
+        # IPv4 and IPv6 routes share no address, so keep the kind that most hosts were traced by.
+        kept = sorted([name for name in traced if (":" in name) == is_ipv6] or traced)
+        route = _common_start([routes[name] for name in kept])
+        if any(len(routes[name]) > len(route) for name in kept):
+            route += (frozenset(),)
+        found[host] = route, frozenset[str]().union(*map(paths.names_of, kept))
+    if several := sorted(host for host, traced in targets.items() if len(traced) > 1):
+        warn(
+            "these hosts were traced at several addresses, so only the hops that their "
+            f"IPv{6 if is_ipv6 else 4} routes share were used: {listing(several, _MOST_NAMED)}"
+        )
+    return found
 
 
 def _routes_to_routers(paths: Paths) -> dict[str, Route]:

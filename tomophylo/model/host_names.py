@@ -21,6 +21,12 @@ def matched(targets: Iterable[str], known: Mapping[str, Collection[str]]) -> dic
     >>> matched(["https://Web.example:8443/up", "lab/192_0_2_7"], {"192.0.2.7": ["web.example"]})
     {'https://Web.example:8443/up': '192.0.2.7', 'lab/192_0_2_7': '192.0.2.7'}
     """
+    found = candidates(targets, known)
+    return {target: min(hosts) for target, hosts in found.items() if len(hosts) == 1}
+
+
+def candidates(targets: Iterable[str], known: Mapping[str, Collection[str]]) -> dict[str, set[str]]:
+    """Return the known hosts that fit each target best, for the targets that any host fits."""
     by_key = defaultdict(set)
     for host, others in known.items():
         for name in (host, *others):
@@ -28,8 +34,8 @@ def matched(targets: Iterable[str], known: Mapping[str, Collection[str]]) -> dic
     found = {}
     for target in targets:
         fits = (by_key[key] for key in map(_key, _readings(target)) if key in by_key)
-        if len(hosts := {target} if target in known else next(fits, set())) == 1:
-            (found[target],) = hosts
+        if hosts := {target} if target in known else next(fits, None):
+            found[target] = hosts
     return found
 
 

@@ -47,6 +47,8 @@ class Paths(Frozen):
 
     other_names: Mapping[str, frozenset[str]] = MappingProxyType({})
     """What else some receivers and routers are called, such as the host name of an address."""
+    untraced: frozenset[str] = frozenset()
+    """The receivers whose routes were guessed from the hosts that they fail with."""
 
     def __init__(
         self,

@@ -1,5 +1,7 @@
 """Says where a link is, by the routers that traceroutes or a topology name."""
 
+import numpy as np
+
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
 
@@ -12,6 +14,7 @@ class Routers:
     def __init__(self, tree: RoutingTree) -> None:
         self._tree, self._nodes, self._hops = tree, tree.link_nodes(), tree.column("hops")
         inner = (node for node in range(1, len(tree.names)) if not tree.is_leaf[node])
+        self._monitored = set(tree.routers())
         self.are_named = any(tree.via) or any(map(tree.has_own_name, inner))
 
     def node_of(self, incident: Incident) -> int:
@@ -23,17 +26,22 @@ class Routers:
 
     def is_hidden(self, node: int) -> bool:
         """Say whether a branch was found although no traceroute has a hop for it."""
-        return bool(node and self._hops[node] == 0 and not self._tree.has_own_name(node))
+        tree = self._tree
+        # The link above all hosts is the monitor's own, and no branch.
+        is_branch = len(tree.receivers) > tree.leaf_stop[node] - tree.leaf_start[node]
+        return bool(is_branch and self._hops[node] == 0 and not tree.has_own_name(node))
 
     def ends(self, node: int) -> str:
-        """Return "between A and B", or nothing if no router has a name."""
-        if not (self.are_named and node):
+        """Return "between A and B", or nothing if no router on the way to the link is known."""
+        if not (self.are_named and node) or self._is_untraced(node):
             return ""
         top, bottom = self._router_above(node), self._tree.names[node]
         if self.is_hidden(node):
             return f"on a branch behind {top} {_HIDDEN}"
-        if top == bottom:
-            return f"at the router {top} itself, not in what it forwards"
+        if node in self._monitored:
+            return f"at {top} itself, and not on the way to it"
+        if self._hops[node] == 0:
+            return ""
         is_silent = not self._tree.has_own_name(node) and self._hops[node] > 0
         return f"between {top} and {'the silent router ' * bool(is_silent)}{bottom}"
 
@@ -53,13 +61,18 @@ class Routers:
         """Return what a drawing or a list of links adds to a link's name."""
         if self.is_hidden(node):
             return "not in the traceroutes"
+        if self._is_untraced(node):
+            return "no traceroute"
         return f"via {', '.join(via)}" if (via := self._via(node)) else ""
+
+    def _is_untraced(self, node: int) -> bool:
+        return "hops" in self._tree.values and bool(np.isnan(self._hops[node]))
 
     def _via(self, node: int) -> tuple[str, ...]:
         return self._tree.via[node] if self._tree.via else ()
 
     def _router_above(self, node: int) -> str:
         upper = self._tree.parents[node]
-        while self.is_hidden(upper):
+        while upper and self._hops[upper] == 0 and not self._tree.has_own_name(upper):
             upper = self._tree.parents[upper]
         return self._tree.names[int(upper)]

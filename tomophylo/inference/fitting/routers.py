@@ -22,7 +22,11 @@ def with_routers(
     ``traced`` has each set of traceroutes with its distances.
     """
     each = [partings(tree, shared_matrix(tree, hops)).heights for _, hops in traced]
-    tree = tree.with_values(hops=np.maximum(link_lengths(tree, np.mean(each, axis=0)), 0))
+    counts = np.maximum(link_lengths(tree, np.mean(each, axis=0)), 0)
+    untraced = frozenset.intersection(*(paths.untraced for paths, _ in traced))
+    traced_before = np.cumsum([0, *(name not in untraced for name in tree.receivers)])
+    counts[traced_before[tree.leaf_start] == traced_before[tree.leaf_stop]] = np.nan
+    tree = tree.with_values(hops=counts)
     return with_router_names(tree, [paths for paths, _ in traced], each) if rename else tree
 
 
@@ -60,10 +64,11 @@ def _whole_routes(paths: Paths, receivers: Sequence[str]) -> list[Route]:
 def _link_hops(tree: RoutingTree, routes: list[Route], heights: Floats) -> list[tuple[str, ...]]:
     """Return the hops along each node's link, as one set of traceroutes shows them."""
     depths = np.round(heights).astype(int).tolist()
-    return [
-        _between(routes[start], depths[parent], depths[node]) if node else ()
-        for node, (parent, start) in enumerate(zip(tree.parents, tree.leaf_start, strict=True))
-    ]
+    found: list[tuple[str, ...]] = [()]
+    for node, parent in enumerate(tree.parents[1:].tolist(), 1):
+        below = routes[tree.leaf_start[node] : tree.leaf_stop[node]]
+        found.append(tuple(_hop_at(below, at) for at in range(depths[parent], depths[node] - 1)))
+    return found
 
 
 def _detail(hops: tuple[str, ...]) -> tuple[int, tuple[str, ...]]:
@@ -71,6 +76,7 @@ def _detail(hops: tuple[str, ...]) -> tuple[int, tuple[str, ...]]:
     return len(hops) - hops.count(_SILENT), hops
 
 
-def _between(route: Route, top: int, bottom: int) -> tuple[str, ...]:
-    """Name the hops between two depths. Load balancing gives a hop several addresses."""
-    return tuple("/".join(sorted(hop)) or _SILENT for hop in route[top : max(bottom - 1, 0)])
+def _hop_at(routes: list[Route], depth: int) -> str:
+    """Name a hop by every address that these routes have there, as load balancing gives several."""
+    addresses = {address for route in routes if depth < len(route) for address in route[depth]}
+    return "/".join(sorted(addresses)) or _SILENT

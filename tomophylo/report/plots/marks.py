@@ -21,7 +21,7 @@ from tomophylo.report.phrases import KIND_NOUNS
 from tomophylo.report.plots.figures import AS_TEXT, shortened
 from tomophylo.report.plots.strips import Scale
 from tomophylo.report.routers import Routers
-from tomophylo.report.wording import leaf_noun
+from tomophylo.report.wording import behind, leaf_noun
 
 COLORS = {
     "outage": "#7a0c10",
@@ -152,7 +152,7 @@ def _mark_links(
         ax.plot(*across[node - 1].T, color=COLORS[one.kind], lw=3, solid_capstyle="butt")
     letters = dict(zip(worst, ascii_uppercase[:_LETTERED], strict=False))
     if routers.are_named:
-        _list_links(ax, tree, letters)
+        _list_links(ax, tree, letters, len(worst) - len(letters))
     elif is_history(tree):  # Its summary uses the nodes' numbers too.
         letters = {node: shortened(tree.names[node]) for node in list(worst)[:_BADGES]}
     for node, letter in letters.items():
@@ -177,16 +177,18 @@ def _mark_links(
 def list_height(tree: RoutingTree) -> float:
     """Return the inches that the list of lettered links may take."""
     links = {(one.parent, one.child) for one in _notable(tree) if not one.partial}
-    return _LINE * min(len(links), _LETTERED) * Routers(tree).are_named
+    return _LINE * min(len(links), _LETTERED + 1) * Routers(tree).are_named
 
 
-def _list_links(ax: Axes, tree: RoutingTree, letters: dict[int, str]) -> None:
+def _list_links(ax: Axes, tree: RoutingTree, letters: dict[int, str], others: int) -> None:
     """Say under the picture between which routers each lettered link lies."""
     routers, noun = Routers(tree), leaf_noun(tree)
-    lines = (
-        f"{letter}: {routers.place(node, counted(len(tree.receivers_at(node)), noun))}"
-        for node, letter in letters.items()
-    )
+    lines = []
+    for node, letter in letters.items():
+        place = routers.place(node, counted(len(tree.receivers_at(node)), noun))
+        lines.append(f"{letter}: {place or 'above ' + behind(tree, node)}")
+    if others:
+        lines.append(f"and {counted(others, 'other coloured link')}: --incidents lists them all")
     text = "\n".join(
         textwrap.shorten(escape_undecodable(line), _LONGEST_LINE, placeholder=" …")
         for line in lines
