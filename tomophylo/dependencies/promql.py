@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Collection, Iterable
 
-from tomophylo.io.prometheus.exporters import _MEANS_LOST, RESPONSES, exporter_of
+from tomophylo.io.prometheus.exporters import MEANS_LOST, RESPONSES, exporter_of
 from tomophylo.io.prometheus.promql import NAME, Matcher, parse_selector, selector
 from tomophylo.model.errors import TomophyloError, quoted
 from tomophylo.model.records import SeriesQuery
@@ -77,7 +77,7 @@ def down(series: SeriesQuery, hosts: Collection[str] | None, interval: int) -> s
         answers = selector([(NAME, "=", RESPONSES), *matchers])
         return f"max by ({label}) (increase({answers}[{_RATE_SAMPLES * interval}s])) == 0"
     checks = selector([(NAME, "=", metric), *matchers])
-    if not _MEANS_LOST.search(metric):
+    if not MEANS_LOST.search(metric):
         return f"max by ({label}) ({checks}) == 0"
     all_lost = 100 if "percent" in metric and series.exporter == "other" else 1
     return f"min by ({label}) ({checks}) == {all_lost}"

@@ -14,7 +14,7 @@ from tomophylo.model.errors import TomophyloError
 RESPONSES = "smokeping_response_duration_seconds_count"
 _SEND_ERRORS = "smokeping_send_errors_total"  # these pings are not counted as requests
 _KUMA_LOST = {0: 1.0, 1: 0.0, 2: 1.0, 3: np.nan}  # down, up, pending (a retry), maintenance
-_MEANS_LOST = re.compile(r"(?i)(^|[_:])(loss|lost|down|fail(ed|ure)?|unreachable)($|[_:])")
+MEANS_LOST = re.compile(r"(?i)(^|[_:])(loss|lost|down|fail(ed|ure)?|unreachable)($|[_:])")
 _HOST_LABELS = ("instance", "target", "host", "hostname", "url", "name", "address", "ip")
 
 
@@ -109,4 +109,4 @@ def _share_lost(metric: str, values: Floats) -> Floats:
             "down, or a share in between. Query a metric such as probe_success, or a comparison "
             "such as 'METRIC > bool 0'"
         )
-    return shares if _MEANS_LOST.search(metric) else 1 - shares
+    return shares if MEANS_LOST.search(metric) else 1 - shares
