@@ -56,3 +56,9 @@ def test_icinga_accepts_awkward_names(tmp_path):
     flags = [f"-D{name}={value}" for name, value in settings.items()]
     said = run("icinga2", "daemon", "-C", "-c", config, *flags)
     assert f"Instantiated {len(AWKWARD)} Dependencies" in said
+
+
+def test_retired_hosts_are_neither_children_nor_parents(tmp_path):
+    tree = history("(((((a,b)u,c,R)R,d,Q)Q,e))s;").with_summary(silent=("R", "b"))
+    tp.write_dependencies(tree, tmp_path, "icinga")
+    assert parents(tmp_path) == {"a": "Q", "c": "Q", "d": "Q"}

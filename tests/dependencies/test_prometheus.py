@@ -188,3 +188,11 @@ def test_identifiers_outlast_changes_of_members_and_are_never_shared(tmp_path):
 
 def test_no_line_break_leaves_a_comment():
     assert comment(["a\nb\rc\u2028d\x85"]) == "# a\\nb\\rc\\u2028d\\x85\n"
+
+
+def test_a_retired_host_does_not_keep_its_branch_from_firing(tmp_path):
+    tree = history(NESTED, ["ab", "ab", "abc", "abc", "de", "de"]).with_summary(silent=("b",))
+    summary, rules, _ = written(tree, tmp_path)
+    assert sorted(rules) == ["a+c", "d+e"]
+    assert rules["a+c"]["expr"].endswith('instance=~"a|c"}) == 0) == 2')
+    assert "no longer checked at the end: b." in summary

@@ -44,6 +44,7 @@ def history(tree, outages=(), series=BLACKBOX):
         )
     summary = tp.Summary(
         "rnj",
+        probing="pings",
         interval=60,
         availability=tuple((host, 0.9) for host in tree.receivers),
         read=(Reading((), "prometheus", "", series=series),),

@@ -8,6 +8,8 @@ from tomophylo.model.errors import counted
 from tomophylo.model.moments import iso
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
+from tomophylo.report.history.incidents import silent_hosts
+from tomophylo.report.history.units import is_history
 
 _ALL_HOSTS = "all hosts"
 _MOST_DATES = 10  # incidents listed for one branch
@@ -31,17 +33,18 @@ def branches_of(tree: RoutingTree, earlier: Mapping[str, Collection[str]]) -> li
     ``earlier`` has the hosts of the last run's branches, whose identifiers are kept.
     """
     children, incidents = defaultdict(list), incidents_by_node(tree)
+    checked = set(tree.receivers).difference(retired_hosts(tree))
     for node, parent in enumerate(tree.parents.tolist()):
-        children[parent].append(node)
+        if not checked.isdisjoint(tree.receivers_at(node)):
+            children[parent].append(node)
     summary, hops = tree.summary, tree.column("hops")
     is_given = summary is None or summary.method == "topology"
-    is_history = summary is not None and bool(summary.availability)
     branches = []
     for node in range(1, len(tree.names)):
         if len(children[node]) < 2:
             continue
-        hosts = frozenset(tree.receivers_at(node))
-        is_whole = len(hosts) == len(tree.receivers)
+        hosts = frozenset(checked.intersection(tree.receivers_at(node)))
+        is_whole = len(hosts) == len(checked)
         is_routed = tree.has_own_name(node) or hops[node] > 0
         if is_whole and not (is_routed or incidents[node]):
             continue  # every tree has this link, so its being there shows nothing
@@ -49,7 +52,7 @@ def branches_of(tree: RoutingTree, earlier: Mapping[str, Collection[str]]) -> li
             evidence = [route(tree, node)]
         elif is_given:
             evidence = ["In the tree that was given."]
-        elif is_history:
+        elif is_history(tree):
             evidence = []
         else:
             evidence = ["Inferred from the measurements that its hosts share."]
@@ -58,10 +61,15 @@ def branches_of(tree: RoutingTree, earlier: Mapping[str, Collection[str]]) -> li
         if tree.has_own_name(node):
             identifier = tree.names[node]
         else:  # two hosts whose routes part at a node define it, whatever other hosts there are
-            firsts = sorted(min(tree.receivers_at(child)) for child in children[node])
+            firsts = sorted(min(hosts.intersection(tree.receivers_at(k))) for k in children[node])
             identifier = _ALL_HOSTS if is_whole else "+".join(firsts[:2])
         branches.append(Branch(node, identifier, hosts, tuple(evidence), tentative))
     return _with_lasting_identifiers(tree, branches, earlier)
+
+
+def retired_hosts(tree: RoutingTree) -> list[str]:
+    """Return the hosts that the monitor no longer checks. A rule that needs one never fires."""
+    return silent_hosts(tree)[1] if is_history(tree) else []
 
 
 def incidents_by_node(tree: RoutingTree) -> defaultdict[int, list[Incident]]:
@@ -126,12 +134,12 @@ def _successions(
         for host in set(hosts).intersection(tree.receivers):
             was_in[host].append(identifier)
     sizes = Counter(identifier for identifiers in was_in.values() for identifier in identifiers)
-    pairs = []
+    pairs, everyone = [], len(tree.receivers) - len(retired_hosts(tree))
     for branch in branches:
         known = [was_in[host] for host in branch.hosts if host in was_in]
         for identifier, shared in Counter(one for own in known for one in own).items():
             overlap = shared / (len(known) + sizes[identifier] - shared)
-            is_whole = len(branch.hosts) == len(tree.receivers)
+            is_whole = len(branch.hosts) == everyone
             if overlap > _LEAST_OVERLAP and (is_whole or identifier != _ALL_HOSTS):
                 pairs.append((-overlap, identifier, branch.node))
     return pairs

@@ -3,7 +3,7 @@
 from collections import Counter
 from functools import partial
 
-from tomophylo.dependencies.branches import dates, incidents_by_node, route
+from tomophylo.dependencies.branches import dates, incidents_by_node, retired_hosts, route
 from tomophylo.dependencies.files import comment
 from tomophylo.dependencies.replay import saving
 from tomophylo.model.errors import TomophyloError, counted, listing
@@ -20,10 +20,11 @@ def icinga_files(tree: RoutingTree) -> tuple[dict[str, str], list[str]]:
     for parent in tree.parents.tolist():
         nearest.append(None if parent < 0 else parent if parent in routers else nearest[parent])
     own_leaves, parents, objects = set(tree.routers()), {}, []
+    checked = set(tree.receivers).difference(retired_hosts(tree))
     for leaf in tree.is_leaf.nonzero()[0].tolist():
         host = tree.names[leaf]
         node = int(tree.parents[leaf]) if leaf in own_leaves else leaf
-        if (above := nearest[node]) is not None and _is_allowed(host):
+        if (above := nearest[node]) is not None and host in checked and _is_allowed(host):
             parents[host] = routers[above]
             evidence = comment([route(tree, node), *dates(incidents[above])])
             objects.append(f"\n{evidence}{_dependency(host, routers[above])}")
@@ -34,11 +35,11 @@ def icinga_files(tree: RoutingTree) -> tuple[dict[str, str], list[str]]:
             "--for prometheus needs no routers"
         )
     lines = [
-        f"{len(parents):,} of {counted(len(tree.receivers), 'host')} depend on "
+        f"{len(parents):,} of {counted(len(checked), 'host')} depend on "
         f"{counted(len(set(parents.values())), 'monitored router')}.",
         saving(tree, partial(_notifications, parents)),
     ]
-    notes, left = [_NAMES], sorted(set(tree.receivers) - set(parents))
+    notes, left = [_NAMES], sorted(checked - set(parents))
     for cause, hosts in (
         ("No monitored router above them", list(filter(_is_allowed, left))),
         ("Left out, as Icinga allows no ! in a name", [h for h in left if not _is_allowed(h)]),
@@ -54,7 +55,8 @@ def _routers(tree: RoutingTree) -> dict[int, str]:
     children = Counter(tree.parents.tolist())
     children.subtract(tree.parents[tree.routers()].tolist())
     found: dict[int, str] = {}
-    for leaf in tree.routers():
+    retired = set(retired_hosts(tree))
+    for leaf in (leaf for leaf in tree.routers() if tree.names[leaf] not in retired):
         node, name = int(tree.parents[leaf]), tree.names[leaf]
         if children[node] and _is_allowed(name) and (node not in found or name == tree.names[node]):
             found[node] = name

@@ -9,7 +9,7 @@ from functools import partial
 
 import yaml
 
-from tomophylo.dependencies.branches import Branch, branches_of
+from tomophylo.dependencies.branches import Branch, branches_of, retired_hosts
 from tomophylo.dependencies.files import comment
 from tomophylo.dependencies.promql import all_down, any_of, check_series, down
 from tomophylo.dependencies.replay import saving
@@ -62,7 +62,7 @@ def prometheus_files(
     covered = {host for branch in active for host in branch.hosts}
     lines = [
         f"{counted(len(active), 'branch alert')} for {len(covered):,} of "
-        f"{counted(len(tree.receivers), 'host')}.",
+        f"{counted(len(tree.receivers) - len(retired_hosts(tree)), 'host')}.",
         saving(tree, partial(_notifications, active), monitor.host_for),
     ]
     if tentative := [branch.identifier for branch in branches if branch.tentative]:
@@ -97,7 +97,7 @@ def _rules(branches: list[Branch], monitor: Monitor) -> str:
     example = {
         "alert": monitor.host_alerts[0],
         "expr": down(monitor.series, None, monitor.interval),
-        "for": f"{monitor.host_for}s",
+        "for": f"{max(monitor.host_for, monitor.lag)}s",
     }
     parts = [
         comment(

@@ -6,6 +6,7 @@ from math import ceil, inf
 from pathlib import Path
 
 from tomophylo.adapters.convert import as_tree
+from tomophylo.dependencies.branches import retired_hosts
 from tomophylo.dependencies.files import earlier_text, write_files
 from tomophylo.dependencies.icinga import DEPENDENCIES, icinga_files
 from tomophylo.dependencies.prometheus import (
@@ -17,7 +18,7 @@ from tomophylo.dependencies.prometheus import (
 )
 from tomophylo.dependencies.promql import series_for
 from tomophylo.io.source import PathLike
-from tomophylo.model.errors import TomophyloError, check_choice, warn
+from tomophylo.model.errors import TomophyloError, check_choice, listing, warn
 from tomophylo.model.records import SeriesQuery
 from tomophylo.model.tree import RoutingTree
 
@@ -76,6 +77,8 @@ def write_dependencies(
         series, interval = _series(routes, query, label)
         settings = Monitor(series, interval, alerts or USUAL_HOST_ALERTS, int(host_for))
         texts, lines = prometheus_files(routes, settings, earlier[RULES])
+    if retired := retired_hosts(routes):
+        lines.insert(1, f"Left out, as they were no longer checked at the end: {listing(retired)}.")
     write_files(Path(folder), texts)
     paths = " and ".join(str(Path(folder, name)) for name in texts)
     return "\n".join([f"Wrote {paths}, for you to review.", *lines])
