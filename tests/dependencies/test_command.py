@@ -59,7 +59,7 @@ def test_a_tree_file_takes_its_series_from_the_flags(cli, file):
         ("((a,b,c))s;", (), "the tree has no branch"),
         ("[&U]((a,b),c,d);", (), "unrooted"),
         ("(((a,b),c))s;", ("--from", "5m"), "--from applies to measurements"),
-        ("(((a,b),c))s;", ("--host-for", "nan"), "number of seconds"),
+        ("(((a,b),c))s;", ("--host-for", "nan"), "no length of time"),
         ("(((a,b),c))s;", ("--host-alert", "NetworkBranchDown"), "the branches' alert"),
         ("(((a,b),c))s;", ("--label", "a b"), "cannot use the label"),
         ('{"version": 1, "newick": "(a,b);"}', (), "no whole result"),
@@ -81,3 +81,9 @@ def test_only_our_own_unedited_files_are_replaced(cli, file):
     edited = contents()
     assert "has been edited" in cli("dependencies", tree, *PROMETHEUS, status=2).err
     assert contents() == edited
+
+
+def test_host_for_takes_prometheus_s_lengths_of_time(cli, answer):
+    said = cli("dependencies", answer, "--host-for", "5m", *PROMETHEUS)
+    assert "no outage of 300 s or more" in said.out
+    assert "for: 270s" in contents()["rules.yml"]

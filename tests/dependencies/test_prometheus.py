@@ -7,10 +7,12 @@ import yaml
 
 import tomophylo as tp
 from tests.dependencies.trees import AWKWARD, awkward_tree, history, run
+from tests.incidents.test_history import history as checks
 from tomophylo.dependencies.files import comment
 from tomophylo.dependencies.promql import all_down, series_for
 
 NESTED = "((((a,b),c),(d,e),f))s;"
+SERIES = 'probe_success{job="icmp"}'
 
 
 def written(tree, folder, **options):
@@ -44,7 +46,7 @@ def test_awkward_names_stay_text_in_rules_labels_and_annotations(tmp_path):
     def alert(name):
         hosts = sorted(tree.receivers_below(name))
         return {
-            "exp_labels": {"severity": "critical", "branch": name},
+            "exp_labels": {"severity": "critical", "branch": name, "series": SERIES},
             "exp_annotations": {
                 "summary": f"All {len(hosts)} hosts of {name} are down",
                 "description": f"Down together: {', '.join(hosts)}",
@@ -120,8 +122,11 @@ def test_alertmanager_takes_the_file_and_its_matchers_pick_just_the_right_alerts
         pairs = [series("", "", **{name: text})["series"][1:-1] for name, text in labels.items()]
         return run("amtool", "config", "routes", "test", f"--config.file={config}", *pairs).strip()
 
-    assert matched(alertname="NetworkBranchDown", branch=tree.names[2]) == "s0,s1"
-    assert matched(alertname="NetworkBranchDown", branch="no: {{") == "t1,s2"
+    own = {"alertname": "NetworkBranchDown", "series": SERIES}
+    assert matched(**own, branch=tree.names[2]) == "s0,s1"
+    assert matched(**own, branch="no: {{") == "t1,s2"
+    other_site = own | {"series": 'probe_success{job="icmp",site="b"}'}
+    assert matched(**other_site, branch="no: {{") == matched(alertname="DiskFull")
     for host in AWKWARD:
         expected = "t0,t2" if host in AWKWARD[:2] else "t0"
         assert matched(alertname="HostDown", instance=host, job="icmp") == expected
@@ -196,3 +201,17 @@ def test_a_retired_host_does_not_keep_its_branch_from_firing(tmp_path):
     assert sorted(rules) == ["a+c", "d+e"]
     assert rules["a+c"]["expr"].endswith('instance=~"a|c"}) == 0) == 2')
     assert "no longer checked at the end: b." in summary
+
+
+def test_a_new_branch_above_does_not_take_an_earlier_one_s_identifier(tmp_path):
+    written(history("(((a,b,c),d,e))s;", ["abc"] * 2), tmp_path)
+    _, rules, _ = written(history("((((a,b,c),d),e))s;", ["abc", "abcd"] * 2), tmp_path)
+    assert {name: rule["expr"][-1] for name, rule in rules.items()} == {"a+b": "3", "a+d": "4"}
+
+
+def test_an_untraced_host_is_behind_a_router_only_if_it_failed_with_a_traced_one(tmp_path):
+    routes = tp.Paths({"a": ["gw", "r"], "b": ["gw", "r"], "d": ["gw"]})
+    tree = tp.infer([checks(("abc", 100, 120), ("ef", 500, 520), ("ef", 900, 920)), routes])
+    _, rules, _ = written(tree, tmp_path)
+    hosts = {name: re.findall('instance=~"(.*)"', rule["expr"]) for name, rule in rules.items()}
+    assert hosts == {"gw": ["a|b|c|d"], "r": ["a|b|c"], "e+f": ["e|f"]}

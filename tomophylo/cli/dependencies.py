@@ -5,11 +5,13 @@ The files are for you to review: no running system is changed.
 
 examples:
   tomophylo dependencies http://127.0.0.1:9090 --from=-30d --for prometheus -o rules/
-  tomophylo dependencies result.json --for prometheus --host-alert PingLost --host-for 300 -o rules/
+  tomophylo dependencies result.json --for prometheus --host-alert PingLost --host-for 5m -o rules/
   tomophylo dependencies fping.log traceroutes/ --for icinga -o icinga/
 """
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from contextlib import suppress
+from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from tomophylo.cli.inputs import add_input_arguments, load
@@ -48,11 +50,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add(
         "--host-for",
-        type=float,
+        type=_seconds,
         default=0,
-        metavar="SECONDS",
-        help="that alert's for: a branch's alert waits a little less (default: 0)",
+        metavar="TIME",
+        help="that alert's for, such as 5m: a branch's alert waits a little less (default: 0)",
     )
+
+
+def _seconds(text: str) -> float:
+    from tomophylo.model.moments import parsed_moment
+
+    with suppress(TomophyloError):
+        if isinstance(length := parsed_moment(text), timedelta):
+            return length.total_seconds()
+    raise ArgumentTypeError(f"{text!r} is no length of time, such as 90s or 5m")
 
 
 def run(options: Namespace) -> None:

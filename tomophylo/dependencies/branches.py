@@ -3,6 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
 
 from tomophylo.model.errors import counted
 from tomophylo.model.moments import iso
@@ -11,6 +14,7 @@ from tomophylo.model.tree import RoutingTree
 from tomophylo.report.history.incidents import silent_hosts
 from tomophylo.report.history.units import is_history
 
+EVERY_HOST = ""  # the key under which a run lists all its hosts, in a branch or not
 _ALL_HOSTS = "all hosts"
 _MOST_DATES = 10  # incidents listed for one branch
 _LEAST_OVERLAP = 0.5  # of two branches' hosts together, for one to be the other's successor
@@ -39,13 +43,15 @@ def branches_of(tree: RoutingTree, earlier: Mapping[str, Collection[str]]) -> li
             children[parent].append(node)
     summary, hops = tree.summary, tree.column("hops")
     is_given = summary is None or summary.method == "topology"
-    branches = []
+    branches, unplaced = [], unplaced_hosts(tree)
     for node in range(1, len(tree.names)):
         if len(children[node]) < 2:
             continue
         hosts = frozenset(checked.intersection(tree.receivers_at(node)))
         is_whole = len(hosts) == len(checked)
         is_routed = tree.has_own_name(node) or hops[node] > 0
+        if is_routed and len(hosts := hosts - unplaced) < 2:
+            continue
         if is_whole and not (is_routed or incidents[node]):
             continue  # every tree has this link, so its being there shows nothing
         if is_routed:
@@ -61,7 +67,7 @@ def branches_of(tree: RoutingTree, earlier: Mapping[str, Collection[str]]) -> li
         if tree.has_own_name(node):
             identifier = tree.names[node]
         else:  # two hosts whose routes part at a node define it, whatever other hosts there are
-            firsts = sorted(min(hosts.intersection(tree.receivers_at(k))) for k in children[node])
+            firsts = sorted(min(checked.intersection(tree.receivers_at(k))) for k in children[node])
             identifier = _ALL_HOSTS if is_whole else "+".join(firsts[:2])
         branches.append(Branch(node, identifier, hosts, tuple(evidence), tentative))
     return _with_lasting_identifiers(tree, branches, earlier)
@@ -70,6 +76,19 @@ def branches_of(tree: RoutingTree, earlier: Mapping[str, Collection[str]]) -> li
 def retired_hosts(tree: RoutingTree) -> list[str]:
     """Return the hosts that the monitor no longer checks. A rule that needs one never fires."""
     return silent_hosts(tree)[1] if is_history(tree) else []
+
+
+def untraced_hosts(tree: RoutingTree) -> set[str]:
+    """Return the hosts that have no traceroute, in a tree where others have."""
+    unknown = np.isnan(tree.column("hops")[tree.is_leaf])
+    return set() if unknown.all() else set(compress(tree.receivers, unknown))
+
+
+def unplaced_hosts(tree: RoutingTree) -> set[str]:
+    """Return the hosts that neither a traceroute nor a shared incident puts behind a router."""
+    untraced = untraced_hosts(tree)
+    shared = (one.receivers for one in tree.incidents if not one.partial)
+    return untraced.difference(*(hosts for hosts in shared if not untraced.issuperset(hosts)))
 
 
 def incidents_by_node(tree: RoutingTree) -> defaultdict[int, list[Incident]]:
@@ -140,6 +159,7 @@ def _successions(
         for identifier, shared in Counter(one for own in known for one in own).items():
             overlap = shared / (len(known) + sizes[identifier] - shared)
             is_whole = len(branch.hosts) == everyone
-            if overlap > _LEAST_OVERLAP and (is_whole or identifier != _ALL_HOSTS):
+            is_free = identifier != EVERY_HOST and (is_whole or identifier != _ALL_HOSTS)
+            if overlap > _LEAST_OVERLAP and is_free:
                 pairs.append((-overlap, identifier, branch.node))
     return pairs

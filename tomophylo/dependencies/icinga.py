@@ -3,13 +3,21 @@
 from collections import Counter
 from functools import partial
 
-from tomophylo.dependencies.branches import dates, incidents_by_node, retired_hosts, route
+from tomophylo.dependencies.branches import (
+    dates,
+    incidents_by_node,
+    retired_hosts,
+    route,
+    unplaced_hosts,
+    untraced_hosts,
+)
 from tomophylo.dependencies.files import comment
 from tomophylo.dependencies.replay import saving
 from tomophylo.model.errors import TomophyloError, counted, listing
 from tomophylo.model.tree import RoutingTree
 
 DEPENDENCIES = "dependencies.conf"
+_UNTRACED = "No traceroute: this host failed together with others behind the router."
 _NAMES = "Each name must be that of a Host object: icinga2 daemon -C reports any that is not."
 
 
@@ -21,18 +29,21 @@ def icinga_files(tree: RoutingTree) -> tuple[dict[str, str], list[str]]:
         nearest.append(None if parent < 0 else parent if parent in routers else nearest[parent])
     own_leaves, parents, objects = set(tree.routers()), {}, []
     checked = set(tree.receivers).difference(retired_hosts(tree))
+    placed, untraced = checked - unplaced_hosts(tree), untraced_hosts(tree)
     for leaf in tree.is_leaf.nonzero()[0].tolist():
         host = tree.names[leaf]
         node = int(tree.parents[leaf]) if leaf in own_leaves else leaf
-        if (above := nearest[node]) is not None and host in checked and _is_allowed(host):
+        if (above := nearest[node]) is not None and host in placed and _is_allowed(host):
             parents[host] = routers[above]
-            evidence = comment([route(tree, node), *dates(incidents[above])])
+            way = _UNTRACED if host in untraced else route(tree, node)
+            evidence = comment([way, *dates(incidents[above])])
             objects.append(f"\n{evidence}{_dependency(host, routers[above])}")
     if not parents:
         raise TomophyloError(
             "no host is behind a monitored router, so Icinga has nothing to depend on. Monitor the "
-            "routers too, and give traceroutes or a --topology that names them. "
-            "--for prometheus needs no routers"
+            "routers too, at the addresses that traceroute shows, and give traceroutes or a "
+            "--topology that names them. In a tree file, a monitored router is also a leaf of its "
+            "node, as in ((a,b,r1)r1,c). --for prometheus needs no routers"
         )
     lines = [
         f"{len(parents):,} of {counted(len(checked), 'host')} depend on "

@@ -9,7 +9,7 @@ from functools import partial
 
 import yaml
 
-from tomophylo.dependencies.branches import Branch, branches_of, retired_hosts
+from tomophylo.dependencies.branches import EVERY_HOST, Branch, branches_of, retired_hosts
 from tomophylo.dependencies.files import comment
 from tomophylo.dependencies.promql import all_down, any_of, check_series, down
 from tomophylo.dependencies.replay import saving
@@ -37,6 +37,12 @@ class Monitor:
     host_for: int
 
     @property
+    def name(self) -> str:
+        """The series as text, which tells these branches from another site's or job's."""
+        matchers = ",".join(_matcher(*matcher) for matcher in self.series.matchers)
+        return self.series.metric + (matchers and f"{{{matchers}}}")
+
+    @property
     def lag(self) -> int:
         """The seconds by which two alerts of one fault may differ: a scrape and an evaluation."""
         return 2 * self.interval
@@ -58,7 +64,10 @@ def prometheus_files(
             "can replace theirs. Add traceroutes, or a longer history in which hosts fail together"
         )
     active = [branch for branch in branches if not branch.tentative]
-    files = {RULES: _rules(branches, monitor), INHIBIT: _inhibit_rules(branches, monitor)}
+    files = {
+        RULES: _rules(branches, monitor, tree.receivers),
+        INHIBIT: _inhibit_rules(branches, monitor),
+    }
     covered = {host for branch in active for host in branch.hosts}
     lines = [
         f"{counted(len(active), 'branch alert')} for {len(covered):,} of "
@@ -93,7 +102,7 @@ def _advice(monitor: Monitor) -> list[str]:
     return lines
 
 
-def _rules(branches: list[Branch], monitor: Monitor) -> str:
+def _rules(branches: list[Branch], monitor: Monitor, all_hosts: Sequence[str]) -> str:
     example = {
         "alert": monitor.host_alerts[0],
         "expr": down(monitor.series, None, monitor.interval),
@@ -105,6 +114,8 @@ def _rules(branches: list[Branch], monitor: Monitor) -> str:
                 "Add this file to rule_files in prometheus.yml. It needs Prometheus 2.42 or later.",
                 "Single hosts are left to your own alert. If you have none, this is one:",
                 *_yaml(example).splitlines(),
+                "The next run reads the lines of hosts, to give each branch the same identifier.",
+                f"Hosts: {json.dumps({EVERY_HOST: sorted(all_hosts)})}",
             ],
         ),
         "groups:\n- name: tomophylo\n",
@@ -119,13 +130,16 @@ def _rules(branches: list[Branch], monitor: Monitor) -> str:
             # It fires before the alerts that it replaces, and ends after them.
             "for": f"{max(0, monitor.host_for - levels[branch.node] * monitor.lag)}s",
             "keep_firing_for": f"{monitor.lag}s",
-            "labels": {"severity": "critical", "branch": _literal(branch.identifier)},
+            "labels": {
+                "severity": "critical",
+                "branch": _literal(branch.identifier),
+                "series": _literal(monitor.name),
+            },
             "annotations": {
                 "summary": _literal(f"All {len(hosts)} hosts of {branch.identifier} are down"),
                 "description": _literal(f"Down together: {listing(hosts, most=50)}"),
             },
         }
-        # The next run reads this line, to give the branch the same identifier.
         members = f"Hosts: {json.dumps({branch.identifier: hosts})}"
         parts.append(_entry(branch, [rule], "  ", members))
     return "".join(parts)
@@ -153,25 +167,29 @@ def _inhibit_rules(branches: list[Branch], monitor: Monitor) -> str:
         same_checks.append(_matcher(label, operator, value))
     active = [branch for branch in branches if not branch.tentative]
     for branch in branches:
-        own = _branch_alerts([branch])
+        own = _branch_alerts([branch], monitor)
         host_alerts = [
             _matcher("alertname", "=~", any_of(monitor.host_alerts)),
             _matcher(monitor.series.label, "=~", any_of(branch.hosts)),
         ]
         pairs = [(own, host_alerts + same_checks)]
         if below := [other for other in active if other.hosts < branch.hosts]:
-            pairs.append((own, _branch_alerts(below)))
+            pairs.append((own, _branch_alerts(below, monitor)))
         # The rules of the branches above leave out one that is commented out.
         if branch.tentative and (above := [one for one in active if one.hosts > branch.hosts]):
-            pairs.append((_branch_alerts(above), own))
+            pairs.append((_branch_alerts(above, monitor), own))
         rules = [{"source_matchers": source, "target_matchers": target} for source, target in pairs]
         parts.append(_entry(branch, rules, ""))
     return "".join(parts)
 
 
-def _branch_alerts(branches: list[Branch]) -> list[str]:
+def _branch_alerts(branches: list[Branch], monitor: Monitor) -> list[str]:
     identifiers = any_of(branch.identifier for branch in branches)
-    return [_matcher("alertname", "=", ALERT), _matcher("branch", "=~", identifiers)]
+    return [
+        _matcher("alertname", "=", ALERT),
+        _matcher("branch", "=~", identifiers),
+        _matcher("series", "=", monitor.name),
+    ]
 
 
 def _matcher(label: str, operator: str, value: str) -> str:

@@ -27,5 +27,6 @@ def saving(tree: RoutingTree, notifications: Notifications, shortest: float = 0)
             down = {host for _, hosts in ongoing for host in hosts}
             after += notifications(set(one.receivers), down)
     if not before:
-        return "The input has no outage on which to try them."
+        lasting = f" of {shortest:g} s or more" if shortest else ""
+        return f"The input has no outage{lasting} on which to try them."
     return f"In this history's outages, {counted(before, 'host alert')} would have been {after:,}."
