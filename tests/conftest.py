@@ -1,3 +1,5 @@
+import gc
+import os
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -8,6 +10,15 @@ from tomophylo.cli.main import main
 
 matplotlib.use("Agg")
 SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+
+def pytest_configure():
+    # The workers inherit this. They use every core already, so more threads only slow them down.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks through every imported library
 
 
 @pytest.fixture

@@ -116,6 +116,7 @@ def test_all_ten_nexus_layouts(shared, file):
             assert tp.read(path).matrix[cells].tolist() == list(range(1, 29))
 
 
+@pytest.mark.slow
 def test_every_newick_file_is_read(shared):
     paths = [path for path in shared.glob("newick/*/*") if path.name != "LICENSE.txt"]
     assert len(paths) > 15

@@ -82,6 +82,7 @@ def test_a_given_namespace_is_reused_and_case_still_counts():
     assert [leaf.taxon for leaf in leaves] == [namespace[2], namespace[0]]
 
 
+@pytest.mark.slow
 def test_a_chain_of_5000_is_built_converted_written_read_and_compared(tmp_path):
     limit = sys.getrecursionlimit()
     truth = tp.simulate(5000, 1, shape="chain").tree

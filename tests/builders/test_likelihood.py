@@ -68,6 +68,7 @@ def test_the_local_statistic_is_the_whole_likelihood_ratio():
         ({"probes": 4096, "shape": "star", "receivers": 40}, 0.92),
     ],
 )
+@pytest.mark.slow
 def test_finds_most_trees_with_no_parameter(settings, least):
     simulations = (tp.simulate(**settings, seed=seed) for seed in range(60))
     right = [by_cluster(tp.infer(s.data)).keys() == by_cluster(s.tree).keys() for s in simulations]
@@ -99,6 +100,7 @@ def test_a_large_tree():
 
 
 @pytest.mark.parametrize(("count", "noisy_ends"), [(1, False), (3, False), (3, True)])
+@pytest.mark.slow
 def test_outages_reveal_their_links(count, noisy_ends):
     found, false = np.mean([outage_links(count, noisy_ends, seed) for seed in range(20)], axis=0)
     assert (found >= (0.8 if noisy_ends else 0.9), false <= 0.1) == (True, True)

@@ -106,6 +106,7 @@ def test_redirected_streams_count_as_their_files(site, capsys, monkeypatch, stre
         "distances caps -o caps/m.phy",
     ],
 )
+@pytest.mark.slow
 def test_a_rerun_replaces_our_own_results_in_an_input_folder(cli, site, command):
     cli(*command.split())
     cli(*command.split())

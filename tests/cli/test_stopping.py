@@ -72,6 +72,7 @@ def ending(process):
     ("send", "number"),
     [(os.kill, signal.SIGTERM), (os.killpg, signal.SIGINT), (os.killpg, signal.SIGHUP)],
 )
+@pytest.mark.slow
 def test_a_signal_ends_busy_workers(start, tmp_path, send, number):
     process = start("study --methods own:wait --jobs 2 -o out.csv")
     worker = psutil.Process(int(await_files(tmp_path, "*.busy")[0].stem))
@@ -80,6 +81,7 @@ def test_a_signal_ends_busy_workers(start, tmp_path, send, number):
     assert not worker.is_running()
 
 
+@pytest.mark.slow
 def test_a_dead_worker_is_one_error(start):
     status, error = ending(start("study --methods own:die --jobs 2 -o out.csv"))
     assert (status, error.count("\n")) == (2, 1)

@@ -111,6 +111,7 @@ def test_other_measurements_have_incidents_too(settings):
 
 
 @pytest.mark.parametrize("burst", [1, 4, 20])
+@pytest.mark.slow
 def test_usual_loss_is_no_incident(burst):
     trees = (tp.infer(tp.simulate(10, 5000, burst=burst, seed=seed).data) for seed in range(40))
     assert sum(bool(tree.incidents) for tree in trees) <= 2
@@ -192,6 +193,7 @@ def test_a_receiver_that_heard_next_to_nothing_was_not_cut():
     assert told(with_losses(("a", 1, 5000))) == []
 
 
+@pytest.mark.slow
 def test_the_mover_is_found_among_thousands():
     simulation = tp.simulate(3000, 20_000, success=(0.99, 0.999), faults=["reroute"], seed=1)
     (true,), (found,) = simulation.tree.incidents, tp.infer(simulation.data).incidents

@@ -63,6 +63,7 @@ def test_the_summary_says_when_algorithm_1_differs_from_classical_nj():
 
 
 @pytest.mark.parametrize("settings", [{"probes": 1000}, {"probes": 8000, "burst": 5}])
+@pytest.mark.slow
 def test_intervals_cover_95_percent(settings):
     assert (
         0.92
@@ -72,6 +73,7 @@ def test_intervals_cover_95_percent(settings):
 
 
 @pytest.mark.parametrize("settings", [{"metric": "delay"}, {"coverage": 0.5}])
+@pytest.mark.slow
 def test_jackknife_intervals_cover_too(settings):
     hits = []
     for seed in range(100):
@@ -106,6 +108,7 @@ def test_a_wrong_topology_fails_the_model_check(wrong):
         assert tp.infer(outcomes(5000), topology=wrong).summary.fits is False
 
 
+@pytest.mark.slow
 def test_the_model_check_passes_true_trees_and_names_a_receiver_that_moved():
     alarms = [
         not tp.infer(tp.simulate(10, 10_000, burst=1 + seed % 5, seed=seed).data).summary.fits
@@ -155,6 +158,7 @@ def test_a_star_does_not_pass_for_a_finding():
 
 
 @pytest.mark.parametrize("burst", [1, 4])
+@pytest.mark.slow
 def test_the_promised_number_of_probes_does_reveal_the_link(burst):
     hidden = "(((a:0.05,b:0.05):0.004,c:0.05,(d:0.05,e:0.05,f:0.05):0.05):0.05)source;"
     pilot = tp.infer(tp.simulate(tree=hidden, probes=5000, burst=burst).data)
@@ -284,5 +288,6 @@ def test_a_given_topology_gets_the_same_rates_whatever_the_bootstraps_method():
 
 
 @pytest.mark.parametrize("fault", ["none", "a move", "a common cause"])
+@pytest.mark.slow
 def test_the_model_check_needs_few_of_the_pairs(fault):
     assert [alarms(500, fault, seed) for seed in range(2)] == [[fault != "none"] * 2] * 2

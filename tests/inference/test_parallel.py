@@ -30,6 +30,7 @@ def test_local_processes_give_the_same_result(cli):
     assert cli(*command, "--jobs", 2).out == cli(*command).out
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_result_when_a_worker_is_killed_midway(cluster, cli):
     import psutil
 

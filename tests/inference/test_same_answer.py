@@ -69,6 +69,7 @@ def random_data(seed):
 
 
 @pytest.mark.parametrize("seed", range(3 * len(KINDS)))
+@pytest.mark.slow
 def test_every_route_gives_the_same_result(tmp_path, seed):
     data, metric = random_data(seed)
     tree = tp.infer(data, metric=metric, bootstrap=2)

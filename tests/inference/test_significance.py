@@ -69,6 +69,7 @@ def test_a_distant_outgroup_hides_no_clade():
 
 
 @pytest.mark.parametrize("settings", [{"probes": 512}, {"probes": 2048, "success": (0.99, 0.999)}])
+@pytest.mark.slow
 def test_multicast_loss_is_judged_by_its_likelihood(settings):
     simulations = (tp.simulate(10, seed=seed, **settings) for seed in range(100))
     assert right((one.tree, one.data) for one in simulations) >= 0.85

@@ -96,6 +96,7 @@ def damaged(content, random):
 
 
 @pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.slow
 def test_damaged_measurements(file, name):
     assert tp.infer(tp.read(file(SAMPLES[name], name))).receivers
     random = Random(name)

@@ -52,6 +52,7 @@ SAVED_AS = {
 
 
 @pytest.mark.parametrize("change", SAVED_AS)
+@pytest.mark.slow
 def test_a_table_saved_another_way_reads_the_same(file, change):
     timed = table(
         "seq,receiver,sent,received",
@@ -171,6 +172,7 @@ def test_what_is_written_reads_back(tmp_path, settings):
     np.testing.assert_allclose(ours, theirs, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_table_of_many_blocks_and_an_error_deep_inside(file):
     probes = outcomes(250_000)
     text = "seq,receiver\n" + "".join([f"{seq},{name}\n" for seq, name in deliveries(probes)])

@@ -69,6 +69,7 @@ def assert_reads_back(probes, path, **options):
 
 
 @pytest.mark.parametrize("batch", range(4))
+@pytest.mark.slow
 def test_every_kind_of_probes(tmp_path, batch):
     for seed in range(batch, 300, 4):
         assert_reads_back(random_probes(seed), tmp_path / f"{seed}.csv")

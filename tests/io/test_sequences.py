@@ -55,6 +55,7 @@ def without(probes, **missed):
         pytest.param(lambda k: 10 * k, id="stride"),
     ],
 )
+@pytest.mark.slow
 def test_numbering_does_not_change_the_outcomes(file, layout, number):
     probes = pinned(PROBES, 499, 500, 999, 1000, 1499, 1500)
     assert_same_probes(read_rows(file, numbered(number, probes), layout=layout), probes)
@@ -81,6 +82,7 @@ def test_rows_copied_to_the_end_are_no_restart(file, copied):
 @pytest.mark.parametrize("stray", [9999, 4_000_000_000, 2**64 - 1, 10**30, -5000])
 @pytest.mark.parametrize("place", [0, 3000, None])
 @pytest.mark.parametrize("start", [0, 65_000])
+@pytest.mark.slow
 def test_a_stray_number_is_ignored(file, stray, place, start):
     rows = numbered(lambda k: (start + k) % 2**16)
     rows.insert(len(rows) if place is None else place, (stray, "b", 0))

@@ -7,6 +7,7 @@ from tests.helpers import KNOWN, built, by_cluster, outcomes
 
 
 @pytest.mark.parametrize("case", [loss_and_delay, loss_and_traceroute])
+@pytest.mark.slow
 def test_fusion_beats_each_metric_alone(case):
     right = np.zeros(3)
     for seed in range(25):

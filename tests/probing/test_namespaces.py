@@ -82,6 +82,7 @@ def probe(testbed, *arguments, datagrams=True, raw=False):
 
 
 @pytest.mark.parametrize("raw", [False, True], ids=["datagram", "raw"])
+@pytest.mark.slow
 def test_the_log_holds_just_what_the_routers_dropped(testbed, tmp_path, raw):
     lossy = [address("a"), address("b"), address("a", 6)]
     clean = [address("c"), address("c", 6)]

@@ -53,6 +53,7 @@ def test_the_tree_plot_shows_names_losses_weak_support_and_the_worst_link(tree):
     )
 
 
+@pytest.mark.slow
 def test_500_names_do_not_overlap():
     ax = tp.plot_tree(tp.simulate(500, 1).tree)
     ax.figure.get_layout_engine().execute(ax.figure)

@@ -59,6 +59,7 @@ def test_the_relative_error_is_that_of_the_success_rates():
     assert cell.error == pytest.approx(0.1, abs=0.002)
 
 
+@pytest.mark.slow
 def test_the_papers_findings_are_judged_from_the_trials():
     study = tp.study(**PAPER_EXPERIMENT | {"probes": [512, 32768]}, trials=20)
     assert findings(study)[0].startswith("Both converge: confirmed")
