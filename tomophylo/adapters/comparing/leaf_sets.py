@@ -5,9 +5,13 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from tomophylo.adapters.convert import as_tree
+from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError, listing
 from tomophylo.model.reshape import logical, under_source
 from tomophylo.model.tree import RoutingTree
+
+# What we, Biopython and ape call a node that has no name, or else a support value.
+_NO_NAME = re.compile(r"n\d+|Inner\d*|Node\d+|[\d./]+")
 
 
 class Matched(NamedTuple):
@@ -44,6 +48,7 @@ def as_trees(trees: Iterable[object]) -> list[RoutingTree]:
 
 def matched(trees: Sequence[RoutingTree], rooted: bool, common: bool) -> Matched:
     """Allow for a source that is a leaf elsewhere. Under several such, no root can count."""
+    trees = _spelled_alike(trees)
     leaves = {name for tree in trees for name in tree.receivers}
     sources = {tree.source for tree in trees if tree.source not in tree.receivers}
     hosts = leaves.intersection(sources)
@@ -58,11 +63,38 @@ def matched(trees: Sequence[RoutingTree], rooted: bool, common: bool) -> Matched
     return Matched([logical(tree, kept) for tree in trees], rooted, rootless)
 
 
+def _spelled_alike(trees: Sequence[RoutingTree]) -> list[RoutingTree]:
+    """Take an underscore for a space, as Newick does, unless one tree has both spellings."""
+    first: dict[str, str] = {}
+    ambiguous = set()
+    for tree in trees:
+        own: dict[str, str] = {}
+        for name in filter(None, (tree.source, *tree.receivers)):
+            key = name.replace("_", " ")
+            first.setdefault(key, name)
+            if own.setdefault(key, name) != name:
+                ambiguous.add(key)
+
+    def spelled(name: str) -> str:
+        key = name.replace("_", " ")
+        return name if key in ambiguous else first.get(key, name)
+
+    return [
+        revised(
+            tree,
+            names=tuple(map(spelled, tree.names)),
+            receivers=tuple(map(spelled, tree.receivers)),
+            incidents=(),
+        )
+        for tree in trees
+    ]
+
+
 def _looks_unrooted(tree: RoutingTree) -> bool:
     """Newick draws an unrooted tree with three children or more at a root that has no name."""
     if not tree.rooted or tree.root_is_stated:
         return not tree.rooted
-    is_unnamed = re.fullmatch(r"n\d+|[\d./]+", tree.names[0])  # a filled-in name, or support
+    is_unnamed = _NO_NAME.fullmatch(tree.names[0])
     return bool(is_unnamed and (tree.parents == 0).sum() > 2)
 
 

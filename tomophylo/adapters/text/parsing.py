@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from io import StringIO
+from math import inf
 from typing import Any
 
 import dendropy
@@ -26,10 +28,8 @@ def parse(text: str, schema: str) -> tuple[list[Any], list[str]]:
     tokens = _Tokenizer(StringIO(text + "  "), is_nexus=schema == "nexus")
     if schema == "newick":
         return _NewickReader().trees(tokens), tokens.collected
-    namespace = dendropy.TaxonNamespace(is_case_sensitive=True)
-    blocks = _NexusReader(tokens).read_tree_lists(
-        tokens.src, lambda label=None: namespace, _TreeList
-    )
+    new_taxa = partial(dendropy.TaxonNamespace, is_case_sensitive=True)
+    blocks = _NexusReader(tokens).read_tree_lists(tokens.src, new_taxa, _TreeList)
     if blocks and not tokens.has_end:
         tokens.collected.append("the block of trees has no END: check that the file is whole")
     return [tree for block in blocks for tree in block], tokens.collected
@@ -159,6 +159,8 @@ class _NexusReader(NexusReader):
         return self._tokens
 
     def _parse_taxlabels_statement(self, taxon_namespace: Any = None) -> None:
+        # DendroPy needs the count from DIMENSIONS, which people leave out.
+        self._file_specified_ntax: float = self._file_specified_ntax or inf
         with self._tokens.reading_names(in_tree=False):
             super()._parse_taxlabels_statement(taxon_namespace)
 
