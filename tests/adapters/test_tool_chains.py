@@ -34,3 +34,12 @@ def test_an_underscore_matches_a_space_unless_a_tree_has_both():
     assert tp.robinson_foulds("(('Oak red',b),c);", "((Oak_red,b),c);") == 0
     assert tp.consensus(["((a_1,b),c);", "(('a 1',b),c);"]).receivers == ("a_1", "b", "c")
     assert tp.robinson_foulds("(('a 1',b),a_1);", "((a_1,b),'a 1');") == 2
+
+
+@pytest.mark.parametrize("full", [1, 100])
+def test_similarities_under_a_header_are_no_delays(file, full):
+    rows = [(1, 0.75, 0.25), (0.75, 1, 0.5), (0.25, 0.5, 1)]
+    path = file("a,b,c\n" + "".join(",".join(str(full * x) for x in row) + "\n" for row in rows))
+    with pytest.raises(tp.TomophyloError, match="--matrix similarities"):
+        tp.read(path)
+    assert tp.read(path, matrix="similarities")["a", "c"] == 0.75

@@ -5,6 +5,7 @@ from itertools import combinations, takewhile
 
 import numpy as np
 
+from tomophylo.io.matrices.headerless import is_square
 from tomophylo.io.matrices.layouts import LAYOUTS, label_key, number_rows, row_columns, to_distances
 from tomophylo.io.matrices.rows import converted
 from tomophylo.io.options import Options
@@ -138,15 +139,16 @@ def _trimmed(row: list[str]) -> list[str]:
 
 
 def _is_bare(table: Table) -> bool:
-    """Say whether the rows have no labels, which the zeros down the diagonal give away."""
-    header = _trimmed(table.header)
+    """Say whether the rows have no labels, which the diagonal gives away."""
+    header, rows = _trimmed(table.header), table.sample
     return (
         len(table.sample) > 1
         and bool(header[0])
         and (table.sample[0][0] not in header or len(table.sample) == len(header))
-        and all(
-            len(_trimmed(row)) == len(header) > number and cells.flag_word(row[number]) == "0"
-            for number, row in enumerate(table.sample)
+        and all(len(_trimmed(row)) == len(header) > number for number, row in enumerate(rows))
+        and (
+            all(cells.flag_word(row[number]) == "0" for number, row in enumerate(rows))
+            or is_square(rows)  # similarities, whose diagonal is their largest value
         )
     )
 

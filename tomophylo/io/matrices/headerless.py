@@ -123,7 +123,7 @@ def _shape(rows: Sequence[Row]) -> _Shape | None:
         body = [row for row in rows[top:] if not row.is_comment]
         named = rough_number(row.cells[0]) is None
         triangle = _triangle(body, named)
-        if not triangle and not named and _is_square([row.cells[1:] for row in body]):
+        if not triangle and not named and is_square([row.cells[1:] for row in body]):
             named, triangle = True, "both"  # the names are numbers
         # An empty corner starts a header, even one of numbers.
         if triangle and (row.cells[0] or triangle != "both"):
@@ -163,14 +163,14 @@ def _triangle(body: Sequence[Row], named: bool) -> str | None:
         return "lower"
     if (np.diff(lengths) == -1).all() and (lengths[-1] <= 1 or len(body) > _SAMPLE_ROWS // 2):
         return "upper"
-    return "both" if _is_square([row.cells[named:] for row in body]) else None
+    return "both" if is_square([row.cells[named:] for row in body]) else None
 
 
 def _are_numbers(rows: Iterable[list[str]]) -> bool:
     return all(rough_number(cell) is not None for row in rows for cell in row[:_SAMPLE_ROWS])
 
 
-def _is_square(rows: Sequence[list[str]]) -> bool:
+def is_square(rows: Sequence[list[str]]) -> bool:
     """Look at the top left corner for a diagonal of zeros, or for symmetry about the largest."""
     width = max(map(len, rows))
     size = min(width, len(rows))
