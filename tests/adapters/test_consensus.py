@@ -88,3 +88,32 @@ def test_bad_collections_are_refused(function, given, cause):
 def test_a_percentage_is_no_threshold():
     with pytest.raises(tp.TomophyloError, match="from 0 to 1, not 50"):
         tp.consensus([AB], 50)
+
+
+def test_weights_count_as_in_dendropy_and_survive_nexus(file, tmp_path):
+    text = "[&R][&W 3/5] ((a:1,b:1):1,c:1);[&R][&W 0.1] ((a:1,b:1):8,c:1);"
+    text += "[&R][&W 0.1] ((a:1,c:1):1,b:1);" * 3
+    tp.write(tp.read_trees(file(text, "w.nwk")), tmp_path / "w.nex")
+    theirs = dendropy.TreeList.get(data=text, schema="newick", store_tree_weights=True)
+    assert tp.robinson_foulds(theirs.consensus(0.5), "((a,b),c);") == 0
+    for trees in (tp.read_trees(tmp_path / "w.nex"), theirs):
+        tree = tp.consensus(trees)
+        assert tp.robinson_foulds(tree, "((a,b),c);") == 0
+        (link,) = (link for link in tree.links() if link.receivers == 2)
+        assert (link.support, link.length) == pytest.approx((0.7, 2))
+
+
+@pytest.mark.parametrize("burn_in", ["3", "0.6", "60%"])
+def test_the_burn_in_is_dropped_from_each_file(cli, file, burn_in):
+    chain = file("((a,c),b);\n" * 3 + "((a,b),c);\n" * 2, "run.t")
+    said = cli("consensus", chain, chain, "--burn-in", burn_in)
+    assert "(a,b)1" in said.out
+    assert "consensus of 4 trees" in said.err
+
+
+@pytest.mark.parametrize(
+    ("burn_in", "cause"), [("2", "all in"), ("1", "have weights"), ("1.5", "takes"), ("x", "takes")]
+)
+def test_a_burn_in_that_makes_no_sense_is_refused(cli, file, burn_in, cause):
+    trees = file("[&W 0.9] ((a,c),b);\n[&W 0.1] ((a,b),c);\n", "t.nwk")
+    assert cause in cli("consensus", trees, "--burn-in", burn_in, status=2).err

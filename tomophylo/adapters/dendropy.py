@@ -62,7 +62,9 @@ def tree_from_dendropy(tree: Any) -> RoutingTree:
         }
         return NodeView(node.taxon.label if node.taxon else node.label, node.edge.length, notes)
 
-    return assemble(tree.seed_node, dendropy.Node.child_nodes, view, rooted=tree.is_rooted)
+    return assemble(
+        tree.seed_node, dendropy.Node.child_nodes, view, rooted=tree.is_rooted, weight=tree.weight
+    )
 
 
 def distances_to_dendropy(distances: Distances, taxon_namespace: Any = None) -> Any:

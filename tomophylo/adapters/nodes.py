@@ -52,6 +52,7 @@ def assemble(
     view: Callable[[Any], NodeView],
     *,
     rooted: bool | None,
+    weight: float | None = None,
 ) -> RoutingTree:
     """Build our tree from another library's nodes.
 
@@ -74,6 +75,8 @@ def assemble(
         values["support"] = support
     if any(node.length is not None and not math.isfinite(node.length) for node in seen):
         raise TomophyloError("the tree has a length that is not a finite number")
+    if weight is not None and not 0 <= weight < math.inf:
+        raise TomophyloError(f"the tree's weight must be a number of 0 or more, not {weight}")
     tree = RoutingTree(
         parents,
         [name and re.sub(r" ?[\t\r\n]+ ?", " ", str(name)) for name in names],
@@ -83,7 +86,7 @@ def assemble(
         metric=seen[0].notes.get("metric"),
         direction=seen[0].notes.get("direction", "forward"),
     )
-    return revised(tree, root_is_stated=bool(rooted))
+    return revised(tree, root_is_stated=bool(rooted), weight=1 if weight is None else weight)
 
 
 def number_text(value: float) -> str:

@@ -72,6 +72,8 @@ class RoutingTree(Frozen):
     """The bootstrap's trees, if ``infer`` was asked to keep them."""
     via: tuple[tuple[str, ...], ...] = ()
     """For each node, the routers on the link above it. Empty if no router's name is known."""
+    weight: float = 1
+    """What the tree counts for in a consensus, as a file's ``[&W 0.9]`` says."""
     root_is_stated: bool = False
     """Whether the tree came marked as rooted, and was not just taken as it was drawn."""
     values: Mapping[str, Floats]

@@ -1,5 +1,6 @@
 """The consensus of many trees, by DendroPy."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from math import isnan, nextafter
 from typing import Any
@@ -26,7 +27,8 @@ def consensus(
     """Return the tree of the links that enough of the trees have.
 
     Args:
-        trees: Trees of any kind that ``as_tree`` takes. They are not changed.
+        trees: Trees of any kind that ``as_tree`` takes. They are not changed. One with a weight,
+            as in MrBayes's ``.trprobs``, counts for that much.
         threshold: The least share of the trees that must have a link. 0.5 is majority rule, which
             leaves out a link of exactly half of them, and 1 is the strict consensus. Below 0.5,
             links are added from the commonest down, where they fit.
@@ -57,38 +59,48 @@ def consensus(
             )
     taxa = Taxa(same[0].receivers, has_root)
     counts = dendropy.SplitDistribution(taxon_namespace=taxa.namespace)
-    counts.total_trees_counted = counts.sum_of_tree_weights = len(same)
-    for tree in same:
+    counts.total_trees_counted = len(same)
+    lengths = defaultdict(list)
+    for tree, weight in zip(same, (tree.weight for tree in given), strict=True):
+        counts.sum_of_tree_weights += weight
         for mask, length in taxa.links(tree).items():
-            counts.split_counts[mask] += 1
-            counts.split_edge_lengths[mask].append(length)
+            counts.split_counts[mask] += weight
+            if weight and not isnan(length):
+                lengths[mask].append((length, weight))
+    if not counts.sum_of_tree_weights:
+        raise TomophyloError("every tree has a weight of 0")
+    means = {
+        mask: sum(length * weight for length, weight in own) / sum(weight for _, weight in own)
+        for mask, own in lengths.items()
+    }
     # DendroPy would let chance pick between two rivals that each have half of the trees.
     least = nextafter(threshold, 1) if threshold == _MAJORITY else threshold
     agreed = counts.consensus_tree(least, is_rooted=has_root, summarize_splits=False)
     source = next(filter(None, (tree.source for tree in same)), None) if has_root else None
     metrics, directions = {t.metric for t in same}, {t.direction for t in same}
     return revised(
-        _with_means(agreed, counts, taxa, source),
+        _with_means(agreed, counts, means, taxa, source),
         metric=metrics.pop() if len(metrics) == 1 else None,
         direction=directions.pop() if len(directions) == 1 else "forward",
         root_is_stated=has_root,
     )
 
 
-def _with_means(agreed: Any, counts: Any, taxa: Taxa, source: str | None) -> RoutingTree:
+def _with_means(
+    agreed: Any, counts: Any, mean_lengths: dict[int, float], taxa: Taxa, source: str | None
+) -> RoutingTree:
     """Return our tree, with each link's support and mean length."""
     agreed.encode_bipartitions()
     rows: list[Any] = [(-1, source, np.nan, np.nan)] if source else []
     numbers = {None: len(rows) - 1}
     for node in agreed.preorder_node_iter():
         mask = node.edge.bipartition.split_bitmask
-        lengths = [one for one in counts.split_edge_lengths[mask] if not isnan(one)]
         numbers[node] = len(rows)
         rows.append(
             (
                 numbers[node.parent_node],
                 node.taxon.label if node.taxon else None,
-                sum(lengths) / len(lengths) if lengths else np.nan,
+                mean_lengths.get(mask, np.nan),
                 counts[mask] if taxa.inner([mask]) else np.nan,
             )
         )

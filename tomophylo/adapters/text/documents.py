@@ -63,6 +63,7 @@ class _VerbatimWriter(NewickWriter):
                 if notes:
                     node.comments.append("&" + ",".join(f"{k}={v}" for k, v in notes.items()))
         theirs = dendropy.Tree(seed_node=nodes[0], is_rooted=tree.rooted)
+        theirs.weight = None if tree.weight == 1 else tree.weight
         self._write_tree(stream := StringIO(), theirs)
         return stream.getvalue()
 
@@ -91,7 +92,7 @@ def trees_to_nexus(trees: Sequence[RoutingTree], *, bare_underscores: bool = Fal
     """Return a NEXUS document, with link values as ``[&key=value]`` comments."""
     token = cache(partial(nexus_token, bare_underscores=bare_underscores))
     taxa = dict.fromkeys(name for tree in trees for name in tree.receivers)
-    writer = _VerbatimWriter(suppress_item_comments=False)
+    writer = _VerbatimWriter(suppress_item_comments=False, store_tree_weights=True)
     return _NEXUS.format(
         count=len(taxa),
         taxa="".join(f"        {token(name)}\n" for name in taxa),
@@ -195,7 +196,9 @@ def _commented_tree(tree: Any) -> RoutingTree:
         notes = comment_notes(node.comments)
         return NodeView(node.taxon.label if node.taxon else node.label, node.edge.length, notes)
 
-    return assemble(tree.seed_node, dendropy.Node.child_nodes, view, rooted=tree.is_rooted)
+    return assemble(
+        tree.seed_node, dendropy.Node.child_nodes, view, rooted=tree.is_rooted, weight=tree.weight
+    )
 
 
 def each_tree(

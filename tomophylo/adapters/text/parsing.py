@@ -18,6 +18,7 @@ _MOST_READS_AT_END = 100  # a sound parse asks a few times; a block left open as
 _OPTIONS = {
     "case_sensitive_taxon_labels": True,
     "preserve_underscores": True,
+    "store_tree_weights": True,
     "extract_comment_metadata": False,  # DendroPy loses what follows a set of one, as in x={1}
 }
 
