@@ -4,6 +4,8 @@ import csv
 import re
 import shutil
 import subprocess
+from collections import Counter
+from itertools import combinations
 from pathlib import Path
 
 import pytest
@@ -86,3 +88,36 @@ def test_ape(cli):
         sorted(NAMES),
     )
     assert int(rf) == tp.robinson_foulds(ours, classical_nj("m.csv"), rooted=False)
+
+
+def test_ape_takes_a_resolved_tree_with_a_root_edge_and_its_vcv_is_our_shared_matrix(cli):
+    if run("Rscript", "-e", 'cat(requireNamespace("ape", quietly = TRUE))') != "TRUE":
+        pytest.skip("needs R's ape")
+    truth = tp.as_tree("(((a:1,b:2,c:3,d:1):2,e:1,(f:2,g:1):1):0.5)source;")
+    tp.write(tp.as_distances(truth), "m.csv")
+    cli("infer", "m.csv", "--delta", 0.1, "--root-edge", "--resolve", "-o", "t.nwk")
+    cli("distances", "m.csv", "--shared", "-o", "shared.csv")
+    script = """
+        library(ape)
+        tree <- read.tree("t.nwk")
+        shared <- as.matrix(read.csv("shared.csv", row.names = 1))
+        gap <- vcv(tree)[rownames(shared), colnames(shared)] + tree$root.edge - shared
+        trait <- setNames(c(1, 3, 2, 5, 4, 7, 6), letters[1:7])
+        tree$edge.length <- pmax(tree$edge.length, 1e-6)
+        finite <- function(values) sum(is.finite(values))
+        cat(max(abs(gap)), finite(pic(trait, tree)), finite(ace(trait, tree, method = "pic")$ace))
+    """
+    gap, contrasts, states = run("Rscript", "-", answers=script).split()
+    assert (float(gap), contrasts, states) == (pytest.approx(0, abs=1e-9), "6", "6")
+
+
+@pytest.mark.parametrize(("flags", "top"), [(["--root-edge"], 2), (["--source-as-tip"], 3)])
+def test_resolving_adds_only_links_of_no_length(cli, flags, top):
+    truth = tp.as_tree("(((a:1,b:2,c:3,d:1,h:1):2,e:1,(f:2,g:1):1):0.5)source;")
+    tp.write(tp.as_distances(truth), "m.csv")
+    tree = tp.as_tree(cli("infer", "m.csv", "--delta", 0.1, "--resolve", *flags).out)
+    forks = Counter(tree.parents[1:].tolist())
+    assert (forks.pop(0), set(forks.values())) == (top, {2})
+    found, true = tp.as_distances(tree), tp.as_distances(truth)
+    for pair in combinations(truth.receivers, 2):
+        assert found[pair] == pytest.approx(true[pair])

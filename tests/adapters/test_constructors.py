@@ -70,3 +70,11 @@ def test_build_tree_takes_an_alignment():
     assert tp.robinson_foulds(tree, "((a,b),c);") == 0
     with pytest.raises(tp.TomophyloError, match="distance_calculator"):
         tp.RNJTreeConstructor(source="s").build_tree(alignment)
+
+
+def test_the_constructor_takes_biopython_s_method_argument():
+    matrix = tp.as_distances(tp.as_tree("((a:1,b:1):2,c:1,(d:1,e:1):2);")).to_biopython()
+    tree = tp.RNJTreeConstructor(None, "nj", delta=0.1).build_tree(matrix)
+    assert tp.robinson_foulds(tree, "((a,b),c,(d,e));", rooted=False) == 0
+    with pytest.raises(tp.TomophyloError, match="upgma"):
+        tp.RNJTreeConstructor(None, "upgma")

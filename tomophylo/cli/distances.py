@@ -29,6 +29,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="CSV",
         help="write short names that strict PHYLIP can take, and their key here",
     )
+    add(
+        "--shared",
+        action="store_true",
+        help="write the lengths that the receivers' paths share, which ape calls vcv",
+    )
     add("--plot", metavar="PICTURE", help="draw a heat map in tree order: .png, .svg or .pdf")
 
 
@@ -36,7 +41,7 @@ def run(options: Namespace) -> None:
     """Write the matrix."""
     import tomophylo as tp
     from tomophylo.io.matrices.phylip import aliased
-    from tomophylo.io.write import matrix_writer
+    from tomophylo.io.write import matrix_writer, write_shared
 
     outputs = [options.output, options.aliases, options.plot]
     check_outputs(outputs, options.inputs, kinds={options.output: "matrix"})
@@ -54,9 +59,12 @@ def run(options: Namespace) -> None:
         )
     with progress_bar("estimating"):
         distances = tp.estimate_distances(data, metric)
+        if options.shared and distances.source is None:
+            raise tp.TomophyloError("paths are shared from a source: name one with --source")
         if options.plot:
             from tomophylo.report.plots import figures
 
             axes = figures.new_axes(figures.matrix_size(distances), shown=False)
             figures.save(tp.plot_distances(distances, ax=axes).figure, options.plot)
-    tp.write(aliased(distances, options.aliases) if options.aliases else distances, options.output)
+    write = write_shared if options.shared else tp.write
+    write(aliased(distances, options.aliases) if options.aliases else distances, options.output)

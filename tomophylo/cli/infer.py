@@ -64,7 +64,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="RATE",
         help="say how many probes would reveal this loss, as in 0.001",
     )
-    add = parser.add_argument_group("writing").add_argument
+    writing = parser.add_argument_group("writing")
+    add = writing.add_argument
     add(
         "-o",
         "--output",
@@ -84,10 +85,21 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--plot", metavar="PICTURE", help="draw the tree: .png, .svg or .pdf")
     add("--report", metavar="HTML", help="write one page that can be forwarded")
-    add(
+    either = writing.add_mutually_exclusive_group().add_argument
+    either(
         "--source-as-tip",
         action="store_true",
         help="write the source as a leaf, for unrooted tools",
+    )
+    either(
+        "--root-edge",
+        action="store_true",
+        help="write the first fork as the root, with the source's link as its length, for ape",
+    )
+    add(
+        "--resolve",
+        action="store_true",
+        help="write many-way forks as two-way ones, joined by links of length 0",
     )
     add(
         "--no-inner-labels",
@@ -170,6 +182,17 @@ def _tree_path(options: Namespace) -> str | None:
     return options.output or (None if taken else "-")
 
 
+def _as_written(tree: "RoutingTree", options: Namespace) -> "RoutingTree":
+    """Return the tree in the shape that the flags ask for. Tables and pictures keep its own."""
+    from tomophylo.model.reshape import resolved, with_root_edge
+
+    if options.source_as_tip:
+        tree = tree.with_source_as_tip()
+    if options.root_edge:
+        tree = with_root_edge(tree)
+    return resolved(tree) if options.resolve else tree
+
+
 def _write(tree: "RoutingTree", probes: "Probes | None", options: Namespace) -> None:
     import tomophylo as tp
     from tomophylo.io.output import write_text
@@ -177,6 +200,7 @@ def _write(tree: "RoutingTree", probes: "Probes | None", options: Namespace) -> 
     from tomophylo.io.write import write_incidents
     from tomophylo.report.as_json import result_json
 
+    view, *replicates = (_as_written(one, options) for one in (tree, *tree.replicates))
     if options.plot:
         from tomophylo.report.plots import figures
 
@@ -197,10 +221,6 @@ def _write(tree: "RoutingTree", probes: "Probes | None", options: Namespace) -> 
         tp.write_links(tree, options.links)
     if options.incidents:
         write_incidents(tree, options.incidents)
-    view, *replicates = (
-        one.with_source_as_tip() if options.source_as_tip else one
-        for one in (tree, *tree.replicates)
-    )
     style = {
         "inner_labels": not options.no_inner_labels,
         "bare_underscores": options.bare_underscores,

@@ -9,7 +9,7 @@ from tomophylo.adapters.convert import as_distances
 from tomophylo.constructors.unrooted import unrooted_rnj
 from tomophylo.inference.infer import infer
 from tomophylo.inference.plan import check_method
-from tomophylo.model.errors import TomophyloError
+from tomophylo.model.errors import TomophyloError, check_choice
 
 
 class RNJTreeConstructor(TreeConstructor):
@@ -23,23 +23,26 @@ class RNJTreeConstructor(TreeConstructor):
 
     Args:
         distance_calculator: Turns an alignment into distances, for ``build_tree``.
+        method: ``rnj``, or ``nj`` as code written for Biopython passes it. Both run RNJ.
         source: The name from which RNJ measures. By default it is the matrix's own source, or
             else is chosen as ``infer`` does.
         delta: The smallest link length; by default it is set from the matrix.
         source_as_tip: Make the source a leaf of an unrooted tree.
 
     Raises:
-        TomophyloError: If ``delta`` is not a usable length.
+        TomophyloError: If ``delta`` is not a usable length, or ``method`` is another.
     """
 
     def __init__(
         self,
         distance_calculator: Any = None,
+        method: str = "rnj",
         *,
         source: str | None = None,
         delta: float | None = None,
         source_as_tip: bool = False,
     ) -> None:
+        self.method = check_choice("method", method, ("rnj", "nj"))
         check_method("rnj", delta)
         self.distance_calculator = distance_calculator
         self.source = source

@@ -1,10 +1,12 @@
 """Walks over a tree, and changes of its shape. None alters the tree that it is given."""
 
+from collections import deque
 from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from tomophylo.model.base import Bools, Floats, Ints
+from tomophylo.model.errors import TomophyloError
 from tomophylo.model.tree import RoutingTree
 from tomophylo.model.validation.ordering import path_sums
 
@@ -115,3 +117,33 @@ def under_source(tree: RoutingTree, source: str) -> RoutingTree:
     names[0] = "" if names[0] == source else names[0]
     lengths = np.append(tree.lengths, np.nan)
     return tree.rebuilt([*parents, -1], [*names, source], [*rows, 0], lengths, rooted=True)
+
+
+def with_root_edge(tree: RoutingTree) -> RoutingTree:
+    """Drop the source, and keep the length of its link on the first fork, as ape's root edge."""
+    if tree.source is None or len(tree.receivers) < 2:
+        raise TomophyloError("--root-edge needs a tree with a source and two receivers or more")
+    rows = np.arange(1, len(tree.names))
+    return tree.rebuilt(tree.parents[1:] - 1, tree.names[1:], rows)
+
+
+def resolved(tree: RoutingTree) -> RoutingTree:
+    """Split each many-way fork into two-way ones, with new links of length 0 and no values."""
+    parents = tree.parents.tolist()
+    for node, children in enumerate(child_lists(tree.parents)):
+        most = 2 if node or tree.rooted else 3  # an unrooted tree is drawn from a three-way fork
+        waiting = deque(children)
+        while len(waiting) > most:
+            parents[waiting.popleft()] = parents[waiting.popleft()] = len(parents)
+            waiting.append(len(parents))
+            parents.append(node)
+    added = len(parents) - len(tree.names)
+    return RoutingTree(
+        parents,
+        [*tree.names, *[None] * added],
+        np.append(tree.lengths, np.zeros(added)),
+        values={key: np.append(column, [np.nan] * added) for key, column in tree.values.items()},
+        rooted=tree.rooted,
+        metric=tree.metric,
+        direction=tree.direction,
+    )
