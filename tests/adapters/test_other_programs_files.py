@@ -43,3 +43,17 @@ def test_similarities_under_a_header_are_no_delays(file, full):
     with pytest.raises(tp.TomophyloError, match="--matrix similarities"):
         tp.read(path)
     assert tp.read(path, matrix="similarities")["a", "c"] == 0.75
+
+
+@pytest.mark.parametrize("library", ["dendropy", "biopython"])
+def test_support_survives_the_libraries_own_newick_writers(library):
+    tree = tp.as_tree("((((a:1,b:1)0.75:1,c:1)0.5:1,d:1):1)source;")
+    if library == "dendropy":
+        text = tree.to_dendropy().as_string("newick")
+    else:
+        text = tree.to_biopython().format("newick")
+    assert [link.support for link in tp.as_tree(text).links() if link.support] == [0.5, 0.75]
+
+
+def test_newick_has_support_to_four_digits():
+    assert "(a,b)0.6667" in tp.consensus(["((a,b),c);", "((a,b),c);", "((a,c),b);"]).to_newick()

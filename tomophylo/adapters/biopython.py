@@ -10,7 +10,14 @@ from Bio.Phylo import BaseTree, PhyloXML
 
 from tomophylo.adapters.arrays import distances_from_array
 from tomophylo.adapters.deep import deeply
-from tomophylo.adapters.nodes import NAME_KEY, NOTE_KEYS, NodeView, assemble, views
+from tomophylo.adapters.nodes import (
+    NAME_KEY,
+    NOTE_KEYS,
+    NodeView,
+    assemble,
+    labelled_by_support,
+    views,
+)
 from tomophylo.adapters.text.documents import comment_notes, each_tree, library_call
 from tomophylo.model.distances import Distances
 from tomophylo.model.tree import RoutingTree
@@ -22,10 +29,10 @@ _MOST_INDENTED = 1000  # nodes: indenting a deep tree takes space quadratic in i
 def tree_to_biopython(tree: RoutingTree) -> Any:
     """Return a Biopython tree. Link values become attributes, and support the ``confidence``."""
     clades: list[Any] = []
-    for is_leaf, (parent, view) in zip(tree.is_leaf.tolist(), views(tree), strict=True):
+    for shows_support, (parent, view) in zip(labelled_by_support(tree), views(tree), strict=True):
         clade = BaseTree.Clade(view.length, view.name, confidence=view.notes.get("support"))
         vars(clade).update(view.notes)
-        if clade.confidence is not None and not is_leaf:
+        if shows_support:
             # Biopython's writer would run the name and the confidence together.
             vars(clade).update({NAME_KEY: view.name, "name": None})
         if clades:

@@ -6,7 +6,15 @@ from typing import Any
 import dendropy
 import numpy as np
 
-from tomophylo.adapters.nodes import NAME_KEY, NOTE_KEYS, NodeView, assemble, number_text, views
+from tomophylo.adapters.nodes import (
+    NAME_KEY,
+    NOTE_KEYS,
+    NodeView,
+    assemble,
+    labelled_by_support,
+    number_text,
+    views,
+)
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import TomophyloError, quoted
 from tomophylo.model.tree import RoutingTree
@@ -31,7 +39,8 @@ def tree_to_dendropy(
     result = (tree_factory or dendropy.Tree)(taxon_namespace=namespace)
     result.is_rooted = tree.rooted
     nodes: list[Any] = []
-    for is_leaf, (parent, view) in zip(tree.is_leaf.tolist(), views(tree), strict=True):
+    rows = zip(tree.is_leaf.tolist(), labelled_by_support(tree), views(tree), strict=True)
+    for is_leaf, shows_support, (parent, view) in rows:
         node = add_new_child(nodes[parent], result.node_factory()) if nodes else result.seed_node
         nodes.append(node)
         node.edge.length = view.length
@@ -43,9 +52,9 @@ def tree_to_dendropy(
             node.annotations.add_new(key, value)
         if "support" in view.notes:
             node.support = view.notes["support"]
-            if support_as_label and not is_leaf:
-                node.annotations.add_new(NAME_KEY, view.name)
-                node.label = number_text(node.support)
+        if support_as_label and shows_support:
+            node.annotations.add_new(NAME_KEY, view.name)
+            node.label = number_text(node.support) if "support" in view.notes else None
     return result
 
 

@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from tomophylo.adapters.support import SUPPORT_KEYS, as_number, find_support
 from tomophylo.model.base import revised
 from tomophylo.model.errors import TomophyloError
@@ -44,6 +46,16 @@ def node_notes(tree: RoutingTree) -> list[dict[str, Any]]:
     if tree.direction != "forward":
         notes[0]["direction"] = tree.direction
     return notes
+
+
+def labelled_by_support(tree: RoutingTree) -> list[bool]:
+    """Say for each node whether its label gives way to support.
+
+    Then every branching node's does, as readers take no label for support if one is a name.
+    """
+    marks = ~tree.is_leaf & ~np.isnan(tree.column("support")).all()
+    marks[0] &= tree.source is None
+    return marks.tolist()
 
 
 def assemble(

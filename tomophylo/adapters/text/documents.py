@@ -81,7 +81,7 @@ def tree_to_newick(
         first = 0 if tree.source is None else 1
         for node, value in enumerate(support.tolist()):
             if node >= first and not tree.is_leaf[node]:
-                labels[node] = number_text(value) if inner_labels and not isnan(value) else ""
+                labels[node] = f"{value:.4g}" if inner_labels and not isnan(value) else ""
     writer = _VerbatimWriter(
         suppress_rooting=True, suppress_item_comments=True, edge_label_compose_fn=_length_text
     )
