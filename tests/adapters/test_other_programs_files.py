@@ -57,3 +57,9 @@ def test_support_survives_the_libraries_own_newick_writers(library):
 
 def test_newick_has_support_to_four_digits():
     assert "(a,b)0.6667" in tp.consensus(["((a,b),c);", "((a,b),c);", "((a,c),b);"]).to_newick()
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r", ",\n"])
+def test_similarities_need_no_last_line_end(file, line_end):
+    rows = ["a,b,c,d", "1,0.75,0.25,0.2", "0.75,1,0.5,0.3", "0.25,0.5,1,0.6", "0.2,0.3,0.6,1"]
+    assert tp.read(file(line_end.join(rows)), matrix="similarities")["a", "c"] == 0.75

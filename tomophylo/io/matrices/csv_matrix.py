@@ -20,6 +20,7 @@ from tomophylo.model.base import Floats, checked_names
 from tomophylo.model.distances import Distances
 from tomophylo.model.errors import TomophyloError, counted, listing, quoted
 
+_SURE_ROWS = 8  # so many rows of delays are never symmetric by chance
 _MOSTLY = 0.7  # of a matrix's cells are numbers, even if one is damaged
 
 
@@ -148,9 +149,15 @@ def _is_bare(table: Table) -> bool:
         and all(len(_trimmed(row)) == len(header) > number for number, row in enumerate(rows))
         and (
             all(cells.flag_word(row[number]) == "0" for number, row in enumerate(rows))
-            or is_square(rows)  # similarities, whose diagonal is their largest value
+            or _are_similarities(rows, len(header))
         )
     )
+
+
+def _are_similarities(rows: list[list[str]], width: int) -> bool:
+    """Look for symmetry about the largest values. The sample may lack the file's last row."""
+    has_enough = len(rows) >= min(width - 1, _SURE_ROWS)
+    return has_enough and is_square([row[: len(rows)] for row in rows])
 
 
 def _number_rows(table: Table, labels: tuple[str, ...] | None) -> Iterator[tuple[int, str, Floats]]:
