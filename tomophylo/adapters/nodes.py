@@ -49,9 +49,10 @@ def node_notes(tree: RoutingTree) -> list[dict[str, Any]]:
 
 
 def labelled_by_support(tree: RoutingTree) -> list[bool]:
-    """Say for each node whether its label gives way to support.
+    """Say for each node whether its label should hold its support and not its name.
 
-    Then every branching node's does, as readers take no label for support if one is a name.
+    In a tree with support, that is every branching node: one name among the numbers would make
+    readers take them all for names.
     """
     marks = ~tree.is_leaf & ~np.isnan(tree.column("support")).all()
     marks[0] &= tree.source is None
