@@ -13,6 +13,7 @@ from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
 from tomophylo.report.history.incidents import silent_hosts
 from tomophylo.report.history.units import is_history
+from tomophylo.report.routers import incidents_on_links
 
 EVERY_HOST = ""  # the key under which a run lists all its hosts, in a branch or not
 _ALL_HOSTS = "all hosts"
@@ -36,7 +37,7 @@ def branches_of(tree: RoutingTree, earlier: Mapping[str, Collection[str]]) -> li
 
     ``earlier`` has the hosts of the last run's branches, whose identifiers are kept.
     """
-    children, incidents = defaultdict(list), incidents_by_node(tree)
+    children, incidents = defaultdict(list), incidents_on_links(tree)
     checked = set(tree.receivers).difference(retired_hosts(tree))
     for node, parent in enumerate(tree.parents.tolist()):
         if not checked.isdisjoint(tree.receivers_at(node)):
@@ -89,15 +90,6 @@ def unplaced_hosts(tree: RoutingTree) -> set[str]:
     untraced = untraced_hosts(tree)
     shared = (one.receivers for one in tree.incidents if not one.partial)
     return untraced.difference(*(hosts for hosts in shared if not untraced.issuperset(hosts)))
-
-
-def incidents_by_node(tree: RoutingTree) -> defaultdict[int, list[Incident]]:
-    """Return the incidents that hit all the hosts behind each node."""
-    found, nodes = defaultdict(list), tree.link_nodes()
-    for incident in tree.incidents:
-        if not incident.partial and incident.kind != "reroute":
-            found[nodes[incident.parent, incident.child]].append(incident)
-    return found
 
 
 def route(tree: RoutingTree, node: int) -> str:

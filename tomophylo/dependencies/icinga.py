@@ -5,7 +5,6 @@ from functools import partial
 
 from tomophylo.dependencies.branches import (
     dates,
-    incidents_by_node,
     retired_hosts,
     route,
     unplaced_hosts,
@@ -15,6 +14,7 @@ from tomophylo.dependencies.files import comment
 from tomophylo.dependencies.replay import saving
 from tomophylo.model.errors import TomophyloError, counted, listing
 from tomophylo.model.tree import RoutingTree
+from tomophylo.report.routers import incidents_on_links
 
 DEPENDENCIES = "dependencies.conf"
 _UNTRACED = "No traceroute: this host failed together with others behind the router."
@@ -23,7 +23,7 @@ _NAMES = "Each name must be that of a Host object: icinga2 daemon -C reports any
 
 def icinga_files(tree: RoutingTree) -> tuple[dict[str, str], list[str]]:
     """Return the text of the file, and the lines of a summary."""
-    routers, incidents = _routers(tree), incidents_by_node(tree)
+    routers, incidents = _routers(tree), incidents_on_links(tree)
     nearest: list[int | None] = []  # for each node, the lowest one above it that is monitored
     for parent in tree.parents.tolist():
         nearest.append(None if parent < 0 else parent if parent in routers else nearest[parent])

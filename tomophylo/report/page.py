@@ -24,7 +24,7 @@ from tomophylo.report.phrases import tally
 from tomophylo.report.plots import figures
 from tomophylo.report.plots.timeline import checked, plot_timeline, timeline_size
 from tomophylo.report.plots.tree_plot import plot_tree, title_of
-from tomophylo.report.routers import Routers
+from tomophylo.report.routers import Routers, incidents_on_links
 
 # Names that fit a table's cell, and that a fold may hold before large trees bloat the page.
 _NAMES_SHOWN, _NAMES_FOLDED = 8, 500
@@ -57,10 +57,7 @@ def write_report(
     tree = checked(probes, tree)
     quantity = wording.quantity_of(tree)
     history, eventful = is_history(tree), wording.incidents_by_node(tree)
-    routers, on_link = Routers(tree), defaultdict(list)
-    for incident in tree.incidents:
-        if incident.kind != "reroute" and not incident.partial:
-            on_link[routers.node_of(incident)].append(incident)
+    routers, on_link = Routers(tree), incidents_on_links(tree)
     nodes = quantity.ranked() or list(range(1, len(tree.names)))
     if history:  # the links that hosts share come first
         nodes.sort(key=lambda node: bool(tree.is_leaf[node]))

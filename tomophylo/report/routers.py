@@ -1,11 +1,22 @@
 """Says where a link is, by the routers that traceroutes or a topology name."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from tomophylo.model.records import Incident
 from tomophylo.model.tree import RoutingTree
 
 _HIDDEN = "that the traceroutes do not show, such as a switch or a tunnel"
+
+
+def incidents_on_links(tree: RoutingTree) -> defaultdict[int, list[Incident]]:
+    """Return the incidents that hit all the hosts behind each node."""
+    found, nodes = defaultdict(list), tree.link_nodes()
+    for incident in tree.incidents:
+        if not incident.partial and incident.kind != "reroute":
+            found[nodes.get((incident.parent, incident.child), 0)].append(incident)
+    return found
 
 
 class Routers:
